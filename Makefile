@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DATA ?=
+
+.PHONY: demo test lint validate benchmark
+
+# The stamp is written last, so that an interrupted install is taken up again.
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: .venv/installed
+	$(BIN)/geoadj demo
+
+test: .venv/installed
+	$(BIN)/python -m pytest -q
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: .venv/installed
+	$(BIN)/python -m pytest -q -s validation $(if $(DATA),--data "$(DATA)")
+
+# The peers stay out of the package's own environment.
+.venv-benchmark/installed: pyproject.toml validation/requirements-benchmark.txt
+	$(PYTHON) -m venv .venv-benchmark
+	.venv-benchmark/bin/python -m pip install --quiet --editable . -r validation/requirements-benchmark.txt
+	touch $@
+
+benchmark: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m validation.benchmark

@@ -1,0 +1,29 @@
+"""The errors that geoadj raises. Each message names the cause, the place and what to do."""
+
+
+class GeoadjError(Exception):
+    """Base of every error that geoadj raises on purpose."""
+
+
+class InputError(GeoadjError, ValueError):
+    """An argument, or the content of a file, cannot be used as it is."""
+
+
+class CovarianceError(InputError):
+    """A covariance is not a symmetric positive semi-definite matrix."""
+
+
+class RankDefectError(InputError):
+    """The observations do not determine the ``parameters`` named."""
+
+    def __init__(self, message: str, parameters: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.parameters = parameters
+
+
+class ConvergenceError(GeoadjError):
+    """An iteration did not settle."""
+
+
+class FileError(GeoadjError):
+    """A file cannot be opened or written."""

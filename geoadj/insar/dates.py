@@ -1,0 +1,48 @@
+"""Acquisition dates: one representation and one length of year."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError
+
+DAYS_PER_YEAR = 365.25
+
+Dates = NDArray[np.datetime64]
+
+
+def as_dates(values: Any) -> Dates:
+    """Convert to ``datetime64``: in days, or in seconds if any value has a time of day.
+
+    >>> as_dates(["2020-01-03", "20200109"])
+    array(['2020-01-03', '2020-01-09'], dtype='datetime64[D]')
+    """
+    given = np.asarray(values)
+    if given.ndim != 1:
+        raise InputError(f"dates must be a one-dimensional sequence, not of shape {given.shape}")
+    if given.dtype.kind != "M":
+        given = np.array([_as_date(value) for value in given.tolist()], dtype="datetime64[s]")
+    if np.isnat(given).any():
+        raise InputError(f"the date at position {np.isnat(given).argmax()} is missing (NaT)")
+    days = given.astype("datetime64[D]")
+    return days if (days == given).all() else given.astype("datetime64[s]")
+
+
+def _as_date(value: Any) -> np.datetime64:
+    text = value.decode("ascii", "replace") if isinstance(value, bytes) else value
+    # numpy would read 20200109 as a year, and a number as a count of seconds.
+    if isinstance(text, str) and len(text) == 8 and text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    problem = f"{value!r} is not a date; give datetime64 values, datetime.date or 'YYYY-MM-DD'"
+    if isinstance(text, int | float | np.number) or (isinstance(text, str) and text[4:5] != "-"):
+        raise InputError(problem)
+    try:
+        return np.datetime64(text, "s")
+    except (TypeError, ValueError):
+        raise InputError(problem) from None
+
+
+def days_since(origin: np.datetime64, dates: Dates) -> NDArray[np.float64]:
+    """Days from ``origin`` to each date."""
+    return np.asarray((dates - origin) / np.timedelta64(1, "D"), dtype=np.float64)

@@ -1,0 +1,161 @@
+"""Displacement time series of many points on one set of dates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError
+from geoadj.insar.dates import Dates, as_dates
+
+
+@attrs.frozen(eq=False, init=False, repr=False)
+class TimeSeries:
+    """Line-of-sight displacement of many points, in mm, positive towards the satellite.
+
+    Parameters
+    ----------
+    displacement
+        Shape ``(points, epochs)``, or one series. NaN or a masked value is a missing one.
+        float32 and float64 arrays are used in place, and never changed.
+    dates
+        One distinct date an epoch. Unsorted dates are sorted, and the displacement with them.
+        Other arrays with a value per epoch, such as temperatures, are still expected in the
+        order in which the dates were given here; ``input_order`` holds that permutation.
+    ids
+        One label a point; row numbers by default.
+    coordinates
+        Named columns, such as ``{"easting": ..., "northing": ...}``, that results carry along.
+    wavelength
+        Radar wavelength in m.
+    notes
+        What a reader assumed about its file, for the summary of a run.
+
+    Examples
+    --------
+    >>> series = TimeSeries([[2.0, 0.0, 1.0]], ["2020-03-01", "2020-01-01", "2020-02-01"])
+    >>> series
+    TimeSeries(1 points, 3 dates from 2020-01-01 to 2020-03-01)
+    >>> series.displacement
+    array([[0., 1., 2.]])
+    """
+
+    displacement: NDArray[np.floating]
+    dates: Dates
+    ids: NDArray[Any]
+    coordinates: Mapping[str, NDArray[Any]]
+    wavelength: float | None
+    notes: tuple[str, ...]
+    input_order: NDArray[np.intp]
+
+    def __init__(
+        self,
+        displacement: Any,
+        dates: Any,
+        *,
+        ids: Any = None,
+        coordinates: Mapping[str, Any] | None = None,
+        wavelength: float | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        values, dates = _as_displacement(displacement), as_dates(dates)
+        points, epochs = values.shape
+        if epochs != len(dates):
+            hint = "; transpose it" if points == len(dates) else ""
+            raise InputError(
+                f"displacement has shape {values.shape} but there are {len(dates)} dates: "
+                f"it must be (points, epochs){hint}"
+            )
+        if epochs == 0:
+            raise InputError("a time series needs dates, and none were given")
+        order = _sorting_order(dates)
+        if (order != np.arange(epochs)).any():
+            values = values.take(order, axis=1)
+        if coordinates is not None and not isinstance(coordinates, Mapping):
+            raise InputError("coordinates must be named columns, such as {'x': ..., 'y': ...}")
+        self.__attrs_init__(  # type: ignore[attr-defined]
+            displacement=_read_only(values),
+            dates=_read_only(dates[order]),
+            ids=_per_point("ids", np.arange(points) if ids is None else ids, points),
+            coordinates={
+                name: _per_point(f"coordinate {name!r}", column, points)
+                for name, column in (coordinates or {}).items()
+            },
+            wavelength=None if wavelength is None else checked_wavelength(wavelength),
+            notes=tuple(notes),
+            input_order=order,
+        )
+
+    @property
+    def points(self) -> int:
+        return self.displacement.shape[0]
+
+    @property
+    def epochs(self) -> int:
+        return self.displacement.shape[1]
+
+    def with_displacement(self, displacement: NDArray[np.floating]) -> "TimeSeries":
+        """The same points and (sorted) dates, with other values."""
+        return TimeSeries(
+            displacement,
+            self.dates,
+            ids=self.ids,
+            coordinates=self.coordinates,
+            wavelength=self.wavelength,
+            notes=self.notes,
+        )
+
+    def __repr__(self) -> str:
+        span = f"from {self.dates[0]} to {self.dates[-1]}"
+        return f"TimeSeries({self.points} points, {self.epochs} dates {span})"
+
+
+def checked_wavelength(wavelength: Any) -> float:
+    """A radar wavelength in m, refused if it is more likely one in cm or mm."""
+    if not isinstance(wavelength, int | float | np.number) or not 0.001 <= wavelength <= 1.0:
+        raise InputError(
+            f"wavelength must be in metres, from 0.001 to 1 (Sentinel-1: 0.055466), "
+            f"not {wavelength!r}"
+        )
+    return float(wavelength)
+
+
+def _as_displacement(displacement: Any) -> NDArray[np.floating]:
+    try:
+        values = np.asanyarray(displacement)
+        if values.dtype.kind in "cmM":
+            raise TypeError(f"it holds {values.dtype} values")
+        if values.dtype not in (np.float32, np.float64):
+            values = values.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"displacement must be an array of real numbers in mm: {error}") from None
+    if values.ndim not in (1, 2):
+        raise InputError(f"displacement must have shape (points, epochs), not {values.shape}")
+    return np.atleast_2d(np.asarray(np.ma.filled(values, np.nan)))
+
+
+def _sorting_order(dates: Dates) -> NDArray[np.intp]:
+    order = np.argsort(dates, kind="stable")
+    repeats = np.flatnonzero(dates[order][1:] == dates[order][:-1])
+    if repeats.size:
+        first, second = order[repeats[0] : repeats[0] + 2]
+        raise InputError(
+            f"the date {dates[first]} is repeated, at positions {first} and {second}; "
+            "drop one of the two or average them"
+        )
+    return order
+
+
+def _per_point(what: str, column: Any, points: int) -> NDArray[Any]:
+    values = np.asarray(column)
+    if values.shape != (points,):
+        raise InputError(f"{what} must hold one value a point ({points}), not shape {values.shape}")
+    return _read_only(values)
+
+
+def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+    view = values.view()
+    view.flags.writeable = False
+    return view
