@@ -1,0 +1,161 @@
+"""The temperature file: a column of dates and one of degrees Celsius."""
+
+import re
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.insar.dates import Dates, as_dates
+from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
+from geoadj.io.delimited import SEPARATORS, Header, Indices, Rows, cell_text, head_rows, read_rows
+from geoadj.io.numbers import MISSING, Floats, NumberReader, is_number
+from geoadj.io.options import ReadOptions
+from geoadj.io.source import FilePath
+from geoadj.io.text import TextFile, open_text
+
+_TEMPERATURE = re.compile(r"(^|_)(temp[a-z]*|celsius|(deg)?c|t(2m|avg|mean|min|max|air)?)(_|$)")
+_OTHER_SCALE = re.compile(r"(^|_)(kelvin|fahrenheit|(deg)?[kf])$")
+_COLDEST, _HOTTEST, _HOTTEST_MEDIAN = -90.0, 70.0, 45.0
+
+
+def read_temperature(path: FilePath, dates: Any, options: ReadOptions | None = None) -> Floats:
+    """The temperature in °C on each of ``dates``, in their order.
+
+    The file may hold more dates, in any order. Dates match by calendar day, unless the file has
+    the very time of day that is asked for. Nothing is interpolated.
+    """
+    options, wanted = options or ReadOptions(), as_dates(dates)
+    with open_text(path, options.encoding) as text:
+        header, date_column = _find_table(text)
+        blocks = list(read_rows(text, header))
+        lines = np.concatenate([block.lines for block in blocks])
+        rows = Rows(b"".join(block.data for block in blocks), lines, blocks[0].width)
+        column = _value_column(text, header, rows, date_column)
+        numbers = NumberReader(text, header, options.no_data)
+        values, (cells,) = numbers.read(rows, [column], [date_column])
+        numbers.blank_no_data(values)
+        try:
+            recorded = parse_dates(_date_texts(cells.to_list()), options.date_order)
+        except DateError as error:
+            raise text.error(str(error), lines[error.index], header.column(date_column)) from None
+        record = _Record(text, header.column(column), recorded, values[:, 0], lines)
+        return record.celsius_on(wanted)
+
+
+def _bare_date(cell: str) -> DateText | None:
+    date = match_date(cell)
+    return date if date and date.label in ("", "d") else None
+
+
+def _date_texts(cells: list[str]) -> list[DateText]:
+    dates = [_bare_date(cell) for cell in cells]
+    if None in dates:
+        index = dates.index(None)
+        raise DateError(f"{cells[index][:40]!r} is not a date; write it as YYYY-MM-DD", index)
+    return [date for date in dates if date]
+
+
+def _find_table(text: TextFile) -> tuple[Header, int]:
+    """The header, with empty names if the file has none, and the column of the dates."""
+    for separator in SEPARATORS:
+        above: list[Header] = []
+        for row in head_rows(text, separator):
+            dated = [index for index, cell in enumerate(row.names) if _bare_date(cell)]
+            others = [cell for index, cell in enumerate(row.names) if index not in dated]
+            if not (dated and any(map(is_number, others))):
+                # A date without a value is neither a header nor of any use.
+                if not (dated and others and MISSING.issuperset(map(str.lower, others))):
+                    above.append(row)
+                continue
+            if len(dated) > 1:
+                raise text.error("the row has several dates; keep one column of dates", row.line)
+            names = above[-1].names if above else []
+            if sum(map(bool, names)) > 1 and not any(map(is_number, names)):
+                spare = row.names[len(names) :]
+                if len(names) <= len(row.names) + 1 and (separator != " " or not spare):
+                    return above[-1], dated[0]
+            return Header([""] * len(row.names), separator, row.line - 1), dated[0]
+    raise text.error(
+        "no row with a date and a number was found; "
+        "the file needs rows such as 2019-01-05,3.5 with the temperature in °C"
+    )
+
+
+def _value_column(text: TextFile, header: Header, rows: Rows, date_column: int) -> int:
+    frame = rows.frame([index for index in range(rows.width) if index != date_column])
+    columns = [int(cells.name) for cells in frame if any(map(is_number, cell_text(cells)))]
+    labels = dict(enumerate(map(as_label, header.names)))
+    named = [i for i, label in labels.items() if i != date_column and _TEMPERATURE.search(label)]
+    columns = named or columns
+    if len(columns) != 1:
+        found = ", ".join(map(header.column, columns)) or "none"
+        raise text.error(
+            f"it is not clear which column holds the temperature (candidates: {found}); "
+            "keep only the dates and one column in °C"
+        )
+    if _OTHER_SCALE.search(labels.get(columns[0], "")):
+        raise text.error(
+            "the name says kelvin or Fahrenheit; convert the column to °C",
+            header.line,
+            header.column(columns[0]),
+        )
+    return columns[0]
+
+
+@attrs.frozen
+class _Record:
+    """The rows of the file. Only those on the dates asked for have to be sound."""
+
+    text: TextFile
+    column: str
+    dates: Dates
+    values: Floats
+    lines: Indices
+
+    def celsius_on(self, wanted: Dates) -> Floats:
+        days, wanted_days = self.dates.astype("datetime64[D]"), wanted.astype("datetime64[D]")
+        lacking = wanted_days[~np.isin(wanted_days, days)].astype(str)
+        if lacking.size:
+            more = f" and {lacking.size - 5} more" if lacking.size > 5 else ""
+            raise self.text.error(
+                f"there is no temperature for {', '.join(lacking[:5])}{more}; "
+                "add a row for each acquisition date"
+            )
+        rows = []
+        for date, day in zip(wanted, wanted_days, strict=True):
+            matches = days == day
+            # A bare date is not a request for the reading at midnight.
+            if date != day and (self.dates == date).any():
+                matches = self.dates == date
+            rows.append(self._only_value(np.flatnonzero(matches), day))
+        self._check_celsius(np.array(rows, dtype=np.intp))
+        return self.values[rows]
+
+    def _only_value(self, rows: Indices, day: np.datetime64) -> int:
+        filled = rows[~np.isnan(self.values[rows])]
+        if not filled.size:
+            raise self._error(f"{day} has no temperature; fill it in", rows[0])
+        first = filled[0]
+        for row in filled[self.values[filled] != self.values[first]][:1]:
+            raise self._error(
+                f"{day} has {self.values[row]:g} here and {self.values[first]:g} on line "
+                f"{self.lines[first]}; keep one temperature a date",
+                row,
+            )
+        return first
+
+    def _check_celsius(self, rows: Indices) -> None:
+        values = self.values[rows]
+        for row in rows[(values < _COLDEST) | (values > _HOTTEST)][:1]:
+            problem = (
+                "looks like kelvin; subtract 273.15 to get °C"
+                if 170 < self.values[row] < 350
+                else "is no temperature in °C; convert the column, or fill in a missing value"
+            )
+            raise self._error(f"{self.values[row]:g} on {self.dates[row]} {problem}", row)
+        if rows.size and np.median(values) > _HOTTEST_MEDIAN:
+            raise self._error("the values look like Fahrenheit; convert them to °C", rows[0])
+
+    def _error(self, problem: str, row: int) -> Exception:
+        return self.text.error(problem, self.lines[row], self.column)
