@@ -1,0 +1,120 @@
+"""Checks and conversions of the arrays that callers hand in."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+EPSILON = float(np.finfo(np.float64).eps)
+SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    """Lock an array that the library owns, so that a cached result cannot be edited."""
+    values.flags.writeable = False
+    return values
+
+
+def real_array(values: Any, what: str) -> Array:
+    """A read-only float64 copy, with NaN for masked values."""
+    try:
+        array = np.asanyarray(values)
+        if values is None or array.dtype.kind not in "fiubO":
+            raise TypeError(f"got {'None' if values is None else f'{array.dtype} values'}")
+        if isinstance(array, np.ma.MaskedArray):
+            array = np.ma.filled(array.astype(np.float64), np.nan)
+        return read_only(np.array(array, dtype=np.float64, order="C"))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must consist of real numbers: {error}") from None
+
+
+def require(valid: Any, values: Any, what: str, remedy: str, error: type = InputError) -> None:
+    """Raise for the first of ``values`` that is not ``valid``, quoting it and its place."""
+    if valid.all():
+        return
+    place = tuple(int(index) for index in np.argwhere(~valid)[0])
+    index = str(list(place)) if place else ""
+    raise error(f"{what}{index} is {values[place]:g}; {remedy}")
+
+
+def finite_array(values: Any, what: str, error: type = InputError) -> Array:
+    """As `real_array`, refusing NaN and infinity."""
+    array = real_array(values, what)
+    require(np.isfinite(array), array, what, "it must be a finite number", error)
+    return array
+
+
+def finite_number(value: Any, what: str, error: type = InputError) -> float:
+    array = finite_array(value, what, error)
+    if array.ndim:
+        raise error(f"{what} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def column_matrix(values: Any, what: str) -> Array:
+    """A finite matrix with a row per observation; a vector is one column."""
+    matrix = finite_array(values, what)
+    if matrix.ndim not in (1, 2) or len(matrix) == 0:
+        raise InputError(
+            f"{what} must have shape (observations, columns) with at least one observation, "
+            f"not {matrix.shape}"
+        )
+    return matrix[:, None] if matrix.ndim == 1 else matrix
+
+
+def distinct_names(names: Iterable[str], what: str) -> tuple[str, ...]:
+    """The names as a tuple; a lone string is one name."""
+    given = (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+    for name, count in Counter(given).items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a {what} name must be a non-empty string, not {name!r}")
+        if count > 1:
+            raise InputError(f"the {what} name {name!r} occurs {count} times; use each once")
+    return tuple(map(str, given))
+
+
+def row_indices(rows: Any, size: int) -> Indices:
+    """The distinct rows that a boolean mask, a slice or a list of indices selects."""
+    chosen = np.arange(size)[rows] if isinstance(rows, slice) else np.asarray(rows)
+    if chosen.dtype == bool:
+        if chosen.shape != (size,):
+            raise InputError(f"a mask of rows must have shape ({size},), not {chosen.shape}")
+        chosen = np.flatnonzero(chosen)
+    if chosen.size == 0:
+        raise InputError("no rows are selected; keep at least one observation")
+    if chosen.ndim != 1 or chosen.dtype.kind not in "iu":
+        raise InputError("rows must be a boolean mask, a slice or a list of integer indices")
+    require((chosen >= -size) & (chosen < size), chosen, "rows", f"there are only {size} rows")
+    chosen = chosen.astype(np.intp) % size
+    counts = np.bincount(chosen)
+    if counts.max() > 1:
+        raise InputError(f"row {counts.argmax()} is selected more than once; select it once")
+    return chosen
+
+
+def square_sums(columns: Array) -> Array:
+    """The sum of squares of a vector, or of each column of a matrix."""
+    return np.einsum("i...,i...->...", columns, columns)
+
+
+def column_norms(columns: Array) -> Array:
+    return np.sqrt(square_sums(columns))
+
+
+def scale_rows(factors: Array, columns: Array) -> Array:
+    """``diag(factors) @ columns``, for a vector or a matrix."""
+    return (factors * columns.T).T
+
+
+def listing(items: Iterable[Any], most: int = 12) -> str:
+    """Items for a message, cut short when they are many."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,170 @@
+"""Least squares by whitening and QR, refined when the design is ill-conditioned."""
+
+import math
+
+import attrs
+import numpy as np
+
+from geoadj.adjustment.arrays import EPSILON, Array, column_norms, listing, read_only, scale_rows
+from geoadj.adjustment.constraints import ExactConstraints
+from geoadj.adjustment.double_double import accurate_product
+from geoadj.adjustment.functional import FunctionalModel
+from geoadj.adjustment.whitening import Whitening
+from geoadj.errors import RankDefectError
+
+# The error of plain QR grows with the square of the condition when residuals are large.
+_REFINE_ABOVE_CONDITION = 300.0
+_VALUES_REFINED_AT_ONCE = 2**15
+
+
+@attrs.frozen(eq=False)
+class Solver:
+    """All that depends only on A and Q. Matrices of observations hold one vector a column.
+
+    With K the solution of the exact constraints (zero for a regular Q) and S = T(I − AK),
+
+        x̂ = Ky + F U'Sy,    Qx = FF',    Tê = (I − UU') Sy,
+
+    where F is ``root`` and the orthonormal U = TAF is ``basis``. ``scale`` holds the powers
+    of two that bring the whitened columns near unit length.
+    """
+
+    design: Array
+    whitening: Whitening
+    constraints: ExactConstraints | None
+    scale: Array
+    basis: Array
+    root: Array
+    refinements: int
+
+    @classmethod
+    def of(cls, functional: FunctionalModel, whitening: Whitening) -> "Solver":
+        design, exact = functional.design, whitening.exact
+        whitened = whitening.apply(design)
+        if exact is None:
+            norms = column_norms(whitened)
+        else:
+            # Whitening can leave nothing but rounding of a column, which must not be scaled up.
+            norms = column_norms(exact.standardise(design))
+            norms = np.where(norms > 0, norms, column_norms(design))
+        scale = np.ldexp(1.0, -np.frexp(norms)[1])
+        whitened = whitened * scale
+        constraints = None if exact is None else ExactConstraints.of(design, scale, exact)
+        free = None if constraints is None else constraints.free
+
+        basis, triangle = np.linalg.qr(whitened if free is None else whitened @ free)
+        magnitude = max(1.0, math.sqrt(np.vdot(whitened, whitened)))
+        noise = 4 * EPSILON * magnitude * math.sqrt(len(design))
+        values = np.linalg.svd(triangle, compute_uv=False)
+        if np.count_nonzero(values > noise) < triangle.shape[1]:
+            raise _rank_defect(functional, triangle, free, noise)
+        inverse = np.linalg.inv(triangle)
+        root = scale_rows(scale, inverse if free is None else free @ inverse)
+
+        refinements = _refinements(values[0] / values[-1]) if values.size else 0
+        if refinements:
+            # TAF is nearly orthonormal, so a second QR recovers the digits that the first lost.
+            basis, triangle = np.linalg.qr(whitening.apply(accurate_product(design, root)))
+            root = root @ np.linalg.inv(triangle)
+        basis, root = read_only(basis), read_only(root)
+        return cls(design, whitening, constraints, scale, basis, root, refinements)
+
+    @property
+    def redundancy(self) -> int:
+        return self.basis.shape[0] - self.basis.shape[1]
+
+    def reduce(self, columns: Array) -> Array:
+        """S times ``columns``: whitened, after removing what the constraints determine."""
+        if self.constraints is not None:
+            columns = columns - self.design @ self.constraints.solve(columns)
+        return self.whitening.apply(columns)
+
+    def reduce_transposed(self, whitened: Array) -> Array:
+        """S' times a matrix."""
+        columns = self.whitening.apply_transposed(whitened)
+        if self.constraints is None:
+            return columns
+        return columns - self.constraints.solve_transposed(self.design.T @ columns)
+
+    def unexplained(self, whitened: Array) -> Array:
+        """(I − UU') times a matrix."""
+        return whitened - self.basis @ (self.basis.T @ whitened)
+
+    def estimate(self, columns: Array) -> Array:
+        """The linear estimator applied to ``columns``, unchecked and unrefined."""
+        parameters = self.root @ (self.basis.T @ self.reduce(columns))
+        if self.constraints is None:
+            return parameters
+        return parameters + self.constraints.solve(columns)
+
+    def estimator(self) -> Array:
+        """The matrix of `estimate`, shape (n, m)."""
+        transposed = self.reduce_transposed(self.basis) @ self.root.T
+        if self.constraints is not None:
+            transposed += self.constraints.solve_transposed(np.eye(len(self.root)))
+        return transposed.T
+
+    def solve(self, observations: Array) -> tuple[Array, Array]:
+        """The parameters and the residuals."""
+        if self.constraints is not None:
+            self.constraints.require_consistent(observations)
+        parameters = self.estimate(observations)
+        residuals = observations - (parameters.T @ self.design.T).T
+        if self.refinements:
+            step = max(1, _VALUES_REFINED_AT_ONCE // len(observations))
+            for first in range(0, observations.shape[1], step):
+                block = np.s_[:, first : first + step]
+                parameters[block], residuals[block] = self._refined(
+                    observations[block], parameters[block]
+                )
+        return parameters, residuals
+
+    def _refined(self, y: Array, x: Array) -> tuple[Array, Array]:
+        """Björck's (1967) refinement of the system u + TAx = Ty, A'T'u = 0.
+
+        Its misfits use the unwhitened design, since whitening rounds the design.
+        """
+        residuals = accurate_product(self.design, -x, y)
+        u = self.unexplained(self.reduce(residuals))
+        for _ in range(self.refinements):
+            misfit = self.reduce(residuals) - u
+            gradient = accurate_product(self.design.T, self.whitening.apply_transposed(u))
+            correction = self.basis.T @ misfit + self.root.T @ gradient
+            x = x + self.root @ correction
+            if self.constraints is not None:
+                x += self.constraints.solve(residuals)
+            u += misfit - self.basis @ correction
+            residuals = accurate_product(self.design, -x, y)
+        return x, residuals
+
+
+def _refinements(condition: float) -> int:
+    """Steps to full precision. They do not depend on y, so neither on the vectors beside it."""
+    if condition <= _REFINE_ABOVE_CONDITION:
+        return 0
+    contraction = min(10 * condition * EPSILON, 0.1)
+    return math.ceil(math.log(EPSILON) / math.log(contraction)) - 1
+
+
+def _rank_defect(
+    functional: FunctionalModel, triangle: Array, free: Array | None, noise: float
+) -> RankDefectError:
+    _, values, right = np.linalg.svd(triangle)
+    rank = int(np.count_nonzero(values > noise))
+    null = right[rank:].T if free is None else free @ right[rank:].T
+    # The null space is known only to the noise over the gap that separates it from the rest.
+    blur = min(10 * noise / values[rank - 1], 1e-3) if rank else noise
+    involved = tuple(
+        name
+        for name, share in zip(functional.names, column_norms(null.T), strict=True)
+        if share > blur
+    )
+    defect, count = null.shape[1], len(functional.names)
+    cause = "their columns of the weighted design are zero or linearly dependent"
+    if functional.size < count:
+        cause = f"there are only {functional.size} observations for {count} parameters"
+    return RankDefectError(
+        f"the observations do not determine {listing(involved)} (rank defect {defect}): {cause}; "
+        f"remove or fix {defect} of these parameters, or add observations that separate them",
+        involved,
+    )
