@@ -18,6 +18,7 @@ def write_csv(columns: Mapping[str, NDArray[Any]], path: Path) -> None:
     step = BLOCK_CELLS // len(arrays) + 1
     with path.open("wb") as file:
         file.write(",".join(_as_cells(pl.Series(list(map(str, columns))))).encode() + b"\n")
+        file.flush()  # polars writes past Python's buffer
         for start in range(0, len(arrays[0]), step):
             block = {str(i): _as_series(a[start : start + step]) for i, a in enumerate(arrays)}
             pl.DataFrame(block).write_csv(

@@ -19,7 +19,7 @@ _MONTH_NUMBERS = {"sept": 9} | {
 _MONTH = "|".join(_MONTH_NUMBERS)
 _SPELLING = re.compile(
     rf"""(?P<prefix>(?:[^\W\d]\w*?[_\ ]|[^\W\d]+?)[-_.:\ ]*)??
-    (?P<date>\d{{8}}
+    (?P<date>\d{{8}}(?:\.0+)?
       | \d{{1,4}}(?P<mark>[-/._])\ ?\d\d?(?P=mark)\ ?\d{{1,4}}\.?
       | \d{{1,4}}[-/.\ ]*(?:{_MONTH})[-/.,\ ]*\d{{1,4}}
       | (?:{_MONTH})[-.\ ]*\d\d?[-,\ ]+\d{{4}})
@@ -68,6 +68,8 @@ def match_date(text: str) -> DateText | None:
     if match is None:
         return None
     fields = re.findall(r"\d+|[^\W\d_]+", match["date"])
+    if len(fields[0]) == 8:
+        del fields[1:]  # the zeros of a date that was saved as a float
     if not fields[0].isdigit():
         fields[:2] = fields[1::-1]
     clock = [int(part) for part in re.findall(r"\d\d?", match["time"] or "")]
@@ -116,13 +118,15 @@ def _infer_order(texts: Sequence[DateText]) -> str | None:
                 "set --date-order to dmy, mdy or ymd",
                 index,
             )
+    # Where dates are written with dots, the day comes first.
+    if any(text.dotted for text in unsettled.values()):
+        return "dmy"
     for text in unsettled.values():
         first, second = int(text.fields[0]), int(text.fields[1])
         if max(first, second) > 12:
             return "dmy" if first > 12 else "mdy"
     for index, text in unsettled.items():
-        # Where dates are written with dots, the day comes first.
-        if not text.dotted and int(text.fields[0]) != int(text.fields[1]):
+        if int(text.fields[0]) != int(text.fields[1]):
             raise DateError(
                 f"{text.text!r} may have the day or the month first, and no other date tells; "
                 "set --date-order to dmy or mdy",

@@ -169,11 +169,13 @@ def _check_width(
 
 
 def check_unnamed(text: TextFile, header: Header, rows: Rows, columns: Sequence[int]) -> None:
+    """Refuse anything in these columns. Rows may end before those that trail the header."""
+    columns = [index for index in columns if index < rows.width]
     for column in rows.frame(columns) if columns else ():
         cells = cell_text(column)
         for row in (cells != "").arg_true()[:1]:
             raise text.error(
-                f"{cells[row][:40]!r} is in a column without a name; name or remove the column, "
+                f"{cells[row][:40]!r} is in a column without a name or date; name or remove it, "
                 f"or put quotes around cells with {header.separator!r}",
                 rows.lines[row],
                 header.column(int(column.name)),

@@ -10,6 +10,7 @@ import numpy as np
 from geoadj.insar.dates import Dates
 from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
 from geoadj.io.delimited import Header
+from geoadj.io.numbers import MISSING
 from geoadj.io.options import ReadOptions
 from geoadj.io.text import TextFile
 
@@ -65,7 +66,14 @@ def find_layout(text: TextFile, header: Header, options: ReadOptions) -> Layout:
         raise text.error("the date columns name several units; convert them to one", header.line)
     coordinates = [i for i, name in attributes.items() if _COORDINATE.fullmatch(as_label(name))]
     _check_distinct(text, header, coordinates)
-    unnamed = [i for i, name in attributes.items() if not name and min(block) < i < max(block)]
+    # Values under a blank or a spreadsheet error beside the dates are an epoch that lost its date.
+    # The first column is exempt, because data frames write their index there without a name.
+    beside = range(max(min(block) - 1, 1), max(block) + 2)
+    unnamed = [
+        index
+        for index, name in attributes.items()
+        if index in beside and (name.lower() in MISSING or re.fullmatch(r"#.*[!?#]", name))
+    ]
     return Layout(epochs, dates, units.pop() if units else None, id_column, coordinates, unnamed)
 
 

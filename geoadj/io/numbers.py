@@ -72,7 +72,7 @@ class NumberReader:
         values = numbers.to_numpy(writable=True)
         odd = (numbers.is_null() & cells.is_not_null()).arg_true()
         odd = odd.filter(~cells[odd].str.to_lowercase().is_in(self._words))
-        repaired = _ungrouped(plain[odd]).cast(pl.Float64, strict=False)
+        repaired = _repaired(plain[odd]).cast(pl.Float64, strict=False)
         if repaired.has_nulls():
             column, row = np.divmod(odd.filter(repaired.is_null()).to_numpy(), len(rows.lines))
             first = row.argmin()
@@ -102,9 +102,10 @@ class NumberReader:
         return ","
 
 
-def _ungrouped(cells: pl.Series) -> pl.Series:
-    """Without typeset minus signs, and without separators that can only group thousands."""
+def _repaired(cells: pl.Series) -> pl.Series:
+    """Repair what has only one reading: typeset signs, thousands, and a stray decimal comma."""
     cells = cells.str.replace(r"^[−–]", "-").str.strip_prefix("'")
     grouped = cells.str.contains(_LEADING_GROUP + r"([,\s'’]\d{3})+(\.\d*)?$")
-    grouped &= ~cells.str.contains(_LEADING_GROUP + r",\d{3}$")
-    return cells.str.replace_all(r"[,\s'’]", "").zip_with(grouped, cells)
+    ambiguous = cells.str.contains(_LEADING_GROUP + r",\d{3}$")
+    repaired = cells.str.replace_all(r"[,\s'’]", "").zip_with(grouped, cells.str.replace(",", "."))
+    return cells.zip_with(ambiguous, repaired)

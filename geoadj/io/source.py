@@ -93,7 +93,7 @@ def _reading(name: str, packed: bool) -> Iterator[None]:
         if not packed:
             raise FileError(f"{name} cannot be read ({error}); check the disk") from None
         raise FileError(
-            f"{name}: the zip archive is damaged, incomplete or encrypted ({error}); "
+            f"{name}: the archive is damaged, incomplete or encrypted ({error}); "
             "download it again, or unpack it and name the CSV file"
         ) from None
 

@@ -9,7 +9,7 @@ import numpy as np
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
 from geoadj.io.delimited import SEPARATORS, Header, Indices, Rows, cell_text, head_rows, read_rows
-from geoadj.io.numbers import MISSING, Floats, NumberReader, is_number
+from geoadj.io.numbers import Floats, NumberReader, is_number
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
 from geoadj.io.text import TextFile, open_text
@@ -62,24 +62,26 @@ def _find_table(text: TextFile) -> tuple[Header, int]:
         above: list[Header] = []
         for row in head_rows(text, separator):
             dated = [index for index, cell in enumerate(row.names) if _bare_date(cell)]
-            others = [cell for index, cell in enumerate(row.names) if index not in dated]
-            if not (dated and any(map(is_number, others))):
-                # A date without a value is neither a header nor of any use.
-                if not (dated and others and MISSING.issuperset(map(str.lower, others))):
-                    above.append(row)
-                continue
-            if len(dated) > 1:
-                raise text.error("the row has several dates; keep one column of dates", row.line)
-            names = above[-1].names if above else []
-            if sum(map(bool, names)) > 1 and not any(map(is_number, names)):
-                spare = row.names[len(names) :]
-                if len(names) <= len(row.names) + 1 and (separator != " " or not spare):
-                    return above[-1], dated[0]
-            return Header([""] * len(row.names), separator, row.line - 1), dated[0]
+            if len(dated) == 1 and sum(map(is_number, row.names)) > is_number(row.names[dated[0]]):
+                return _header_above(row, above, dated[0]), dated[0]
+            above.append(row)
     raise text.error(
-        "no row with a date and a number was found; "
+        "no row with one date and a number was found; "
         "the file needs rows such as 2019-01-05,3.5 with the temperature in °C"
     )
+
+
+def _header_above(row: Header, above: list[Header], date_column: int) -> Header:
+    width = len(row.names)
+    # The first rows of the record may have no value.
+    while above and len(above[-1].names) == width and _bare_date(above[-1].names[date_column]):
+        row = above.pop()
+    names = above[-1].names if above else []
+    # Spaces also part the words of a title, or of one name.
+    fits = len(names) == width if row.separator == " " else sum(map(bool, names)) > 1
+    if fits and not any(map(is_number, names)):
+        return above[-1]
+    return Header([""] * width, row.separator, row.line - 1)
 
 
 def _value_column(text: TextFile, header: Header, rows: Rows, date_column: int) -> int:

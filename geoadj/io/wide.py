@@ -71,8 +71,8 @@ def read_wide(text: TextFile, header: Header, product: Product, options: ReadOpt
     elif unit != "mm":
         text.notes.append(f"Values were converted from {unit} to mm.")
     ids = unguard(pl.concat(id_blocks)) if id_blocks else None
-    if ids is not None and (repeats := len(ids) - ids.n_unique()):
-        text.notes.append(f"Rows that repeat an earlier id were kept: {repeats}.")
+    if ids is not None:
+        text.notes += _remarks_on_ids(ids)
     coordinates = np.concatenate(coordinate_blocks).T.copy()
     return TimeSeries(
         displacement,
@@ -106,6 +106,16 @@ def _blocks(
             )
             raise text.error(problem, rows.lines[place[0]], header.column(column))
         yield values, table[:, epochs:].copy(), ids
+
+
+def _remarks_on_ids(ids: pl.Series) -> Iterator[str]:
+    if empty := (ids == "").sum():
+        yield f"Rows without an id were kept: {empty}."
+    named = ids.filter(ids != "")
+    if repeats := len(named) - named.n_unique():
+        yield f"Rows that repeat an earlier id were kept: {repeats}."
+    if ids[-1].lower() in ("total", "sum", "mean", "average"):
+        yield f"The last row, {ids[-1]}, was read as a point: remove it if it is a summary."
 
 
 def _check_millimetres(text: TextFile, header: Header, displacement: Floats) -> None:
