@@ -64,7 +64,11 @@ class Solver:
         refinements = _refinements(values[0] / values[-1]) if values.size else 0
         if refinements:
             # TAF is nearly orthonormal, so a second QR recovers the digits that the first lost.
-            basis, triangle = np.linalg.qr(whitening.apply(accurate_product(design, root)))
+            image = accurate_product(design, root)
+            if constraints is not None:
+                drift = constraints.solve(image)
+                root, image = root - drift, image - design @ drift
+            basis, triangle = np.linalg.qr(whitening.apply(image))
             root = root @ np.linalg.inv(triangle)
         basis, root = read_only(basis), read_only(root)
         return cls(design, whitening, constraints, scale, basis, root, refinements)
@@ -120,7 +124,7 @@ class Solver:
         return parameters, residuals
 
     def _refined(self, y: Array, x: Array) -> tuple[Array, Array]:
-        """Björck's (1967) refinement of the system u + TAx = Ty, A'T'u = 0.
+        """Björck's (1967) refinement of the system u + SAx = Sy, A'S'u = 0.
 
         Its misfits use the unwhitened design, since whitening rounds the design.
         """
@@ -128,7 +132,7 @@ class Solver:
         u = self.unexplained(self.reduce(residuals))
         for _ in range(self.refinements):
             misfit = self.reduce(residuals) - u
-            gradient = accurate_product(self.design.T, self.whitening.apply_transposed(u))
+            gradient = accurate_product(self.design.T, self.reduce_transposed(u))
             correction = self.basis.T @ misfit + self.root.T @ gradient
             x = x + self.root @ correction
             if self.constraints is not None:
