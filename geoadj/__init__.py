@@ -3,7 +3,7 @@
 from geoadj._version import __version__
 from geoadj.adjustment import Adjustment, FunctionalModel, GaussMarkovModel, StochasticModel
 from geoadj.errors import GeoadjError
-from geoadj.quality import BMethod
+from geoadj.quality import BMethod, Hypothesis, Reliability, dia
 
 __all__ = [
     "Adjustment",
@@ -11,6 +11,9 @@ __all__ = [
     "FunctionalModel",
     "GaussMarkovModel",
     "GeoadjError",
+    "Hypothesis",
+    "Reliability",
     "StochasticModel",
     "__version__",
+    "dia",
 ]
