@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from geoadj.io.dates import as_label
 from geoadj.io.wide import Product
 
 SENTINEL1_WAVELENGTH = 0.055466
@@ -12,7 +13,7 @@ _LINE_OF_SIGHT = {"los_east", "los_north", "los_up", "incidence_angle", "track_a
 
 
 def recognise_egms(names: Sequence[str]) -> Product | None:
-    columns = {name.lower() for name in names}
+    columns = set(map(as_label, names))
     if not columns >= _COMMON:
         return None
     if columns & _LINE_OF_SIGHT:

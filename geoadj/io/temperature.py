@@ -14,7 +14,8 @@ from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
 from geoadj.io.text import TextFile, open_text
 
-_TEMPERATURE = re.compile(r"(^|_)(temp[a-z]*|celsius|(deg)?c|t(2m|avg|mean|min|max|air)?)(_|$)")
+# A lone t is left out, because it is as often a time.
+_TEMPERATURE = re.compile(r"(^|_)(temp(erat[a-z]+)?|celsius|t(2m|avg|mean|min|max|air))(_|$)|_c$")
 _OTHER_SCALE = re.compile(r"(^|_)(kelvin|fahrenheit|(deg)?[kf])$")
 _COLDEST, _HOTTEST, _HOTTEST_MEDIAN = -90.0, 70.0, 45.0
 

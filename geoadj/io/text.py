@@ -30,6 +30,7 @@ class TextFile:
     def __init__(self, name: str, chunks: Iterator[bytes], encoding: str | None) -> None:
         self.name = name
         self.notes: list[str] = []
+        self.code_page_guessed = False
         self._lines_read = 0
         self._blocks = self._whole_lines(self._as_utf8(chunks, encoding))
         start = b""
@@ -77,6 +78,7 @@ class TextFile:
             codecs.getincrementaldecoder("utf-8")().decode(chunk)
         except UnicodeError:
             self.notes.append("The text is not UTF-8, and was read as cp1252 (--encoding).")
+            self.code_page_guessed = True
             return "cp1252"
         return "utf-8"
 

@@ -29,6 +29,9 @@ class Product:
 
 WIDE_TABLE = Product("a table with one column a date")
 
+# What another script, or UTF-8, turns into when it is read as a Western code page.
+_GARBLED = r"[^[:ascii:]]{3}|[ÂÃ][^[:ascii:]]"
+
 
 def find_header(text: TextFile) -> Header:
     """The row with the most dates: a title above it may hold a few as well."""
@@ -105,6 +108,14 @@ def _blocks(
                 "values out, or --no-data=none if they are measurements"
             )
             raise text.error(problem, rows.lines[place[0]], header.column(column))
+        if ids and text.code_page_guessed:
+            for row in ids[0].str.contains(_GARBLED).arg_true()[:1]:
+                raise text.error(
+                    f"the id {ids[0][row][:40]!r} looks garbled; name the encoding of the file "
+                    "with --encoding, such as cp1251, or save it as UTF-8",
+                    rows.lines[row],
+                    header.column(id_columns[0]),
+                )
         yield values, table[:, epochs:].copy(), ids
 
 

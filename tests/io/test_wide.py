@@ -109,6 +109,7 @@ def test_date_spellings(saved, names, order, expected):
         (HEADER + "a,1,inf\n", "line 2, column 3 .*--no-data=inf"),
         (HEADER + "a,0.001,0.004\n", "metres.*--unit"),
         ("Displacement in cm\n" + HEADER + "a,1,2\n", "line 1: .*--unit"),
+        ((HEADER + "Мост,1,2\n").encode("cp1251"), "line 2, column 1 .*garbled.*--encoding"),
         (HEADER + "a,1,2\n\0\0\0", "line 3: binary data"),
     ],
 )
