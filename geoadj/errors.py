@@ -27,3 +27,9 @@ class ConvergenceError(GeoadjError):
 
 class FileError(GeoadjError):
     """A file cannot be opened or written."""
+
+
+class MissingColumnError(InputError, KeyError):
+    """A result has no column of that name."""
+
+    __str__ = Exception.__str__  # KeyError would put the message in quotes

@@ -3,6 +3,14 @@
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.noise_components import (
+    epoch_variances,
+    exponential_noise,
+    group_variances,
+    power_law_noise,
+    random_walk,
+    white_noise,
+)
 from geoadj.adjustment.stochastic import (
     DiagonalCovariance,
     FullCovariance,
@@ -10,16 +18,32 @@ from geoadj.adjustment.stochastic import (
     StochasticModel,
     as_stochastic_model,
 )
+from geoadj.adjustment.variance_estimation import (
+    ComponentEstimate,
+    ResidualSample,
+    estimate_components,
+    pool_components,
+)
 
 __all__ = [
     "Adjustment",
     "ComponentCovariance",
+    "ComponentEstimate",
     "DiagonalCovariance",
     "FullCovariance",
     "FunctionalModel",
     "GaussMarkovModel",
+    "ResidualSample",
     "ScalarCovariance",
     "StochasticModel",
     "VarianceComponent",
     "as_stochastic_model",
+    "epoch_variances",
+    "estimate_components",
+    "exponential_noise",
+    "group_variances",
+    "pool_components",
+    "power_law_noise",
+    "random_walk",
+    "white_noise",
 ]

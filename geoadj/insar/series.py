@@ -96,16 +96,10 @@ class TimeSeries:
     def epochs(self) -> int:
         return self.displacement.shape[1]
 
-    def with_displacement(self, displacement: NDArray[np.floating]) -> "TimeSeries":
-        """The same points and (sorted) dates, with other values."""
-        return TimeSeries(
-            displacement,
-            self.dates,
-            ids=self.ids,
-            coordinates=self.coordinates,
-            wavelength=self.wavelength,
-            notes=self.notes,
-        )
+    def replace(self, **changes: Any) -> "TimeSeries":
+        """A series on the sorted dates, with some of the constructor's arguments changed."""
+        names = attrs.fields_dict(TimeSeries).keys() - {"input_order"}
+        return TimeSeries(**{name: getattr(self, name) for name in names} | changes)
 
     def __repr__(self) -> str:
         span = f"from {self.dates[0]} to {self.dates[-1]}"

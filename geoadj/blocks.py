@@ -1,0 +1,69 @@
+"""The one loop over blocks of points."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import attrs
+
+from geoadj.errors import InputError
+
+_Result = TypeVar("_Result")
+
+_BLOCK_COST = 1 << 18
+"""Values in a block: enough to hide Python's overhead, few enough to share out and interrupt."""
+
+
+def _positive_or_none(_: Any, attribute: "attrs.Attribute[Any]", value: Any) -> None:
+    if value is not None and not (hasattr(value, "__index__") and value >= 1):
+        raise InputError(f"{attribute.name} must be a whole number from 1 up, not {value!r}")
+
+
+@attrs.frozen
+class Schedule:
+    """How work is shared out. Results do not depend on it.
+
+    ``threads`` defaults to ``NUMBA_NUM_THREADS``, or else to the cores that the process may use.
+    """
+
+    threads: int | None = attrs.field(default=None, validator=_positive_or_none)
+    block_size: int | None = attrs.field(default=None, validator=_positive_or_none)
+
+    def for_row_cost(self, values: int) -> "Schedule":
+        """With a block size, if none was given, for rows that cost as much as so many values."""
+        return Schedule(self.threads, self.block_size or max(_BLOCK_COST // values, 1))
+
+
+def available_threads() -> int:
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    if limit.isdecimal() and int(limit) > 0:
+        return int(limit)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def for_each_block(
+    rows: int,
+    work: Callable[[slice], _Result],
+    schedule: Schedule,
+    progress: Callable[[int], None] | None = None,
+) -> list[_Result]:
+    """Call ``work`` on consecutive slices, and ``progress`` with the number of rows done.
+
+    >>> for_each_block(5, lambda rows: (rows.start, rows.stop), Schedule(block_size=2))
+    [(0, 2), (2, 4), (4, 5)]
+    """
+    size = schedule.block_size or _BLOCK_COST
+    blocks = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
+    threads = min(schedule.threads or available_threads(), len(blocks))
+    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    results = []
+    try:
+        for block, result in zip(blocks, (pool.map if pool else map)(work, blocks), strict=True):
+            results.append(result)
+            if progress:
+                progress(block.stop)
+    finally:
+        if pool:  # on Ctrl-C, wait for the running blocks only
+            pool.shutdown(cancel_futures=True)
+    return results

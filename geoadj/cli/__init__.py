@@ -1,0 +1,47 @@
+"""The ``geoadj`` command. Commands import the library when they run, so that help is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from geoadj._version import __version__
+from geoadj.cli import demo, fit, select
+from geoadj.errors import GeoadjError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(demo.demo)
+app.command()(select.select)
+app.command()(fit.fit)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"geoadj {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the kinematic model of every InSAR time series, with its precision and reliability."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exits with 1 after an error in the input, and 2 after one in the usage."""
+    for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a user's letters
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="geoadj")
+    except GeoadjError as error:
+        typer.echo(f"geoadj: error: {error}", err=True)
+        sys.exit(1)

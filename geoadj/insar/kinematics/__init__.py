@@ -1,0 +1,1 @@
+"""Kinematic models of displacement time series, and their selection."""

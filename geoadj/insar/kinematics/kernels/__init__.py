@@ -1,0 +1,1 @@
+"""Compiled model selection for one point at a time, on tables that are prepared once."""

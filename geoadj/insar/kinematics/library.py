@@ -1,0 +1,133 @@
+"""The library: every model among which a selection chooses."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from geoadj.errors import InputError
+from geoadj.insar.kinematics.canonical import Linear, Offset
+from geoadj.insar.kinematics.events import EVENTS, Event
+from geoadj.insar.kinematics.model import CANONICAL, KinematicModel, Part, as_parts
+from geoadj.insar.kinematics.terms import Term
+from geoadj.insar.kinematics.timeline import Timeline
+
+MAX_EVENTS = 2
+MAX_SMOOTH_MODELS = 256
+
+
+@attrs.frozen
+class Library:
+    """Candidate models, steady state first, and whether they have an offset.
+
+    >>> [model.name for model in Library.of(["temperature", "step"], max_events=1).models]
+    ['linear', 'linear+step', 'linear+temperature', 'linear+temperature+step']
+    """
+
+    models: tuple[KinematicModel, ...]
+    offset: bool = True
+
+    def __attrs_post_init__(self) -> None:
+        for name, count in Counter(part.name for part in self.parts).items():
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(f"a term's name must be letters, digits and _, not {name!r}")
+            if count > 1:
+                raise InputError(f"two terms are named {name!r}; rename one")
+        if any(event not in EVENTS for event in self.events):
+            raise InputError("an event of your own must be a Term with a Choice of dates")
+        if self.max_events > MAX_EVENTS:
+            raise InputError(f"a model can have {MAX_EVENTS} events of unknown date at most")
+        for model in self.models:
+            if len(_distinct(model.terms)) < len(model.terms):
+                raise InputError(f"the model {model.name} repeats a term")
+
+    @classmethod
+    def of(cls, terms: Any, max_events: int, offset: bool = True) -> "Library":
+        """Every trend, with every subset of the additions and up to ``max_events`` events."""
+        if max_events not in range(MAX_EVENTS + 1):
+            raise InputError(f"max_events must be 0, 1 or 2, not {max_events!r}")
+        parts = _distinct([Linear(), *(part for part in as_parts(terms) if part != Offset())])
+        trends = [part for part in parts if isinstance(part, Term) and part.is_trend]
+        additions = [part for part in parts if isinstance(part, Term) and not part.is_trend]
+        events = [part for part in parts if isinstance(part, Event)]
+        if len(trends) * 2 ** len(additions) > MAX_SMOOTH_MODELS:
+            raise InputError(
+                f"{len(trends)} trends and {len(additions)} additions make more than "
+                f"{MAX_SMOOTH_MODELS} combinations; use fewer terms"
+            )
+        models = [
+            KinematicModel([trend, *added, *happened])
+            for trend in trends
+            for size in range(len(additions) + 1)
+            for added in itertools.combinations(additions, size)
+            for count in range(int(max_events) + 1)
+            for happened in itertools.combinations_with_replacement(events, count)
+        ]
+        return cls(tuple(models), offset)
+
+    @classmethod
+    def leading_to(cls, model: KinematicModel, offset: bool = True) -> "Library":
+        """Steady state and the stages by which the events of ``model`` are found; it is last."""
+        stages = [
+            KinematicModel([*model.terms, *events])
+            for count in range(len(model.events) + 1)
+            for events in itertools.combinations(model.events, count)
+        ]
+        return cls(_distinct([KinematicModel(Linear()), *stages]), offset)
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """Each term and event once, in the order in which models name them."""
+        return as_parts(_distinct([p for m in self.models for p in (*m.terms, *m.events)]))
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(part for part in self.parts if isinstance(part, Term))
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return tuple(part for part in self.parts if isinstance(part, Event))
+
+    @property
+    def max_events(self) -> int:
+        return max(len(model.events) for model in self.models)
+
+    @property
+    def steady_size(self) -> int:
+        """The number of parameters of the steady-state model."""
+        return 1 + self.offset
+
+
+def default_terms(has_temperature: bool) -> tuple[Part, ...]:
+    """The exponential trend, the season, temperature when it is known, and all events."""
+    unused = {"quadratic"} if has_temperature else {"quadratic", "temperature"}
+    return tuple(part for name, part in CANONICAL.items() if name not in unused)
+
+
+def added_parameters(part: Part, timeline: Timeline) -> int:
+    """By how many parameters a term or event enlarges the steady-state model."""
+    if isinstance(part, Event):
+        return 1
+    return len(part.parameters) + len(part.shape_parameters(timeline)) - part.is_trend
+
+
+def dimension(part: Part, timeline: Timeline) -> int:
+    """The q with which a part is tested.
+
+    As in Chang (2015), a trend that does not contain the linear one counts all its parameters.
+    """
+    replaces_rate = isinstance(part, Term) and part.is_trend
+    nested = part in (CANONICAL["linear"], CANONICAL["quadratic"])
+    return added_parameters(part, timeline) + (replaces_rate and not nested)
+
+
+def _distinct(items: Sequence[Any]) -> tuple[Any, ...]:
+    # By equality, since users' terms need not be hashable.
+    kept: list[Any] = []
+    for item in items:
+        if item not in kept:
+            kept.append(item)
+    return tuple(kept)

@@ -1,0 +1,220 @@
+"""The noise structure that points share, estimated by LS-VCE on a sample of them.
+
+Signal that is not modelled would pass as correlated noise, and correlated noise that is not
+modelled would pass as signal. So the sample's models and its noise are estimated in turn.
+"""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.adjustment import (
+    ComponentCovariance,
+    FunctionalModel,
+    GaussMarkovModel,
+    ResidualSample,
+    epoch_variances,
+    exponential_noise,
+    pool_components,
+    white_noise,
+)
+from geoadj.errors import GeoadjError
+from geoadj.insar.dates import days_since
+from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.events import Outlier
+from geoadj.insar.kinematics.kernels import state
+from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.prediction import predict
+from geoadj.insar.kinematics.sampling import sample_series
+from geoadj.insar.kinematics.timeline import Floats
+
+SAMPLE_SIZE = 2000
+
+_ROUNDS = 5
+_WINDOW = 256
+"""LS-VCE costs the cube of the epochs, so a longer series is taken in windows of this many."""
+
+_FEWEST_FOR_DATES = 30
+"""With fewer points, a noisy date cannot be told from an outlier."""
+
+_CLIP = 3.5
+"""Robust standard deviations beyond which a value is an outlier, and no evidence on its date."""
+
+_SIGNIFICANT = 3.0
+_PRIOR_SPREAD = 1.0
+"""Of the logarithm of the correlation time. It decides only when the data are silent."""
+
+_LARGEST_SHARE = 0.95
+
+
+def estimate_noise(displacement: NDArray[np.floating], batch: Batch) -> NoiseModel:
+    """The correlation time, the noisy dates and how common each mix is.
+
+    ``batch`` has the library of what counts as signal; its noise model is not used.
+    """
+    layout, sample = batch.layout, sample_series(displacement, SAMPLE_SIZE, batch.schedule)
+    days = days_since(layout.timeline.dates[0], layout.timeline.dates)
+    noise = _noise_model(layout, _usual_correlation_days(days), np.ones(len(days)))
+    for round_number in range(_ROUNDS):
+        residuals, mixes = _standard_residuals(sample, attrs.evolve(batch, noise=noise))
+        if not len(residuals):
+            return noise
+        moments, previous = _Moments.of(residuals, days, layout), noise.correlation_days
+        correlation_days, share = _correlation(moments)
+        variances = _date_variances(moments, correlation_days, share)
+        noise = _noise_model(layout, correlation_days, variances)
+        if round_number and abs(np.log(correlation_days / previous)) < 0.15:
+            break
+    counts = np.bincount(mixes, minlength=len(noise.shares)) + 0.5
+    return attrs.evolve(noise, frequencies=counts / counts.sum())
+
+
+def _usual_correlation_days(days: Floats) -> float:
+    """A month at satellite revisit times, and in proportion for much shorter or longer ones."""
+    interval = float(np.median(np.diff(days)))
+    return float(
+        np.clip(30.0, 1.5 * interval, min(10 * interval, max(days[-1] / 5, 1.5 * interval)))
+    )
+
+
+def _noise_model(layout: Layout, correlation_days: float, variances: Floats) -> NoiseModel:
+    """With shares that are equally hard to tell from their neighbours, by Fisher information."""
+    dates = layout.timeline.dates
+    decay = np.exp(-np.median(np.diff(days_since(dates[0], dates))) / correlation_days)
+    frequencies = np.pi * np.arange(1, len(dates)) / len(dates)
+    excess = (1 - decay**2) / (1 + decay**2 - 2 * decay * np.cos(frequencies)) - 1
+    shares = _LARGEST_SHARE * np.linspace(0, 1, 200) ** 2
+    density = (excess / (1 + shares[:, np.newaxis] * excess)).std(axis=1) + 1e-9
+    length = np.r_[0, np.cumsum(np.diff(shares) * (density[1:] + density[:-1]))]
+    spaced = np.interp(np.linspace(0, length[-1], state.MAX_MIXES), length, shares)
+    return NoiseModel(dates, correlation_days, spaced, date_variances=variances)
+
+
+def _standard_residuals(sample: Floats, batch: Batch) -> tuple[Floats, NDArray[np.integer]]:
+    """Residuals of each point's model over its σ, and its mix. Outliers stay in."""
+    layout = batch.layout
+    numbers, codes, _ = batch.run(sample, rough_criterion(batch, 0.01))
+    for label in layout.date_rows:
+        if label.startswith(Outlier.name):  # they may be the very sign of a noisy date
+            numbers[layout.rows[label]] = 0.0
+    # A series without noise, such as an interpolated one, says nothing about it.
+    usable = codes[state.STATUS] == state.OK
+    usable[usable] = numbers[state.SIGMA_POSTERIOR, usable] > 0.99 * numbers[state.SIGMA, usable]
+    numbers, codes = numbers[:, usable], codes[:, usable]
+    residuals = (sample[usable] - predict(layout, numbers, codes)) / numbers[state.SIGMA, :, None]
+    return _without_outliers(residuals), codes[state.MIX]
+
+
+def _without_outliers(residuals: Floats) -> Floats:
+    well_observed = np.isfinite(residuals).sum(axis=0) >= _FEWEST_FOR_DATES
+    centre, spread = np.zeros(residuals.shape[1]), np.full(residuals.shape[1], 1.2)
+    if well_observed.any():
+        values = residuals[:, well_observed]
+        centre[well_observed] = np.nanmedian(values, axis=0)
+        deviations = np.abs(values - centre[well_observed])
+        spread[well_observed] = np.maximum(1.4826 * np.nanmedian(deviations, axis=0), 1.0)
+    # What the whole scene shares on a date is noise of that date, unless it is an outlier itself.
+    shared = np.where(np.abs(centre) > _CLIP * spread, centre, 0.0)
+    return np.where(np.abs(residuals - centre) > _CLIP * spread, np.nan, residuals - shared)
+
+
+@attrs.frozen(eq=False)
+class _Moments:
+    """The sample's residuals, with the linear terms that VCE projects out of them."""
+
+    residuals: Floats
+    days: Floats
+    columns: Floats
+    counts: NDArray[np.integer]
+
+    @classmethod
+    def of(cls, residuals: Floats, days: Floats, layout: Layout) -> "_Moments":
+        # A season or a thermal signal too weak to be selected is still not noise.
+        additions = [g.atoms for g in layout.grids if not g.shapes and not g.term.in_velocity]
+        columns = np.vstack([np.ones(len(days)), days / days[-1], *additions]).T
+        return cls(residuals, days, columns, np.isfinite(residuals).sum(axis=0))
+
+    @property
+    def epochs(self) -> NDArray[np.intp]:
+        """The dates that a fair part of the sample has."""
+        return np.flatnonzero(self.counts >= max(self.counts.max() / 10, 1))
+
+    @property
+    def windows(self) -> list[NDArray[np.intp]]:
+        return np.array_split(self.epochs, -(-len(self.epochs) // _WINDOW))
+
+    def scatter(self, epochs: NDArray[np.intp]) -> tuple[Floats, float]:
+        """The mean product of each two dates over the points that have both, and their number."""
+        values = self.residuals[:, epochs]
+        known = np.isfinite(values).astype(np.float64)
+        values, pairs = np.nan_to_num(values), known.T @ known
+        return values.T @ values / np.maximum(pairs, 1), float(pairs.mean())
+
+    def design(self, epochs: NDArray[np.intp]) -> FunctionalModel:
+        """A basis of the terms on these dates; in a short series, of offset and trend only."""
+        columns = self.columns[epochs, : 2 if len(epochs) < 5 * self.columns.shape[1] else None]
+        basis, strengths, _ = np.linalg.svd(columns, full_matrices=False)
+        return FunctionalModel(basis[:, strengths > 1e-8 * strengths[0]])
+
+
+def _correlation(moments: _Moments) -> tuple[float, float]:
+    """The correlation time with the highest restricted likelihood, and the mean share with it."""
+    from scipy import optimize  # slow to import
+
+    windows, days = moments.windows, moments.days
+    if len(windows) > 1:  # a thinned series shows the long lags that no window has
+        thinned = moments.epochs[:: len(windows)]
+        windows = [*windows[:: -(-len(windows) // 2)], thinned]
+    parts = [(days[w], moments.design(w), *moments.scatter(w)) for w in windows]
+    usual, shares = np.log(_usual_correlation_days(days)), {}
+    start = {"white": 0.5, "exponential": 0.5}
+
+    def cost(logarithm: float) -> float:
+        samples = []
+        for times, design, scatter, count in parts:
+            white = white_noise(len(times), start["white"])
+            correlated = exponential_noise(times, np.exp(logarithm), start["exponential"])
+            model = GaussMarkovModel(design, ComponentCovariance([white, correlated]))
+            samples.append(ResidualSample(model, scatter, count))
+        estimate = pool_components(samples, tolerance=0.3)
+        start.update(zip(estimate.names, np.maximum(estimate.variances, 0.01), strict=True))
+        shares[logarithm] = estimate["exponential"] / estimate.variances.sum()
+        return ((logarithm - usual) / _PRIOR_SPREAD) ** 2 / 2 - estimate.log_likelihood
+
+    bounds = np.log(np.median(np.diff(days)) / 2), np.log(max(days[-1] / 2, np.exp(usual)))
+    try:
+        best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.08}).x
+    except GeoadjError:  # too few dates or residuals to tell the two components apart
+        return float(np.exp(usual)), 0.3
+    return float(np.exp(best)), float(shares[best])
+
+
+def _date_variances(moments: _Moments, correlation_days: float, share: float) -> Floats:
+    """Each date's variance over the typical one; one where the difference could be chance."""
+    white, error = np.full(len(moments.days), np.nan), np.full(len(moments.days), np.inf)
+    if len(moments.residuals) < _FEWEST_FOR_DATES:
+        return np.ones(len(white))
+    for epochs in moments.windows:
+        correlated = exponential_noise(moments.days[epochs], correlation_days, share)
+        start = ComponentCovariance(
+            [*epoch_variances(len(epochs), max(1 - share, 0.05)), correlated]
+        )
+        scatter, count = moments.scatter(epochs)
+        sample = ResidualSample(GaussMarkovModel(moments.design(epochs), start), scatter, count)
+        try:
+            estimate = pool_components([sample], known=[correlated.name], tolerance=0.5)
+        except GeoadjError:  # as above
+            continue
+        white[epochs] = estimate.variances
+        error[epochs] = estimate.standard_deviations * np.sqrt(count / moments.counts[epochs])
+    if np.isnan(white).all():
+        return np.ones(len(white))
+    typical = np.nanmedian(white)
+    excess = np.nan_to_num(white - typical)
+    # The error grows with the estimate, which must not make a quiet date look certain.
+    error = np.maximum(error, np.median(error[np.isfinite(error)]))
+    with np.errstate(divide="ignore"):
+        trusted = np.maximum(1 - (_SIGNIFICANT * error / excess) ** 2, 0.0)
+    return np.maximum(1 + trusted * excess / (typical + share), 0.1)

@@ -1,0 +1,68 @@
+"""The settings of a run in words, for its summary."""
+
+import numpy as np
+
+from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.canonical import Temperature
+from geoadj.insar.kinematics.options import SelectionOptions
+from geoadj.insar.kinematics.preprocessing import Corrections
+from geoadj.insar.kinematics.rules import Rule
+from geoadj.insar.series import TimeSeries
+
+_NOISY = 2.0
+"""A date with this many times the typical variance is worth a mention."""
+
+
+def describe_run(
+    series: TimeSeries,
+    batch: Batch,
+    rule: Rule,
+    options: SelectionOptions,
+    corrections: Corrections,
+) -> tuple[str, ...]:
+    layout = batch.layout
+    notes = [
+        f"Model: {layout.library.models[-1].name}" if batch.forced else _library(batch),
+        f"Rule: {rule.describe()}",
+        f"Noise: {_noise(batch, options)}",
+    ]
+    if not layout.library.offset:
+        origin = series.dates[layout.timeline.origin]
+        left_out = ", which is zero everywhere and left out" if layout.drops_origin else ""
+        notes.append(f"No offset: every model is zero on {origin}{left_out}")
+    uses_temperature = Temperature() in layout.parts or any(
+        "dT" in str(getattr(part, "expression", "")) for part in layout.parts
+    )
+    if options.temperature is not None and not uses_temperature:
+        notes.append("Temperature: given, but the temperature term is not among the terms")
+    if (np.diff(series.input_order) < 0).any():
+        notes.append("Dates: sorted, along with the values given for each date")
+    if corrections.reference_noise is not None:
+        size = np.sqrt(np.mean(corrections.reference_noise**2))
+        notes.append(f"Reference noise: {size:.2f} mm RMS removed")
+    if corrections.unwrapping is not None:
+        points = len(np.unique(corrections.unwrapping["row"]))
+        notes.append(
+            f"Unwrapping: {len(corrections.unwrapping):,} errors repaired at {points:,} points"
+        )
+    return (*notes, "Units: mm and mm/yr, positive towards the satellite")
+
+
+def _library(batch: Batch) -> str:
+    layout = batch.layout
+    names = ", ".join(part.name for part in layout.parts)
+    events = ("no events", "one event at most", "two events at most")[layout.library.max_events]
+    return f"Library: {names}; {events} ({layout.hypotheses(layout.observations):,} hypotheses)"
+
+
+def _noise(batch: Batch, options: SelectionOptions) -> str:
+    if options.covariance is not None:
+        return "the covariance given"
+    if options.sigma is not None:
+        size = f"{float(options.sigma):g} mm" if np.ndim(options.sigma) == 0 else "as given"
+        return f"white, sigma {size}"
+    noisy = int((batch.noise.date_variances > _NOISY).sum())
+    return (
+        f"estimated for each point; correlation time {batch.noise.correlation_days:.3g} days, "
+        f"{noisy} noisy date{'' if noisy == 1 else 's'}"
+    )

@@ -1,0 +1,82 @@
+"""The settings of a selection."""
+
+from typing import Any
+
+import attrs
+
+from geoadj.blocks import Schedule
+from geoadj.errors import InputError
+from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.rules import Rule
+
+SEARCHES = ("conditional", "exhaustive")
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class SelectionOptions:
+    """Settings of ``select_models`` and ``fit_model``, which also take them as keywords.
+
+    Arrays with a value per epoch follow the order in which the series was given its dates.
+
+    Parameters
+    ----------
+    sigma
+        Standard deviation of white noise in mm: one number, one a point, or one an epoch. Where
+        points and epochs are equally many, give shape ``(points, 1)`` or ``(1, epochs)``.
+    covariance
+        Instead, the covariance of every series in mm², as a matrix or a stochastic model.
+    noise
+        Instead, the shared noise structure of an earlier result; each point's own scale and mix
+        are estimated. With none of these three, the structure is estimated too.
+    rule, alpha, power
+        ``calibrated``, ``ratio``, ``aic``, ``bic``, ``p-value`` or a :class:`Rule`; its
+        false-alarm rate; and the power to which MDVs refer.
+    terms
+        Names or objects of what may be added to, or replace, the linear trend. By default all
+        canonical terms but ``quadratic``, with ``temperature`` only if that is given.
+    max_events
+        0, 1 or 2. By default 2, and 1 under the ratio rule.
+    search
+        ``conditional`` looks for a second event beside the first and then refines both.
+        ``exhaustive`` tries all pairs, and is the default under the ratio rule.
+    temperature
+        °C on each date.
+    offset
+        Whether models have an offset. Without one, a date on which all series are zero is the
+        origin of time and no observation.
+    reference_noise, repair_unwrapping
+        Preprocessing; see :mod:`geoadj.insar.kinematics.preprocessing`.
+    threads, block_size
+        How the work is shared out. Results do not depend on these.
+    """
+
+    sigma: Any = None
+    covariance: Any = None
+    noise: NoiseModel | None = None
+    rule: str | Rule = "calibrated"
+    alpha: float | None = None
+    power: float | None = None
+    terms: Any = None
+    max_events: int | None = None
+    search: str | None = None
+    temperature: Any = None
+    offset: bool = True
+    reference_noise: bool = False
+    repair_unwrapping: bool = False
+    threads: int | None = None
+    block_size: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        given = [
+            name for name in ("sigma", "covariance", "noise") if getattr(self, name) is not None
+        ]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each describe the noise; give one of them")
+        if self.search is not None and self.search not in SEARCHES:
+            raise InputError(f"search must be {' or '.join(SEARCHES)}, not {self.search!r}")
+        if self.noise is not None and not isinstance(self.noise, NoiseModel):
+            raise InputError(f"noise must be a NoiseModel, not {self.noise!r}; see also sigma")
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.threads, self.block_size)

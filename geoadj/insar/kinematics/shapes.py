@@ -1,0 +1,82 @@
+"""Non-linear parameters of a term, such as a time constant: where to look for them."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.errors import InputError
+from geoadj.insar.kinematics.timeline import Floats
+
+STENCIL = 6
+"""Grid nodes that are interpolated to evaluate a term between nodes."""
+
+
+@attrs.frozen
+class Interval:
+    """A parameter that is searched on a grid between two bounds, and then refined.
+
+    The grid is made finer when the term varies too fast for ``nodes`` values.
+
+    >>> Interval("tau", 0.1, 10.0, nodes=9, logarithmic=True).value(4.0).round(6)
+    np.float64(1.0)
+    """
+
+    name: str
+    lower: float = attrs.field(converter=float)
+    upper: float = attrs.field(converter=float)
+    nodes: int = 16
+    logarithmic: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if not (0.0 if self.logarithmic else -np.inf) < self.lower < self.upper < np.inf:
+            raise InputError(
+                f"the bounds of {self.name} must be finite and ascending, and positive on a "
+                f"logarithmic grid, not ({self.lower}, {self.upper})"
+            )
+        if self.nodes < STENCIL:
+            raise InputError(f"{self.name} needs at least {STENCIL} nodes, not {self.nodes}")
+
+    def value(self, position: Any) -> Floats:
+        """The parameter at a position on the grid, counted in nodes."""
+        share = np.asarray(position) / (self.nodes - 1)
+        if self.logarithmic:
+            return self.lower * (self.upper / self.lower) ** share
+        return self.lower + (self.upper - self.lower) * share
+
+    def slope(self, position: Any) -> Floats:
+        """The change of the parameter from one node to the next, at a position."""
+        if self.logarithmic:
+            return self.value(position) * np.log(self.upper / self.lower) / (self.nodes - 1)
+        return np.full(np.shape(position), (self.upper - self.lower) / (self.nodes - 1))
+
+
+def _finite_values(values: Any) -> tuple[float, ...]:
+    numbers = np.asarray(values, dtype=np.float64)
+    if numbers.ndim != 1 or numbers.size == 0 or not np.isfinite(numbers).all():
+        raise InputError(f"a choice needs a sequence of finite values, not {values!r}")
+    return tuple(numbers.tolist())
+
+
+@attrs.frozen
+class Choice:
+    """A parameter that takes one of the given values, so the term need not be smooth in it.
+
+    It has no standard deviation, and those of the other parameters take it as known.
+    """
+
+    name: str
+    values: tuple[float, ...] = attrs.field(converter=_finite_values)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.values)
+
+    def value(self, position: Any) -> Floats:
+        return np.array(self.values)[np.rint(position).astype(np.intp)]
+
+    def slope(self, position: Any) -> Floats:
+        return np.zeros(np.shape(position))
+
+
+ShapeParameter = Interval | Choice
