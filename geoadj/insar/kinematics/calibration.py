@@ -24,8 +24,8 @@ _FALSE_ALARMS = 300
 
 _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 100_000, 4_000, 12_000_000
 _VALUES_AT_ONCE = 2_000_000
-_POWER_SERIES = (150, 900)
-"""Series for each term: to find the MDV roughly, and to fix its power to about 1.5 points."""
+_POWER_SERIES = (150, 1600)
+"""Series for each term: to find the MDV roughly, and to fix its power to about one point."""
 
 
 def calibrated_thresholds(batch: Batch, alpha: float) -> Floats:
@@ -129,25 +129,25 @@ def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> d
     parts, shares = layout.detectable, batch.noise.shares
     mixes = _draw_mixes(batch, max(_POWER_SERIES), random)
     noise = batch.noise.simulate(mixes, random)
-    with_given_noise = attrs.evolve(batch, knows_sigma=True, exhaustive=False)
-    unit = with_given_noise.run(noise[: len(shares)], criterion, (1.0, np.arange(len(shares))))
-    factors = {}
+    # Signals are sized by the MDVs reported for these very series, estimated noise and all.
+    numbers, codes, _ = _run(batch, noise, criterion, mixes, keep_statistics=False)
+    reported_mixes, factors = np.maximum(codes[state.MIX], 0), {}
     for part in parts:
-        unit_mdvs = unit.numbers[layout.rows[f"mdv_{part.name}"]]
-        factors[part.name] = np.full((1, len(shares)), np.nan)
-        if np.isinf(unit_mdvs).any():
-            factors[part.name][:] = 1.0  # the MDV is infinite whatever the rule
-            continue
-        signals = np.outer(unit_mdvs, _least_visible_signal(batch, part))
+        unit_mdvs = numbers[layout.rows[f"mdv_{part.name}"], :, np.newaxis]
         logarithm = np.full(len(shares), np.log(4.0))
-        for count, reach in zip(_POWER_SERIES, (1.6, 0.35), strict=True):
-            tried = logarithm[mixes[:count]] + np.linspace(-reach, reach, count)
-            series = noise[:count] + np.exp(tried)[:, np.newaxis] * signals[mixes[:count]]
+        # An infinite MDV stays so whatever the rule.
+        stages = (
+            zip(_POWER_SERIES, (1.6, 0.35), strict=True) if np.isfinite(unit_mdvs).all() else ()
+        )
+        for count, reach in stages:
+            tried = logarithm[reported_mixes[:count]] + np.linspace(-reach, reach, count)
+            sizes = np.exp(tried)[:, np.newaxis] * unit_mdvs[:count]
+            series = noise[:count] + sizes * _least_visible_signal(batch, part)
             models = _run(batch, series, criterion, mixes[:count], False).codes[state.MODEL]
-            logarithm = _size_at_power(tried, models > 0, shares, mixes[:count], power)
+            logarithm = _size_at_power(tried, models > 0, shares, reported_mixes[:count], power)
             if np.isnan(logarithm).any():
                 break
-        factors[part.name][0] = np.exp(logarithm)
+        factors[part.name] = np.exp(logarithm)[np.newaxis]
     return factors
 
 
@@ -156,7 +156,7 @@ def _least_visible_signal(batch: Batch, part: Part) -> Floats:
     layout, timeline = batch.layout, batch.layout.timeline
     observed = np.flatnonzero(np.arange(timeline.epochs) != layout.job[0]["reference"])
     if isinstance(part, Event):
-        return part.at(timeline.dates[observed[len(observed) // 2]]).design(timeline)[:, 0]
+        part = part.at(timeline.dates[observed[len(observed) // 2]])
     design = part.design(timeline)
     design = design - design[timeline.origin] * layout.drops_origin
     steady = GaussMarkovModel(layout.atoms[: layout.library.steady_size].T, 1.0)

@@ -88,7 +88,7 @@ class DatedEvent(Term):
                 f"{timeline.dates[0]} to {timeline.dates[-1]}; give a date within them, "
                 "and for an outlier one of them"
             )
-        return [response - response[timeline.origin]]
+        return [response]
 
     def rates(self, timeline: Timeline, *shape: Any) -> Sequence[Any]:
         return [self.in_velocity * (self._elapsed(timeline) > 0)]

@@ -78,6 +78,17 @@ class NoiseModel:
         return np.maximum(self.date_variances - shares, self.date_variances * (1 - shares) / 4)
 
     @property
+    def penalties(self) -> Floats:
+        """−2 log of a prior on the shares, added when a point's own is chosen.
+
+        One series says little about its share, and a share that comes out too low by chance
+        makes its results look better than they are. So a share is held to be unlikely if higher
+        ones are more common in the scene. It never is because lower ones are.
+        """
+        at_least = np.maximum.accumulate(self.frequencies)
+        return 2 * np.log(at_least[-1] / at_least)
+
+    @property
     def decay(self) -> Floats:
         """The correlation of the correlated part between each date and the next."""
         if not self.shares.any():

@@ -67,7 +67,7 @@ def estimate_noise(displacement: NDArray[np.floating], batch: Batch) -> NoiseMod
         noise = _noise_model(layout, correlation_days, variances)
         if round_number and abs(np.log(correlation_days / previous)) < 0.15:
             break
-    counts = np.bincount(mixes, minlength=len(noise.shares)) + 0.5
+    counts = np.bincount(mixes, minlength=len(noise.shares)) + 2 + len(mixes) / 200
     return attrs.evolve(noise, frequencies=counts / counts.sum())
 
 

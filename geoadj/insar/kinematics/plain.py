@@ -103,11 +103,11 @@ class PlainPoint:
         for event in reversed(self.layout.library.events):
             for epoch in self.observed if event == Outlier() else anchors.astype(np.intp):
                 response = event.response(timeline.years - timeline.years[epoch])
-                column = (response - response[timeline.origin])[self.observed]
-                if event == Outlier():
-                    column = response[self.observed]
+                column = (
+                    response[self.observed] - response[timeline.origin] * self.layout.drops_origin
+                )
                 left = model.adjust(column).residuals
-                if np.linalg.norm(left) > 1e-9 * np.linalg.norm(column):
+                if np.ptp(response) and np.linalg.norm(left) > 1e-9 * np.linalg.norm(column):
                     left = left / np.linalg.norm(left)
                     if not (np.abs(seen @ left) > 1 - 1e-10).any():
                         seen = np.vstack([seen, left])

@@ -36,7 +36,10 @@ def noise_settings(kind, dates):
     if kind == "per date":
         return {"sigma": random.uniform(1, 4, (1, len(dates)))}
     if kind == "dense":
-        return {"covariance": 3 * np.eye(len(dates)) + 2 / (1 + np.subtract.outer(days, days) ** 2 / 900)}
+        return {
+            "covariance": 3 * np.eye(len(dates))
+            + 2 / (1 + np.subtract.outer(days, days) ** 2 / 900)
+        }
     variances = random.uniform(0.7, 2, len(dates))
     return {"noise": NoiseModel(dates, 50, [0, 0.4, 0.8], date_variances=variances)}
 
@@ -73,7 +76,9 @@ def assert_published_choice(selection, tolerance=1e-7):
             assert selection["runner_up"][row] == runner_up
         for label, epoch in zip(fit.model.event_labels, fit.epochs, strict=True):
             assert selection[f"{label}_date"][row] == dates[epoch]
-            assert selection[label][row] == pytest.approx(fit.adjustment[label], rel=100 * tolerance)
+            assert selection[label][row] == pytest.approx(
+                fit.adjustment[label], rel=100 * tolerance
+            )
 
 
 @pytest.mark.parametrize("noise", ["white", "per date", "dense", "estimated"])
@@ -101,16 +106,29 @@ def test_events_at_the_ends_are_tested_once_whatever_the_library(uneven_dates, t
     dates = uneven_dates(20)
     values, _ = scene_with_trouble(dates, 4, 0.1, ["linear"])
     terms = ["quadratic", "seasonal", *terms]
-    assert_published_choice(select_models(TimeSeries(values, dates), sigma=2, rule="ratio", terms=terms))
+    assert_published_choice(
+        select_models(TimeSeries(values, dates), sigma=2, rule="ratio", terms=terms)
+    )
 
 
 @pytest.mark.parametrize("noise", ["white", "estimated"])
 def test_all_pairs_of_events(uneven_dates, noise):
     dates = uneven_dates(18)
-    truths = ["linear", "step", "step+step", "breakpoint+outlier", "breakpoint+step", "step+outlier"]
+    truths = [
+        "linear",
+        "step",
+        "step+step",
+        "breakpoint+outlier",
+        "breakpoint+step",
+        "step+outlier",
+    ]
     values, _ = scene_with_trouble(dates, 6, 0.1 * (noise == "white"), truths)
     selection = select_models(
-        TimeSeries(values, dates), rule="ratio", terms=EVENTS, max_events=2, **noise_settings(noise, dates)
+        TimeSeries(values, dates),
+        rule="ratio",
+        terms=EVENTS,
+        max_events=2,
+        **noise_settings(noise, dates),
     )
     assert_published_choice(selection)
 
@@ -119,7 +137,9 @@ def test_all_pairs_of_events(uneven_dates, noise):
 def test_the_published_table_with_the_exponential(uneven_dates, missing):
     dates = uneven_dates(22)
     truths = ["linear", "exponential", "exponential+step", "exponential+temperature"]
-    scene = Simulator(dates=dates, sigma=1.0, exponential_beta=0.4, missing=missing).scene(truths, 4)
+    scene = Simulator(dates=dates, sigma=1.0, exponential_beta=0.4, missing=missing).scene(
+        truths, 4
+    )
     selection = select_models(
         scene.series,
         sigma=1.0,
@@ -139,7 +159,9 @@ def test_a_users_terms_with_two_columns_and_a_choice(uneven_dates, years_of):
     years = years_of(dates)
     signals = [6 * np.sin(2 * np.pi * years / 1.3 + 1), 9 * np.maximum(years - 1.5, 0) ** 2]
     values = np.random.default_rng(0).normal(size=(2, 40)) + signals
-    selection = select_models(TimeSeries(values, dates), sigma=1, rule="ratio", terms=[cycle, onset])
+    selection = select_models(
+        TimeSeries(values, dates), sigma=1, rule="ratio", terms=[cycle, onset]
+    )
     assert selection["model"].tolist() == ["linear+cycle", "linear+onset"]
     for row in range(2):
         fit, ratio, _, _ = published_choice(selection, row)
@@ -182,12 +204,16 @@ def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise,
         moving = [n.startswith(("linear", "quadratic", "exponential", "break")) for n in fit.names]
         design = fit.model.design.design
         gradient = moving * (design[-1] - design[0]) / np.ptp(years_of(dates)[observed])
-        assert selection["velocity"][row] == pytest.approx(gradient @ fit.parameters, abs=10 * close)
+        assert selection["velocity"][row] == pytest.approx(
+            gradient @ fit.parameters, abs=10 * close
+        )
         std = np.sqrt(gradient @ fit.covariance @ gradient)
         assert selection["velocity_std"][row] == pytest.approx(std, rel=close)
         steady = selection.steady_model(row).adjust(fit.observations)
         assert selection["velocity_h0"][row] == pytest.approx(steady["linear"])
-        assert selection["velocity_h0_std"][row] == pytest.approx(steady.standard_deviation("linear"))
+        assert selection["velocity_h0_std"][row] == pytest.approx(
+            steady.standard_deviation("linear")
+        )
 
 
 @pytest.mark.parametrize("noise", ["white", "dense", "estimated"])

@@ -11,13 +11,13 @@ from geoadj.insar.kinematics.kernels.frame import (
     solve,
     start_frame,
     write_columns,
+    write_residuals,
 )
 from geoadj.insar.kinematics.kernels.scan import scan
 from geoadj.insar.kinematics.kernels.shapes import linearise, refine_shapes
 from geoadj.insar.kinematics.kernels.state import (
     BREAKPOINT,
     COHERENCE,
-    COLUMNS,
     FIRST,
     MAX_SHAPES,
     MAX_TERMS,
@@ -39,7 +39,7 @@ from geoadj.insar.kinematics.kernels.state import (
     Tables,
     kernel,
 )
-from geoadj.insar.kinematics.kernels.vectors import add_multiple, coherence, fill
+from geoadj.insar.kinematics.kernels.vectors import coherence
 
 _FINAL_TOLERANCE = 1e-9
 
@@ -75,7 +75,11 @@ def estimate(
     _write_parameters(job, variance, numbers)
     _write_velocities(job, tables, problem.rates, variance, numbers)
     if job.wavenumber > 0:
-        numbers[COHERENCE] = _residual_coherence(job, tables)
+        write_columns(job, tables)
+        write_residuals(job, tables, job.fitted_size, tables.vectors[SPARE])
+        numbers[COHERENCE] = coherence(
+            tables.vectors[SPARE], tables.vectors[PRESENT], job.wavenumber
+        )
     _write_steady_state(job, gram, variance, numbers)
     for place in range(found.events):
         _write_dates(job, tables, found, place, variance, codes)
@@ -140,17 +144,6 @@ def _write_velocities(
                 share += job.inverse[column, k] * job.gradient[k]
             spread += share * share
         numbers[row], numbers[row + 1] = value, np.sqrt(variance * spread)
-
-
-@kernel
-def _residual_coherence(job: Job, tables: Tables) -> float:
-    write_columns(job, tables)
-    residuals = tables.vectors[SPARE]
-    fill(residuals, 0.0)
-    add_multiple(residuals, 1.0, tables.atoms[job.data])
-    for column in range(job.fitted_size):
-        add_multiple(residuals, -job.solution[column], tables.vectors[COLUMNS + column])
-    return coherence(residuals, tables.vectors[PRESENT], job.wavenumber)
 
 
 @kernel

@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.kernels.state import (
     COLUMNS,
     FIRST,
     NONE,
+    PRESENT,
     YEARS,
     Array,
     Job,
@@ -169,3 +170,14 @@ def write_columns(job: Job, tables: Tables) -> None:
             event_column(job, tables.vectors[YEARS], job.column_event[column], target)
         else:
             combine(job, tables.atoms, pick_blend(job, column, FIRST), target)
+
+
+@kernel
+def write_residuals(job: Job, tables: Tables, size: int, target: Array) -> None:
+    """ê, zero on missing dates, from the written columns and the solution of the first ``size``."""
+    data, present = tables.atoms[job.data], tables.vectors[PRESENT]
+    for column in range(size):
+        job.pick_row[column], job.pick_weight[column] = COLUMNS + column, job.solution[column]
+    combine(job, tables.vectors, size, target)
+    for i in range(len(target)):
+        target[i] = present[i] * (data[i] - target[i])

@@ -3,30 +3,56 @@
 import numpy as np
 
 from geoadj.insar.kinematics.kernels.fitting import floored
-from geoadj.insar.kinematics.kernels.frame import factorise, write_columns
-from geoadj.insar.kinematics.kernels.state import COLUMNS, WHITENED, Array, Job, Tables, kernel
+from geoadj.insar.kinematics.kernels.frame import factorise, solve, write_columns, write_residuals
+from geoadj.insar.kinematics.kernels.state import (
+    COLUMNS,
+    SPARE,
+    WHITENED,
+    Array,
+    Job,
+    Tables,
+    kernel,
+)
 from geoadj.insar.kinematics.kernels.vectors import dot
 from geoadj.insar.kinematics.kernels.weights import choose_weights, whiten_pair
 
 
 @kernel
 def likeliest_mix(job: Job, tables: Tables, white: Array, start: int) -> int:
-    """Climb from ``start`` to the best mix for the frame's columns; spoils the frame."""
+    """The best mix for the frame's columns, by a climb from a guess; spoils the frame."""
     write_columns(job, tables)
-    size, mix, best = job.size, start, np.inf
-    trial, direction = start, -1
+    size = job.size
+    choose_weights(job, tables, white, start)
+    at_start = _restricted_deviance(job, tables, size)
+    if at_start == np.inf:
+        return start
+    mix = trial = guess = _guess_mix(job, tables)
+    best, direction = np.inf, -1
     while True:
-        value = np.inf
-        if 0 <= trial < job.mixes:
+        value = at_start if trial == start else np.inf
+        if 0 <= trial < job.mixes and trial != start:
             choose_weights(job, tables, white, trial)
             value = _restricted_deviance(job, tables, size)
         if value < best:
             mix, best = trial, value
-        elif direction < 0 and mix == start:
+        elif direction < 0 and mix == guess:
             direction = 1
         else:
-            return mix
+            return mix if best <= at_start else start
         trial = mix + direction
+
+
+@kernel
+def _guess_mix(job: Job, tables: Tables) -> int:
+    """The mix whose correlation of neighbouring dates is nearest that of the frame's residuals."""
+    solve(job, job.size)
+    residuals = tables.vectors[SPARE]
+    write_residuals(job, tables, job.size, residuals)
+    lag_one = dot(residuals[1:], residuals) / dot(residuals, residuals) * job.epochs / job.count
+    mix = 0
+    while mix + 1 < job.mixes and 2 * lag_one > job.lag_one[mix] + job.lag_one[mix + 1]:
+        mix += 1
+    return mix
 
 
 @kernel

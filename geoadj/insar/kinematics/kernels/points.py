@@ -11,7 +11,7 @@ from geoadj.insar.kinematics.kernels.estimates import estimate
 from geoadj.insar.kinematics.kernels.fitting import rank, restore
 from geoadj.insar.kinematics.kernels.frame import describe_atom
 from geoadj.insar.kinematics.kernels.mixes import likeliest_mix
-from geoadj.insar.kinematics.kernels.search import clear, search
+from geoadj.insar.kinematics.kernels.search import clear, deepen, explore
 from geoadj.insar.kinematics.kernels.slots import activate
 from geoadj.insar.kinematics.kernels.state import (
     COMPILE_OPTIONS,
@@ -24,6 +24,7 @@ from geoadj.insar.kinematics.kernels.state import (
     MAX_SHAPES,
     MIX,
     MODEL,
+    NONE,
     NOT_FINITE,
     OK,
     PRESENT,
@@ -115,7 +116,7 @@ def _note_pattern(job: Job, vectors: Array) -> None:
 @kernel
 def _keep_improvements(job: Job, fits: Array, best: Array, mix: int) -> int:
     """Merge one search into the best fits over all mixes; return the best model but steady."""
-    job.leader, job.second = FIRST, -1
+    job.leader, job.second = FIRST, NONE
     for model in range(1, len(fits)):
         found, kept = fits[model], best[model]
         if found.statistic > kept.statistic:
@@ -143,23 +144,40 @@ def _search_with_noise(job: Job, tables: Tables, problem: Problem, given_mix: in
         mix = likeliest_mix(job, tables, problem.white, job.mixes // 2)
     clear(job, best)
     best[0].mix = mix
-    job.steady_deviance = np.nan
+    job.steady_deviance, job.settled[0] = np.nan, NONE
     tried = 0
     while True:
-        tried |= 1 << mix
         activate(job, tables, problem.white, mix)
-        search(job, tables)
+        explore(job, tables)
+        if given_mix < 0 and job.settled[0] < 0 and job.leader > 0 and job.forced < 0:
+            # With a signal in it, steady state's mix is not worth a deep search.
+            own = _own_mix(job, tables, problem.white, tables.fits, job.leader, mix)
+            if own != mix:
+                mix = own
+                continue
+            activate(job, tables, problem.white, mix)
+        deepen(job, tables)
+        tried |= 1 << mix
         model = _keep_improvements(job, tables.fits, best, mix)
         if given_mix >= 0 or model <= 0 or best[model].score == -np.inf:
             return
-        rival = best[model]
-        if job.forced < 0 and rival.statistic < _WORTH_ANOTHER_MIX * rival.threshold:
+        if job.forced < 0 and best[model].statistic < _WORTH_ANOTHER_MIX * best[model].threshold:
             return
-        if restore(job, tables, rival, rival.event[0], rival.event[1]):
-            mix = likeliest_mix(job, tables, problem.white, mix)
+        mix = _own_mix(job, tables, problem.white, best, model, mix)
         if (tried >> mix) & 1:
-            rival.mix = mix
+            best[model].mix = mix
             return
+
+
+@kernel
+def _own_mix(job: Job, tables: Tables, white: Array, fits: Array, model: int, mix: int) -> int:
+    """The likeliest mix under a fitted model. The last answer is remembered."""
+    found, settled = fits[model], job.settled
+    if (settled[0], settled[1], settled[2]) != (model, found.event[0], found.event[1]):
+        settled[0], settled[1], settled[2], settled[3] = model, found.event[0], found.event[1], mix
+        if restore(job, tables, found, found.event[0], found.event[1]):
+            settled[3] = likeliest_mix(job, tables, white, mix)
+    return settled[3]
 
 
 @kernel
@@ -197,7 +215,7 @@ def _select(
 def _block_loop(sources: str) -> Callable[..., int]:
     # numba's cache watches only this file. It does key on what a function closes over, so a
     # digest of the sources makes a change to any kernel compile anew.
-    @numba.njit(**COMPILE_OPTIONS, cache=True, _nrt=False)
+    @numba.njit(**COMPILE_OPTIONS, cache=True, no_cfunc_wrapper=True)
     def select_block(
         jobs: Array,
         tables: Tables,

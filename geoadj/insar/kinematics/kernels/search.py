@@ -53,8 +53,8 @@ def clear(job: Job, fits: Array) -> None:
 
 
 @kernel
-def search(job: Job, tables: Tables) -> None:
-    """Fill ``tables.fits``, and name the two leading models in the job."""
+def explore(job: Job, tables: Tables) -> None:
+    """Start ``tables.fits`` with the bases and single events; name the two leaders in the job."""
     fits = tables.fits
     clear(job, fits)
     _gauge(job, tables.gram[job.slot])
@@ -70,14 +70,8 @@ def search(job: Job, tables: Tables) -> None:
             _add_event(job, tables, base, NONE)
         elif best_curved < 0 or fits[model].score > fits[best_curved].score:
             best_curved = model
-    if not job.families:
-        return
-    if best_curved >= 0:
+    if job.families and best_curved >= 0:
         _vary(job, tables, best_curved, NONE)
-    if job.exhaustive and job.max_events == 2:
-        _try_all_pairs(job, tables)
-    if job.max_events == 2 or job.terms > job.linear_terms:
-        _climb(job, tables)
 
 
 @kernel
@@ -165,39 +159,35 @@ def _vary(job: Job, tables: Tables, model: int, held: int) -> None:
 
 
 @kernel
-def _try_all_pairs(job: Job, tables: Tables) -> None:
-    for base in range(job.bases):
+def deepen(job: Job, tables: Tables) -> None:
+    """Go on from :func:`explore` to pairs of events, and to events on non-linear bases."""
+    if not job.families or (job.max_events < 2 and job.terms == job.linear_terms):
+        return
+    for base in range(job.bases if job.exhaustive and job.max_events == 2 else 0):
         for held in range(job.families * job.padded):
-            if (
-                model_with(job, base, held, NONE) >= 0
-                and fit(job, tables, base, held, NONE) < np.inf
-            ):
+            allowed = model_with(job, base, held, NONE) >= 0
+            if allowed and fit(job, tables, base, held, NONE) < np.inf:
                 _add_event(job, tables, base, held)
-
-
-@kernel
-def _climb(job: Job, tables: Tables) -> None:
-    carried_first = carried_second = NONE
+    carried = (NONE, NONE)
     for _ in range(_MAX_CLIMBS):
         model = _most_promising(job, tables.fits)
         if model < 0:
             return
         found = tables.fits[model]
         found.expanded = 1
-        base, first, second = found.base, found.event[0], found.event[1]
-        if second >= 0:
+        first, second = found.event[0], found.event[1]
+        if job.max_events == 2:
             _vary(job, tables, model, first)
+        if second >= 0 or not is_linear(job, found.base):
             _vary(job, tables, model, second)
-        else:
-            if not is_linear(job, base):
-                _vary(job, tables, model, NONE)
-            if job.max_events == 2:
-                _vary(job, tables, model, first)
-        if model == job.leader and (first != carried_first or second != carried_second):
-            carried_first, carried_second = first, second
-            for other in range(job.bases):
-                if second >= 0 or not is_linear(job, other):
-                    _offer(job, tables, other, first, second)
+        if model == job.leader and (first, second) != carried:
+            carried = (first, second)
+            for base in range(job.bases):
+                if second >= 0:
+                    _offer(job, tables, base, first, second)
+                if not is_linear(job, base):  # there one event may do the work of both
+                    _offer(job, tables, base, first, NONE)
+                    _offer(job, tables, base, second, NONE)
 
 
 @kernel

@@ -29,12 +29,13 @@ COMPILE_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "_nrt": False,  # counting references to array views would cost more than the arithmetic
 }
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile without reference counting, which would cost more than the arithmetic."""
-    return numba.njit(**COMPILE_OPTIONS, _nrt=False, no_cfunc_wrapper=True)(function)
+    """Compile for calls from other kernels only, which spares compiling the Python interface."""
+    return numba.njit(**COMPILE_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 MAX_TERMS = 16
@@ -109,15 +110,18 @@ JOB = np.dtype(
         ("base_terms", "i8", MAX_BASES),  # one bit a term
         ("model_of", "i2", (MAX_BASES, 4, 4)),  # by base and two families, each counted from one
         ("correlated_share", "f8", MAX_MIXES),
+        ("mix_penalty", "f8", MAX_MIXES),
+        ("lag_one", "f8", MAX_MIXES),  # correlation of neighbouring dates under each mix
         ("wavenumber", "f8"),
         # The slots.
         *((name, "i8", _SLOTS) for name in ("has_filter", "has_tables", "has_data")),
         ("cached_event", "i8", (_SLOTS, CACHED_EVENTS)),
-        ("log_determinant", "f8", _SLOTS),
+        ("log_determinant", "f8", _SLOTS),  # log|Q|, plus the penalty of the mix
         ("unit_mdv", "f8", (_SLOTS, MAX_TERMS + 3)),
         # The point and its search.
         *((name, "i8") for name in _POINT),
         *((name, "f8") for name in ("level", "variance", "deviance_shift", "steady_deviance")),
+        ("settled", "i8", 4),  # a model, its two events, and the mix that suits them
         ("peak_event", "i8", 3),
         ("peak_gain", "f8", 3),
         # The frame.

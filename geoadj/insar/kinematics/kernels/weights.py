@@ -34,7 +34,7 @@ def choose_weights(job: Job, tables: Tables, white: Array, mix: int) -> None:
         return
     present, decay, filters = tables.vectors[PRESENT], tables.vectors[DECAY], tables.filters[slot]
     share = state_variance = job.correlated_share[mix]
-    log_determinant, product = 0.0, 1.0
+    log_determinant, product = job.mix_penalty[mix], 1.0
     for i in range(job.epochs):
         variance = state_variance + white[mix, i]
         precision = present[i] / variance
