@@ -23,6 +23,10 @@ _FLOOR = 1e-9
 """A component estimated as zero weighs this share of the whole, so that Q keeps its rank."""
 
 
+def _checked_scatter(matrix: Any) -> Array:
+    return checked_symmetric(matrix, "scatter")
+
+
 @attrs.frozen(eq=False)
 class ResidualSample:
     """``count`` series that share a model, summarised by ``scatter``, the mean of their êê'.
@@ -32,7 +36,7 @@ class ResidualSample:
     """
 
     model: GaussMarkovModel
-    scatter: Array = attrs.field(converter=lambda matrix: checked_symmetric(matrix, "scatter"))
+    scatter: Array = attrs.field(converter=_checked_scatter)
     count: float = 1.0
 
     def __attrs_post_init__(self) -> None:
@@ -127,7 +131,7 @@ def pool_components(
     for iteration in range(1, max_iterations + 1):
         proposal, covariance = current.solve()
         step = proposal - current.variances
-        settled = (np.abs(step) <= tolerance * np.sqrt(np.diag(covariance))).all()
+        settled = bool((np.abs(step) <= tolerance * np.sqrt(np.diag(covariance))).all())
         if not settled:
             following = current.advance(step)
             settled = following is current  # no step uphill is left above rounding
@@ -216,7 +220,7 @@ class _Iterate:
             solution = optimize.nnls(root, target, maxiter=30 * len(target))[0]
         return solution / scale, inverse_root @ inverse_root.T / np.outer(scale, scale)
 
-    def _normal_equations(self) -> tuple[Array, Array, Array]:
+    def _normal_equations(self) -> tuple[Array, Array, Any]:
         size, place = len(self.names), {name: index for index, name in enumerate(self.names)}
         normal, right, reach = np.zeros((size, size)), np.zeros(size), np.zeros(size)
         for sample, projector in zip(self.samples, self.projectors, strict=True):

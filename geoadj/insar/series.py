@@ -75,7 +75,7 @@ class TimeSeries:
             values = values.take(order, axis=1)
         if coordinates is not None and not isinstance(coordinates, Mapping):
             raise InputError("coordinates must be named columns, such as {'x': ..., 'y': ...}")
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             displacement=_read_only(values),
             dates=_read_only(dates[order]),
             ids=_per_point("ids", np.arange(points) if ids is None else ids, points),

@@ -70,7 +70,7 @@ class Simulator:
 
     def _noise(self, points: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         sigma, share = (
-            random.uniform(*np.broadcast_to(setting, 2), size=(points, 1))
+            random.uniform(np.min(setting), np.max(setting), size=(points, 1))
             for setting in (self.sigma, self.correlated_share)
         )
         values = random.standard_normal((points, len(self.dates)))

@@ -114,6 +114,9 @@ class Batch:
         job["forced"] = len(self.layout.fits) - 1 if self.forced else -1
         job["mixes"] = len(self.noise.shares)
         job["correlated_share"][: job["mixes"]] = self.noise.shares
+        job["usual_mix"] = np.searchsorted(
+            self.noise.frequencies.cumsum(), self.noise.frequencies.sum() / 2
+        )
         job["mix_penalty"][: job["mixes"]] = self.noise.penalties
         job["lag_one"][: job["mixes"]] = self.noise.shares * self.noise.decay.mean()
         job["wavenumber"] = 4 * np.pi / (1000 * self.wavelength) if self.wavelength else 0.0

@@ -59,7 +59,7 @@ class Layout:
             **{f"mdv_{name}": 1 for name in detectable + [e.name for e in library.events]},
         }
         parts = library.parts
-        named = [[part.name for part in (*m.terms, *m.events)] for m in library.models]
+        named = [model.part_names for model in library.models]
         layout = cls(
             library,
             timeline,
@@ -92,12 +92,14 @@ class Layout:
     @cached_property
     def added(self) -> NDArray[np.int64]:
         """For each model, how many more parameters it has than steady state."""
-        return self.membership @ [added_parameters(part, self.timeline) for part in self.parts]
+        return self.membership @ np.array(
+            [added_parameters(part, self.timeline) for part in self.parts]
+        )
 
     @cached_property
     def dimensions(self) -> NDArray[np.int64]:
         """For each model, the q of its test against steady state."""
-        return self.membership @ [dimension(part, self.timeline) for part in self.parts]
+        return self.membership @ np.array([dimension(part, self.timeline) for part in self.parts])
 
     @property
     def detectable(self) -> tuple[Part, ...]:
@@ -109,6 +111,8 @@ class Layout:
         names = [event.name for event in self.library.events]
         has_outlier, has_jump = "outlier" in names, "outlier" in names or "step" in names
         repeats = {"outlier": 0, "step": 1 + 2 * has_outlier, "breakpoint": 2 + 2 * has_jump}
+        support = np.minimum(self.library.rate_support, observations // 5)
+        repeats["breakpoint"] = np.maximum(repeats["breakpoint"], 2 * support)
         dates = (
             sum(np.maximum(observations - repeats[name], 0) for name in names) + 0 * observations
         )
@@ -135,7 +139,7 @@ class Layout:
         shape_index = 0
         for term, grid in enumerate(self.grids):
             fields = {
-                "atom": job["data"],
+                "atom": job["own_atom"],
                 "width": grid.width,
                 "nodes": grid.nodes,
                 "shape": shape_index,
@@ -146,7 +150,7 @@ class Layout:
             }
             for name, value in fields.items():
                 job[f"term_{name}"][term] = value
-            job["data"] += len(grid.atoms)
+            job["own_atom"] += len(grid.atoms)
             for own, shape in enumerate(grid.shapes, start=1):
                 job["shape_nodes"][shape_index] = shape.nodes
                 job["shape_stride"][shape_index] = math.prod(s.nodes for s in grid.shapes[own:])
@@ -156,6 +160,7 @@ class Layout:
     def _describe_events(self, job: Any) -> None:
         events = self.library.events
         job["families"], job["max_events"] = len(events), self.library.max_events
+        job["rate_support"] = self.library.rate_support
         job["kind_of"] = sorted(range(len(EVENTS)), key=lambda kind: EVENTS[kind] not in events)
         job["family_of"] = np.argsort(job["kind_of"])
         for family, event in enumerate(events):
@@ -173,12 +178,12 @@ class Layout:
             bits = sum(bit_of[term.name] for term in model.terms) + self.library.offset
             base = bases.setdefault(bits, len(bases))
             job["base_terms"][base] = bits
-            self.fits[index]["base"], self.fits[index]["events"] = base, len(model.events)
+            self.fits[index]["base_number"], self.fits[index]["events"] = base, len(model.events)
             for one, two in _family_pairs(model, family_of):
                 job["model_of"][base, one, two] = index
         self.fits["dimension"] = self.dimensions
         job["bases"] = len(bases)
-        job["slot_rows"] = job["data"] + 2 + state.CACHED_EVENTS + 2 * len(bases)
+        job["slot_rows"] = job["own_atom"] + 2 + state.CACHED_EVENTS + 2 * len(bases)
 
 
 def _family_pairs(model: KinematicModel, family_of: Mapping[str, int]) -> Iterator[Any]:

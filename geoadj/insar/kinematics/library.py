@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import attrs
@@ -23,12 +24,15 @@ MAX_SMOOTH_MODELS = 256
 class Library:
     """Candidate models, steady state first, and whether they have an offset.
 
+    A breakpoint needs ``rate_support`` observations on either side, or a fifth of a short series.
+
     >>> [model.name for model in Library.of(["temperature", "step"], max_events=1).models]
     ['linear', 'linear+step', 'linear+temperature', 'linear+temperature+step']
     """
 
     models: tuple[KinematicModel, ...]
     offset: bool = True
+    rate_support: int = 0
 
     def __attrs_post_init__(self) -> None:
         for name, count in Counter(part.name for part in self.parts).items():
@@ -38,6 +42,8 @@ class Library:
                 raise InputError(f"two terms are named {name!r}; rename one")
         if any(event not in EVENTS for event in self.events):
             raise InputError("an event of your own must be a Term with a Choice of dates")
+        if not isinstance(self.rate_support, Integral) or self.rate_support < 0:
+            raise InputError(f"rate_support must be a count from 0 up, not {self.rate_support!r}")
         if self.max_events > MAX_EVENTS:
             raise InputError(f"a model can have {MAX_EVENTS} events of unknown date at most")
         for model in self.models:
@@ -45,7 +51,7 @@ class Library:
                 raise InputError(f"the model {model.name} repeats a term")
 
     @classmethod
-    def of(cls, terms: Any, max_events: int, offset: bool = True) -> "Library":
+    def of(cls, terms: Any, max_events: int, **settings: Any) -> "Library":
         """Every trend, with every subset of the additions and up to ``max_events`` events."""
         if max_events not in range(MAX_EVENTS + 1):
             raise InputError(f"max_events must be 0, 1 or 2, not {max_events!r}")
@@ -66,17 +72,17 @@ class Library:
             for count in range(int(max_events) + 1)
             for happened in itertools.combinations_with_replacement(events, count)
         ]
-        return cls(tuple(models), offset)
+        return cls(tuple(models), **settings)
 
     @classmethod
-    def leading_to(cls, model: KinematicModel, offset: bool = True) -> "Library":
+    def leading_to(cls, model: KinematicModel, **settings: Any) -> "Library":
         """Steady state and the stages by which the events of ``model`` are found; it is last."""
         stages = [
             KinematicModel([*model.terms, *events])
             for count in range(len(model.events) + 1)
             for events in itertools.combinations(model.events, count)
         ]
-        return cls(_distinct([KinematicModel(Linear()), *stages]), offset)
+        return cls(_distinct([KinematicModel(Linear()), *stages]), **settings)
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -94,6 +100,11 @@ class Library:
     @property
     def max_events(self) -> int:
         return max(len(model.events) for model in self.models)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords with which another library is made alike."""
+        return {"offset": self.offset, "rate_support": self.rate_support}
 
     @property
     def steady_size(self) -> int:

@@ -23,8 +23,8 @@ from geoadj.quality import Hypothesis
 
 Part = Term | Event
 
-_SMOOTH: tuple[Term, ...] = (Linear(), Exponential(), Quadratic(), Temperature(), Seasonal())
-CANONICAL: Mapping[str, Part] = {part.name: part for part in (*_SMOOTH, *EVENTS)}
+_PARTS: list[Part] = [Linear(), Exponential(), Quadratic(), Temperature(), Seasonal(), *EVENTS]
+CANONICAL: Mapping[str, Part] = {part.name: part for part in _PARTS}
 
 
 def as_parts(given: Any) -> tuple[Part, ...]:
@@ -103,8 +103,12 @@ class KinematicModel(Composable):
         return tuple(part for part in self.parts if isinstance(part, Event))
 
     @property
+    def part_names(self) -> list[str]:
+        return [term.name for term in self.terms] + [event.name for event in self.events]
+
+    @property
     def name(self) -> str:
-        return "+".join(part.name for part in (*self.terms, *self.events))
+        return "+".join(self.part_names)
 
     @property
     def event_labels(self) -> tuple[str, ...]:

@@ -39,6 +39,9 @@ class SelectionOptions:
     search
         ``conditional`` looks for a second event beside the first and then refines both.
         ``exhaustive`` tries all pairs, and is the default under the ratio rule.
+    rate_support
+        Observations that a breakpoint needs on either side: 5, and 0 under the ratio rule. With
+        fewer, two stray values at the end of a series would pass for a new rate.
     temperature
         °C on each date.
     offset
@@ -59,6 +62,7 @@ class SelectionOptions:
     terms: Any = None
     max_events: int | None = None
     search: str | None = None
+    rate_support: int | None = None
     temperature: Any = None
     offset: bool = True
     reference_noise: bool = False

@@ -98,10 +98,14 @@ class PlainPoint:
         steady, timeline = self.layout.library.models[0], self.layout.timeline
         model = self.adjust(steady, (), {}).model
         anchors = np.union1d(self.observed, [timeline.origin] * self.layout.drops_origin)
+        support = min(self.layout.library.rate_support, len(self.observed) // 5)
         seen = np.empty((0, len(self.observed)))
         epochs: dict[Event, list[int]] = {event: [] for event in self.layout.library.events}
         for event in reversed(self.layout.library.events):
             for epoch in self.observed if event == Outlier() else anchors.astype(np.intp):
+                sides = (self.observed < epoch).sum(), (self.observed > epoch).sum()
+                if event == Breakpoint() and min(sides) < support:
+                    continue
                 response = event.response(timeline.years - timeline.years[epoch])
                 column = (
                     response[self.observed] - response[timeline.origin] * self.layout.drops_origin

@@ -63,7 +63,7 @@ def remove_reference_noise(
     The reference point's noise is in every series. Motion that the whole area shares goes too.
     """
     steady = Layout.of(
-        Library.of([], 0, layout.library.offset), layout.timeline, layout.drops_origin
+        Library.of([], 0, **layout.library.settings), layout.timeline, layout.drops_origin
     )
     batch = Batch(steady, NoiseModel(layout.timeline.dates), knows_sigma=True, schedule=schedule)
     numbers, codes, _ = batch.run(displacement, rough_criterion(batch, 0.01), (1.0, 0))
@@ -92,7 +92,8 @@ def repair_unwrapping(
     """The series less steps and outliers that are whole multiples of λ/2, and their records.
 
     Selection is repeated after each correction, so a point may have many. A jump that is still
-    there after its correction was real, and is put back.
+    there after its correction was real, and is put back. ``batch`` should estimate the noise even
+    if ``sigma`` is known: errors not yet found then pass as noise, and bias the others less.
     """
     batch = attrs.evolve(batch, wavelength=None)
     criterion, cycle = rough_criterion(batch, 0.01), 500 * wavelength
@@ -120,14 +121,14 @@ def _jumps(
     batch: Batch, criterion: Criterion, series: Displacement, sigmas: Floats, cycle: float
 ) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The selected steps and outliers, and which of them are whole cycles."""
-    numbers, codes, _ = batch.run(series, criterion, (sigmas, -1))
-    # Further errors that the model has no room for make its estimates less sure than stated.
-    misfit = np.fmax(numbers[state.SIGMA_POSTERIOR] / numbers[state.SIGMA], 1.0)
+    numbers, codes, _ = batch.run(series, criterion, (sigmas if batch.knows_sigma else np.nan, -1))
+    # Of the noise that is given and the noise that is seen, the larger counts.
+    misfit = np.fmax(numbers[state.SIGMA_POSTERIOR], sigmas) / numbers[state.SIGMA]
     found, agreements = [], []
     for label, date_row in batch.layout.date_rows.items():
         if label.startswith((Step.name, Outlier.name)):
             rows, row = np.flatnonzero(codes[date_row] >= 0), batch.layout.rows[label]
-            size, std = numbers[row, rows], numbers[row + 1, rows] * misfit[rows]
+            size, std = numbers[row, rows], numbers[row + 1, rows] * np.maximum(misfit[rows], 1)
             jumps = np.zeros(len(rows), UNWRAPPING)
             jumps["row"], jumps["epoch"] = rows, codes[date_row, rows]
             jumps["is_step"] = label.startswith(Step.name)

@@ -127,7 +127,7 @@ class BicRule(PenaltyRule):
     name = "bic"
 
     def thresholds(self, batch: Batch) -> Floats:
-        return np.outer(np.log(_counts(batch)), batch.layout.added)
+        return np.log(_counts(batch))[:, np.newaxis] * batch.layout.added
 
 
 @attrs.frozen

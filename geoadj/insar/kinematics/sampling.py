@@ -13,7 +13,8 @@ _SEED = 2015
 def sample_series(displacement: NDArray[np.floating], size: int, schedule: Schedule) -> Floats:
     """The distinct series with the lowest seeded hashes, among those long enough to be of use."""
     points, epochs = displacement.shape
-    multipliers = np.random.default_rng(_SEED).integers(1 << 64, size=epochs, dtype=np.uint64) | 1
+    random = np.random.default_rng(_SEED)
+    multipliers = 2 * random.integers(1 << 62, size=epochs).astype(np.uint64) + 1
 
     def hash_block(rows: slice) -> NDArray[np.uint64]:
         with np.errstate(over="ignore"):  # single precision, so that both float types agree
@@ -22,7 +23,7 @@ def sample_series(displacement: NDArray[np.floating], size: int, schedule: Sched
         values[missing] = np.nan  # of the many bit patterns
         hashes = values.view(np.uint32).astype(np.uint64) @ multipliers
         hashes ^= hashes >> np.uint64(31)
-        hashes *= multipliers[0]
+        hashes *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which mixes well
         hashes[epochs - missing.sum(axis=1) < FEWEST_EPOCHS[False]] = np.iinfo(np.uint64).max
         return hashes
 

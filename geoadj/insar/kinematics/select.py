@@ -59,7 +59,7 @@ def select_models(
         default_terms(options.temperature is not None) if options.terms is None else options.terms
     )
     max_events = (1 if published else 2) if options.max_events is None else options.max_events
-    library = Library.of(terms, max_events, options.offset)
+    library = Library.of(terms, max_events, **_library_settings(options, published))
     exhaustive = published if options.search is None else options.search == "exhaustive"
     batch, sigma = _prepare(series, library, options)
     return _run(
@@ -84,7 +84,7 @@ def fit_model(
     for name in ("rule", "terms", "max_events"):
         if getattr(options, name) != getattr(defaults, name):
             raise InputError(f"{name} is a setting of select_models; a fit has its model given")
-    library = Library.leading_to(KinematicModel(model), options.offset)
+    library = Library.leading_to(KinematicModel(model), **_library_settings(options, False))
     batch, sigma = _prepare(series, library, options)
     batch = attrs.evolve(batch, forced=True, exhaustive=options.search == "exhaustive")
     _require_estimable(batch)
@@ -101,6 +101,11 @@ def _options(options: SelectionOptions | None, settings: dict[str, Any]) -> Sele
         if name not in known:
             raise InputError(f"there is no setting {name!r}; the settings are {', '.join(known)}")
     return attrs.evolve(options or SelectionOptions(), **settings)
+
+
+def _library_settings(options: SelectionOptions, published: bool) -> dict[str, Any]:
+    support = (0 if published else 5) if options.rate_support is None else options.rate_support
+    return {"offset": bool(options.offset), "rate_support": support}
 
 
 def _prepare(series: TimeSeries, library: Library, options: SelectionOptions) -> tuple[Batch, Any]:
@@ -149,22 +154,10 @@ def _run(
     settings: tuple[Rule, SelectionOptions],
     progress: Progress,
 ) -> Selection:
-    (rule, options), displacement = settings, series.displacement
-    reference_noise = unwrapping = None
-    if options.reference_noise:
-        displacement, reference_noise = remove_reference_noise(
-            displacement, batch.layout, batch.schedule
-        )
-    estimates_structure = not batch.knows_sigma and options.noise is None
-    if estimates_structure:
+    rule, options = settings
+    displacement, corrections = _corrected(series, batch, sigma, options)
+    if not batch.knows_sigma and options.noise is None:
         batch = attrs.evolve(batch, noise=estimate_noise(displacement, _widened(batch)))
-    if options.repair_unwrapping and series.wavelength:
-        displacement, unwrapping = repair_unwrapping(
-            displacement, _widened(batch), sigma, series.wavelength
-        )
-        if estimates_structure and len(unwrapping):
-            batch = attrs.evolve(batch, noise=estimate_noise(displacement, _widened(batch)))
-    corrections = Corrections(reference_noise, unwrapping)
     notes = describe_run(series, batch, rule, options, corrections)
     point_noise = (sigma, -1)
     if rule.needs_sigma and not batch.knows_sigma and not batch.forced:
@@ -174,9 +167,26 @@ def _run(
     if displacement is not series.displacement:
         series = series.replace(displacement=displacement)
     columns = result_columns(series, batch, criterion, output)
-    if unwrapping is not None:
-        columns["corrections"] = np.bincount(unwrapping["row"], minlength=series.points)
+    if corrections.unwrapping is not None:
+        columns["corrections"] = np.bincount(corrections.unwrapping["row"], minlength=series.points)
     return Selection(series, rule, criterion, corrections, notes, batch, output, columns)
+
+
+def _corrected(
+    series: TimeSeries, batch: Batch, sigma: Any, options: SelectionOptions
+) -> tuple[Any, Corrections]:
+    displacement, reference_noise, unwrapping = series.displacement, None, None
+    if options.reference_noise:
+        displacement, reference_noise = remove_reference_noise(
+            displacement, batch.layout, batch.schedule
+        )
+    if options.repair_unwrapping and series.wavelength:
+        wide = _widened(batch)
+        if options.noise is None and batch.layout.observations >= FEWEST_EPOCHS[False]:
+            wide = attrs.evolve(wide, knows_sigma=False)
+            wide = attrs.evolve(wide, noise=estimate_noise(displacement, wide))
+        displacement, unwrapping = repair_unwrapping(displacement, wide, sigma, series.wavelength)
+    return displacement, Corrections(reference_noise, unwrapping)
 
 
 def _widened(batch: Batch) -> Batch:
@@ -184,10 +194,10 @@ def _widened(batch: Batch) -> Batch:
     layout = batch.layout
     terms = [*layout.library.parts, *default_terms(layout.timeline.celsius is not None)]
     try:
-        library = Library.of(terms, 2, layout.library.offset)
+        library = Library.of(terms, 2, **layout.library.settings)
         wide = Layout.of(library, layout.timeline, layout.drops_origin)
     except InputError:  # the user's own terms leave no room, or have taken a default's name
-        library = Library.of([*layout.library.terms, *EVENTS], 2, layout.library.offset)
+        library = Library.of([*layout.library.terms, *EVENTS], 2, **layout.library.settings)
         wide = Layout.of(library, layout.timeline, layout.drops_origin)
     return attrs.evolve(batch, layout=wide, exhaustive=False, forced=False, wavelength=None)
 

@@ -160,9 +160,23 @@ class Selection:
             [
                 f"{len(self):,} points, {len(dates)} dates from {dates[0]} to {dates[-1]}",
                 *(f"  {name:<{width}} {n:>10,} {n / len(self):>7.1%}" for name, n in rows),
+                *self._lasting_change(),
                 *self.notes,
             ]
         )
+
+    def _lasting_change(self) -> list[str]:
+        """Most flags on real data are outliers and cycles, so the rest get a line of their own."""
+        if self._batch.forced or not len(self):
+            return []
+        counts = self.counts()
+        lasting = sum(
+            counts.get(model.name, 0)
+            for model in self.library.models
+            if set(model.part_names) - {"linear", "temperature", "seasonal", "outlier"}
+        )
+        share = f"{lasting:,} points ({lasting / len(self):.1%})"
+        return [f"Beyond a steady rate, cycles and outliers: {share}"]
 
     def __repr__(self) -> str:
         return self.summary()

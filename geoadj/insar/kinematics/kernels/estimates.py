@@ -21,6 +21,7 @@ from geoadj.insar.kinematics.kernels.state import (
     FIRST,
     MAX_SHAPES,
     MAX_TERMS,
+    NO,
     NONE,
     NUMERATOR,
     OMT_RATIO,
@@ -57,20 +58,20 @@ def estimate(
     gram = tables.gram[job.slot]
     if not restore(job, tables, found, found.event[0], found.event[1]):
         return False
-    if not is_linear(job, found.base):
-        refine_shapes(job, gram, tables.cross, found.base, _FINAL_TOLERANCE)
-        linearise(job, gram, tables.cross, np.False_)
+    if not is_linear(job, found.base_number):
+        refine_shapes(job, gram, tables.cross, found.base_number, _FINAL_TOLERANCE)
+        linearise(job, gram, tables.cross, NO)
         for shape in range(MAX_SHAPES):
-            found.shape[shape] = job.shape[shape]
+            found.position[shape] = job.position[shape]
     solve(job, job.fitted_size)
-    for row in range(job.size):
+    for row in range(job.columns):
         invert_row(job, row)
-    square_sum, redundancy = max(job.square_sum[job.fitted_size], 0.0), job.count - job.size
+    square_sum, redundancy = max(job.square_sum[job.fitted_size], 0.0), job.count - job.columns
     variance = job.variance if job.variance > 0 else floored(job, square_sum) / redundancy
     numbers[SIGMA] = np.sqrt(variance)
     numbers[SIGMA_POSTERIOR] = np.sqrt(square_sum / redundancy)
     numbers[OMT_RATIO] = (
-        square_sum / variance / problem.overall[job.count, job.size - job.steady_size]
+        square_sum / variance / problem.overall[job.count, job.columns - job.steady_size]
     )
     _write_parameters(job, variance, numbers)
     _write_velocities(job, tables, problem.rates, variance, numbers)
@@ -90,7 +91,7 @@ def estimate(
 def _write_parameters(job: Job, variance: float, numbers: Array) -> None:
     """A term's rows are its parameters, then the lower triangle of their covariance."""
     last_family = NONE
-    for column in range(job.size):
+    for column in range(job.columns):
         term, index = job.column_term[column], job.column_index[column]
         if term < 0:
             family = family_of_event(job, job.column_event[column])
@@ -105,7 +106,7 @@ def _write_parameters(job: Job, variance: float, numbers: Array) -> None:
             numbers[row + index] = job.solution[column] + (job.level if term < job.offset else 0.0)
         if index == 0:
             for own in range(job.term_shapes[term]):
-                numbers[row + width + own] = job.shape[job.term_shape[term] + own]
+                numbers[row + width + own] = job.position[job.term_shape[term] + own]
         for other in range(column + 1):
             if job.column_term[other] == term:
                 numbers[triangle + job.column_index[other]] = variance * cofactor(
@@ -121,7 +122,7 @@ def _write_velocities(
     years = tables.vectors[YEARS]
     span = years[job.last] - years[job.first]
     for row in (VELOCITY, VELOCITY_LAST):
-        for column in range(job.size):
+        for column in range(job.columns):
             slope, event = 0.0, job.column_event[column]
             if event >= 0:
                 family = family_of_event(job, event)
@@ -136,7 +137,7 @@ def _write_velocities(
                     slope += job.blend_weight[column, k] * rate
             job.gradient[column] = slope
         value = spread = 0.0
-        for column in range(job.size):
+        for column in range(job.columns):
             if column < job.fitted_size:
                 value += job.gradient[column] * job.solution[column]
             share = 0.0
@@ -169,9 +170,9 @@ def _write_dates(
     start = family * job.padded
     earliest = latest = event - start
     if restore(job, tables, found, other, NONE):
-        if not is_linear(job, found.base):
-            linearise(job, tables.gram[job.slot], tables.cross, np.False_)
-        reciprocal = tables.cross[scan(job, tables, found.base), start : start + job.padded]
+        if not is_linear(job, found.base_number):
+            linearise(job, tables.gram[job.slot], tables.cross, NO)
+        reciprocal = tables.cross[scan(job, tables, found.base_number), start : start + job.padded]
         numerator = tables.cross[NUMERATOR, start : start + job.padded]
         drop = _BREAKPOINT_DROP if job.kind_of[family] == BREAKPOINT else _JUMP_DROP
         needed = max(numerator[earliest] ** 2 * reciprocal[earliest] - drop * variance, 0.0)

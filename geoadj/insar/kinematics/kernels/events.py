@@ -50,7 +50,7 @@ def has_kind(job: Job, kind: int) -> bool:
 @kernel
 def norm_row(job: Job) -> int:
     """The row of c'Wc, which is zero for events that are not tested."""
-    return job.row + job.data + 1
+    return job.row + job.own_atom + 1
 
 
 @kernel
@@ -119,6 +119,7 @@ def event_norms(job: Job, tables: Tables) -> None:
     if job.reference >= 0:
         _refer_norms(job, tables, norms)
     _drop_repeated_hypotheses(job, tables.vectors[PRESENT], norms)
+    _drop_unsupported_rates(job, tables.vectors[PRESENT], norms)
 
 
 @kernel
@@ -200,3 +201,13 @@ def _drop_repeated_hypotheses(job: Job, present: Array, norms: Array) -> None:
         ramps[second] = 0.0
     if closes_with_outlier or has_kind(job, STEP):
         ramps[last_but_one] = 0.0
+
+
+@kernel
+def _drop_unsupported_rates(job: Job, present: Array, norms: Array) -> None:
+    ramps, _, _ = _by_kind(job, norms)
+    support, before = min(job.rate_support, job.count // 5), 0
+    for j in range(job.epochs):
+        if min(before, job.count - before - int(present[j])) < support:
+            ramps[j] = 0.0
+        before += int(present[j])

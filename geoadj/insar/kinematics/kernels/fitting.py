@@ -36,7 +36,7 @@ def frame_events(job: Job, tables: Tables, base: int, first: int, second: int) -
         return False
     if second >= 0 and not push_event(job, tables.cross, second):
         return False
-    job.fixed_size = job.fitted_size = job.size
+    job.fixed_size = job.fitted_size = job.columns
     return True
 
 
@@ -46,7 +46,7 @@ def fit(job: Job, tables: Tables, base: int, first: int, second: int) -> float:
     if not frame_events(job, tables, base, first, second):
         return np.inf
     if is_linear(job, base):
-        return job.square_sum[job.size]
+        return job.square_sum[job.columns]
     if search_shapes(job, tables, base) == np.inf:
         return np.inf
     return refine_shapes(job, tables.gram[job.slot], tables.cross, base, SEARCH_TOLERANCE)
@@ -55,11 +55,11 @@ def fit(job: Job, tables: Tables, base: int, first: int, second: int) -> float:
 @kernel
 def restore(job: Job, tables: Tables, found: Job, first: int, second: int) -> bool:
     """Put the base and the shapes of an earlier fit in the frame, with the given events."""
-    if not frame_events(job, tables, found.base, first, second):
+    if not frame_events(job, tables, found.base_number, first, second):
         return False
     for shape in range(MAX_SHAPES):
-        job.shape[shape] = found.shape[shape]
-    return place_shapes(job, tables.gram[job.slot], tables.cross, found.base) < np.inf
+        job.position[shape] = found.position[shape]
+    return place_shapes(job, tables.gram[job.slot], tables.cross, found.base_number) < np.inf
 
 
 @kernel
@@ -128,7 +128,7 @@ def record(job: Job, fits: Array, model: int, square_sum: float, first: int, sec
     found.statistic, found.score = statistic, score_of(job, found, statistic)
     found.event[0], found.event[1] = first, second
     for shape in range(MAX_SHAPES):
-        found.shape[shape] = job.shape[shape]
+        found.position[shape] = job.position[shape]
     rank(job, fits, model)
 
 

@@ -35,7 +35,7 @@ def is_linear(job: Job, base: int) -> bool:
 @kernel
 def factorise(job: Job, norm: float, with_data: float) -> bool:
     """Add a column whose products with the others are in ``job.products``, unless it depends."""
-    n = job.size
+    n = job.columns
     pivot, score = norm, with_data
     for i in range(n):
         value = job.products[i]
@@ -50,14 +50,14 @@ def factorise(job: Job, norm: float, with_data: float) -> bool:
     job.scale[n] = scale = 1 / np.sqrt(pivot)
     job.score[n] = score * scale
     job.square_sum[n + 1] = job.square_sum[n] - score * score / pivot
-    job.size = n + 1
+    job.columns = n + 1
     return True
 
 
 @kernel
 def describe_atom(job: Job, term: int, index: int, atom: int) -> None:
     """Make the next column a single atom, standing for one parameter of a term."""
-    n = job.size
+    n = job.columns
     job.column_event[n], job.column_term[n], job.column_index[n] = NONE, term, index
     job.blend_size[n], job.blend_atom[n, 0], job.blend_weight[n, 0] = 1, atom, 1.0
 
@@ -73,7 +73,7 @@ def _blend_product(job: Job, column: int, row: Array) -> float:
 @kernel
 def push_blend(job: Job, gram: Array, cross: Array) -> bool:
     """Add the blend of atoms that has been described as the next column."""
-    n = job.size
+    n = job.columns
     for i in range(n + 1):
         total, event = 0.0, job.column_event[i]
         for k in range(job.blend_size[n]):
@@ -83,20 +83,20 @@ def push_blend(job: Job, gram: Array, cross: Array) -> bool:
             else:
                 total += job.blend_weight[n, k] * _blend_product(job, i, gram[atom])
         job.products[i] = total
-    return factorise(job, job.products[n], _blend_product(job, n, gram[job.data]))
+    return factorise(job, job.products[n], _blend_product(job, n, gram[job.own_atom]))
 
 
 @kernel
 def push_event(job: Job, cross: Array, event: int) -> bool:
     """Add an event after the linear terms; its product with an earlier event is in the job."""
-    n = job.size
+    n = job.columns
     job.column_event[n], job.column_term[n] = event, NONE
     for i in range(n):
         is_event = job.column_event[i] >= 0
         atom_row = job.row + (0 if is_event else job.blend_atom[i, 0])
         job.products[i] = job.event_product if is_event else cross[atom_row, event]
     norm = cross[norm_row(job), event]
-    return norm > 0 and factorise(job, norm, cross[job.row + job.data, event])
+    return norm > 0 and factorise(job, norm, cross[job.row + job.own_atom, event])
 
 
 @kernel
@@ -104,21 +104,21 @@ def push_atom(job: Job, gram: Array, term: int, index: int) -> bool:
     """Add one column of a linear term to a frame of single atoms."""
     atom = job.term_atom[term] + index
     describe_atom(job, term, index, atom)
-    for i in range(job.size):
+    for i in range(job.columns):
         job.products[i] = gram[atom, job.blend_atom[i, 0]]
-    return factorise(job, gram[atom, atom], gram[job.data, atom])
+    return factorise(job, gram[atom, atom], gram[job.own_atom, atom])
 
 
 @kernel
 def start_frame(job: Job, gram: Array, base: int) -> bool:
     """Begin anew with the linear terms of a base."""
-    job.size = 0
-    job.square_sum[0] = gram[job.data, job.data]
+    job.columns = 0
+    job.square_sum[0] = gram[job.own_atom, job.own_atom]
     for term in range(job.linear_terms):
         for index in range(job.term_width[term] if uses(job, base, term) else 0):
             if not push_atom(job, gram, term, index):
                 return False
-    job.linear_size = job.fixed_size = job.fitted_size = job.size
+    job.linear_size = job.fixed_size = job.fitted_size = job.columns
     return True
 
 
@@ -147,7 +147,7 @@ def invert_row(job: Job, row: int) -> None:
 def cofactor(job: Job, first: int, second: int) -> float:
     """An element of Qx, once all rows are inverted."""
     total = 0.0
-    for k in range(max(first, second), job.size):
+    for k in range(max(first, second), job.columns):
         total += job.inverse[k, first] * job.inverse[k, second]
     return total
 
@@ -164,7 +164,7 @@ def pick_blend(job: Job, column: int, first_row: int) -> int:
 @kernel
 def write_columns(job: Job, tables: Tables) -> None:
     """Spell out the frame's columns over the dates, in the rows from COLUMNS on."""
-    for column in range(job.size):
+    for column in range(job.columns):
         target = tables.vectors[COLUMNS + column]
         if job.column_event[column] >= 0:
             event_column(job, tables.vectors[YEARS], job.column_event[column], target)
@@ -175,7 +175,7 @@ def write_columns(job: Job, tables: Tables) -> None:
 @kernel
 def write_residuals(job: Job, tables: Tables, size: int, target: Array) -> None:
     """ê, zero on missing dates, from the written columns and the solution of the first ``size``."""
-    data, present = tables.atoms[job.data], tables.vectors[PRESENT]
+    data, present = tables.atoms[job.own_atom], tables.vectors[PRESENT]
     for column in range(size):
         job.pick_row[column], job.pick_weight[column] = COLUMNS + column, job.solution[column]
     combine(job, tables.vectors, size, target)

@@ -21,7 +21,7 @@ from geoadj.insar.kinematics.kernels.weights import choose_weights, whiten_pair
 def likeliest_mix(job: Job, tables: Tables, white: Array, start: int) -> int:
     """The best mix for the frame's columns, by a climb from a guess; spoils the frame."""
     write_columns(job, tables)
-    size = job.size
+    size = job.columns
     choose_weights(job, tables, white, start)
     at_start = _restricted_deviance(job, tables, size)
     if at_start == np.inf:
@@ -45,9 +45,9 @@ def likeliest_mix(job: Job, tables: Tables, white: Array, start: int) -> int:
 @kernel
 def _guess_mix(job: Job, tables: Tables) -> int:
     """The mix whose correlation of neighbouring dates is nearest that of the frame's residuals."""
-    solve(job, job.size)
+    solve(job, job.columns)
     residuals = tables.vectors[SPARE]
-    write_residuals(job, tables, job.size, residuals)
+    write_residuals(job, tables, job.columns, residuals)
     lag_one = dot(residuals[1:], residuals) / dot(residuals, residuals) * job.epochs / job.count
     mix = 0
     while mix + 1 < job.mixes and 2 * lag_one > job.lag_one[mix] + job.lag_one[mix + 1]:
@@ -58,13 +58,13 @@ def _guess_mix(job: Job, tables: Tables) -> int:
 @kernel
 def _restricted_deviance(job: Job, tables: Tables, size: int) -> float:
     """(m − n)·log ê'Wê + log|Q| + log|A'WA|."""
-    vectors, data = tables.vectors, tables.atoms[job.data]
+    vectors, data = tables.vectors, tables.atoms[job.own_atom]
     for column in range(0, size + 1, 2):
         first = vectors[COLUMNS + column] if column < size else data
         second = vectors[COLUMNS + column + 1] if column + 1 < size else data
         one, two = vectors[WHITENED + column], vectors[WHITENED + column + 1]
         whiten_pair(tables.filters[job.slot], first, second, one, two)
-    job.size, job.square_sum[0] = 0, dot(vectors[WHITENED + size], vectors[WHITENED + size])
+    job.columns, job.square_sum[0] = 0, dot(vectors[WHITENED + size], vectors[WHITENED + size])
     scales = 1.0
     for column in range(size):
         whitened = vectors[WHITENED + column]

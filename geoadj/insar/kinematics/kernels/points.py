@@ -123,7 +123,7 @@ def _keep_improvements(job: Job, fits: Array, best: Array, mix: int) -> int:
             kept.statistic, kept.score, kept.mix = found.statistic, found.score, mix
             kept.event[0], kept.event[1] = found.event[0], found.event[1]
             for shape in range(MAX_SHAPES):
-                kept.shape[shape] = found.shape[shape]
+                kept.position[shape] = found.position[shape]
         rank(job, best, model)
     return job.forced if job.forced >= 0 else job.leader if job.leader else job.second
 
@@ -138,10 +138,10 @@ def _search_with_noise(job: Job, tables: Tables, problem: Problem, given_mix: in
     best, mix = problem.best, given_mix
     if given_mix < 0:
         for term in range(job.steady_size):
-            job.size = term
+            job.columns = term
             describe_atom(job, term, FIRST, term)
-        job.size = job.steady_size
-        mix = likeliest_mix(job, tables, problem.white, job.mixes // 2)
+        job.columns = job.steady_size
+        mix = likeliest_mix(job, tables, problem.white, job.usual_mix)
     clear(job, best)
     best[0].mix = mix
     job.steady_deviance, job.settled[0] = np.nan, NONE
@@ -161,12 +161,16 @@ def _search_with_noise(job: Job, tables: Tables, problem: Problem, given_mix: in
         model = _keep_improvements(job, tables.fits, best, mix)
         if given_mix >= 0 or model <= 0 or best[model].score == -np.inf:
             return
-        if job.forced < 0 and best[model].statistic < _WORTH_ANOTHER_MIX * best[model].threshold:
+        rival = best[model]
+        if job.forced >= 0 or rival.statistic >= _WORTH_ANOTHER_MIX * rival.threshold:
+            mix = _own_mix(job, tables, problem.white, best, model, mix)
+            if not (tried >> mix) & 1:
+                continue
+            rival.mix = mix
+        # Far more correlation than is usual in the scene may be two signals that hide each other.
+        if mix < job.usual_mix + 2 or tried & ((4 << job.usual_mix) - 1):
             return
-        mix = _own_mix(job, tables, problem.white, best, model, mix)
-        if (tried >> mix) & 1:
-            best[model].mix = mix
-            return
+        mix = job.usual_mix
 
 
 @kernel
@@ -215,7 +219,6 @@ def _select(
 def _block_loop(sources: str) -> Callable[..., int]:
     # numba's cache watches only this file. It does key on what a function closes over, so a
     # digest of the sources makes a change to any kernel compile anew.
-    @numba.njit(**COMPILE_OPTIONS, cache=True, no_cfunc_wrapper=True)
     def select_block(
         jobs: Array,
         tables: Tables,
@@ -234,7 +237,7 @@ def _block_loop(sources: str) -> Callable[..., int]:
         for point in range(len(series)):
             numbers, codes = output.numbers[:, start + point], output.codes[:, start + point]
             job.variance = sigmas[point] ** 2
-            status = _load(job, tables.vectors, series[point], tables.atoms[job.data])
+            status = _load(job, tables.vectors, series[point], tables.atoms[job.own_atom])
             if status == OK:
                 status = _select(job, tables, problem, mixes[point], numbers, codes)
             codes[STATUS], codes[EPOCHS] = status, job.count
@@ -243,7 +246,10 @@ def _block_loop(sources: str) -> Callable[..., int]:
                 output.statistics[start + point, model] = statistic
         return len(sources)
 
-    return select_block
+    try:
+        return numba.njit(**COMPILE_OPTIONS, cache=True)(select_block)
+    except RuntimeError:  # no folder can be written to, so every process has to compile
+        return numba.njit(**COMPILE_OPTIONS)(select_block)
 
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

@@ -31,7 +31,7 @@ def base_row(job: Job, base: int) -> int:
 @kernel
 def locate_columns(job: Job, tables: Tables) -> None:
     """Find or make the row of each column's products with the events."""
-    for column in range(job.size):
+    for column in range(job.columns):
         if job.column_event[column] >= 0:
             job.column_row[column] = event_row(job, tables, job.column_event[column])
         elif column < job.linear_size:
@@ -53,7 +53,7 @@ def deflate(job: Job, cross: Array, first_column: int, source: int, target: int)
     given, reciprocal, norms = cross[source], cross[target + 1], cross[norm_row(job)]
     for i in range(width):
         remainder[i] = given[i]
-    for column in range(first_column, job.size):
+    for column in range(first_column, job.columns):
         invert_row(job, column)
         for k in range(column + 1):
             job.pick_row[k], job.pick_weight[k] = job.column_row[k], job.inverse[column, k]
@@ -73,13 +73,13 @@ def scan(job: Job, tables: Tables, base: int) -> int:
     """
     cross = tables.cross
     locate_columns(job, tables)
-    solve(job, job.size)
-    job.pick_row[0], job.pick_weight[0] = job.row + job.data, 1.0
-    for k in range(job.size):
+    solve(job, job.columns)
+    job.pick_row[0], job.pick_weight[0] = job.row + job.own_atom, 1.0
+    for k in range(job.columns):
         job.pick_row[k + 1], job.pick_weight[k + 1] = job.column_row[k], -job.solution[k]
-    combine(job, cross, job.size + 1, cross[NUMERATOR, : job.families * job.padded])
+    combine(job, cross, job.columns + 1, cross[NUMERATOR, : job.families * job.padded])
     row = base_row(job, base) + 1
-    if job.size > job.linear_size:
+    if job.columns > job.linear_size:
         deflate(job, cross, job.linear_size, base_row(job, base), REMAINDER)
         row = RECIPROCAL
     for family in range(job.families):

@@ -28,6 +28,7 @@ from geoadj.insar.kinematics.kernels.state import (
     OUTLIER,
     PRESENT,
     STEP,
+    YES,
     Array,
     Job,
     Tables,
@@ -61,7 +62,7 @@ def explore(job: Job, tables: Tables) -> None:
     best_curved = NONE
     for base in range(job.bases):
         model = model_with(job, base, NONE, NONE)
-        square_sum = fit(job, tables, base, NONE, NONE) if base else job.square_sum[job.size]
+        square_sum = fit(job, tables, base, NONE, NONE) if base else job.square_sum[job.columns]
         if square_sum == np.inf:
             continue
         if base:
@@ -80,10 +81,10 @@ def _gauge(job: Job, gram: Array) -> None:
     start_frame(job, gram, FIRST)
     if not job.variance > 0:
         job.deviance_shift = job.log_determinant[job.slot]
-        for column in range(job.size):
+        for column in range(job.columns):
             job.deviance_shift -= 2 * np.log(job.scale[column])
     if np.isnan(job.steady_deviance):
-        job.steady_deviance = deviance(job, job.square_sum[job.size])
+        job.steady_deviance = deviance(job, job.square_sum[job.columns])
 
 
 @kernel
@@ -92,7 +93,7 @@ def _add_event(job: Job, tables: Tables, base: int, held: int) -> None:
     if not job.families:
         return
     scan(job, tables, base)
-    square_sum, fits = job.square_sum[job.size], tables.fits
+    square_sum, fits = job.square_sum[job.columns], tables.fits
     for family in range(job.families):
         if job.peak_event[family] < 0 or model_with(job, base, held, job.peak_event[family]) < 0:
             continue
@@ -154,8 +155,8 @@ def _vary(job: Job, tables: Tables, model: int, held: int) -> None:
     """At a model's shapes, hold one event or none, and try all events beside it."""
     found = tables.fits[model]
     if restore(job, tables, found, held, NONE):
-        linearise(job, tables.gram[job.slot], tables.cross, np.True_)
-        _add_event(job, tables, found.base, held)
+        linearise(job, tables.gram[job.slot], tables.cross, YES)
+        _add_event(job, tables, found.base_number, held)
 
 
 @kernel
@@ -178,7 +179,7 @@ def deepen(job: Job, tables: Tables) -> None:
         first, second = found.event[0], found.event[1]
         if job.max_events == 2:
             _vary(job, tables, model, first)
-        if second >= 0 or not is_linear(job, found.base):
+        if second >= 0 or not is_linear(job, found.base_number):
             _vary(job, tables, model, second)
         if model == job.leader and (first, second) != carried:
             carried = (first, second)
@@ -202,7 +203,7 @@ def _most_promising(job: Job, fits: Array) -> int:
         # A wrong kind of event, or a smooth term, can mimic a pair of events better than either
         # of the pair does alone. So once there is a signal, every kind gets to be the first.
         opening = job.max_events == 2 and job.leader > 0 and found.events == 1
-        opening &= found.base == leader.base or found.base == 0
+        opening &= found.base_number == leader.base_number or found.base_number == 0
         if near or (opening and found.score > 0) or job.forced >= 0:
             choice, best = model, found.score
     return choice

@@ -1,6 +1,6 @@
 """Non-linear parameters: a search over the grid, then Gauss–Newton steps between its nodes.
 
-``job.shape`` counts in nodes. Between nodes a column is the six-point Lagrange blend of its
+``job.position`` counts in nodes. Between nodes a column is the six-point Lagrange blend of its
 atoms, so the kernels never call a term's own function, and any term runs on them.
 """
 
@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.kernels.state import (
     MAX_COLUMNS,
     MAX_SHAPES,
     NONE,
+    YES,
     Array,
     Job,
     Tables,
@@ -25,7 +26,7 @@ _MAX_ITERATIONS = 60
 
 @kernel
 def _set_stencil(job: Job, shape: int) -> None:
-    position = job.shape[shape]
+    position = job.position[shape]
     start = min(max(int(position) - 2, 0), job.shape_nodes[shape] - 6)
     job.stencil_start[shape] = start
     for node in range(6):
@@ -40,7 +41,7 @@ def _set_stencil(job: Job, shape: int) -> None:
 @kernel
 def _append_blend(job: Job, term: int, index: int, factor: float, differentiated: int) -> None:
     """Append one column of a term, or its derivative by a shape, to the next column's blend."""
-    n = job.size
+    n = job.columns
     start, count = job.blend_size[n], 1
     job.blend_atom[n, start] = job.term_atom[term] + index * job.term_nodes[term]
     job.blend_weight[n, start] = factor
@@ -49,7 +50,7 @@ def _append_blend(job: Job, term: int, index: int, factor: float, differentiated
         for k in range(start, start + count):
             atom, weight = job.blend_atom[n, k], job.blend_weight[n, k]
             if not job.shape_refined[shape]:
-                job.blend_atom[n, k] = atom + int(job.shape[shape]) * stride
+                job.blend_atom[n, k] = atom + int(job.position[shape]) * stride
                 continue
             for node in range(6):
                 place = k + node * count
@@ -66,7 +67,7 @@ def _push_term(job: Job, gram: Array, cross: Array, term: int) -> bool:
             _set_stencil(job, shape)
     for index in range(job.term_width[term]):
         describe_atom(job, term, index, NONE)
-        job.blend_size[job.size] = 0
+        job.blend_size[job.columns] = 0
         _append_blend(job, term, index, 1.0, NONE)
         if not push_blend(job, gram, cross):
             return False
@@ -75,20 +76,20 @@ def _push_term(job: Job, gram: Array, cross: Array, term: int) -> bool:
 
 @kernel
 def place_shapes(job: Job, gram: Array, cross: Array, base: int) -> float:
-    """Complete the frame with the non-linear terms at ``job.shape``, and return ê'Wê."""
-    job.size = job.fixed_size
+    """Complete the frame with the non-linear terms at ``job.position``, and return ê'Wê."""
+    job.columns = job.fixed_size
     for term in range(job.linear_terms, job.terms):
         if uses(job, base, term) and not _push_term(job, gram, cross, term):
             return np.inf
-    job.fitted_size = job.size
-    return job.square_sum[job.size]
+    job.fitted_size = job.columns
+    return job.square_sum[job.columns]
 
 
 @kernel
 def linearise(job: Job, gram: Array, cross: Array, bounded: bool) -> None:
     """Add the derivative by each refined shape; if ``bounded``, not one that pulls out of range."""
-    job.size = job.fitted_size
-    solve(job, job.size)
+    job.columns = job.fitted_size
+    solve(job, job.columns)
     for column in range(job.fixed_size, job.fitted_size):
         term = job.column_term[column]
         if job.column_index[column] > 0:
@@ -98,13 +99,13 @@ def linearise(job: Job, gram: Array, cross: Array, bounded: bool) -> None:
             if not job.shape_refined[shape]:
                 continue
             describe_atom(job, term, job.term_width[term] + own, NONE)
-            job.blend_size[job.size] = 0
+            job.blend_size[job.columns] = 0
             for index in range(job.term_width[term]):
                 _append_blend(job, term, index, job.solution[column + index], shape)
             if push_blend(job, gram, cross) and bounded:
-                limit = job.shape_nodes[shape] - 1 if job.score[job.size - 1] > 0 else 0
-                if job.shape[shape] == limit:
-                    job.size -= 1
+                limit = job.shape_nodes[shape] - 1 if job.score[job.columns - 1] > 0 else 0
+                if job.position[shape] == limit:
+                    job.columns -= 1
 
 
 @kernel
@@ -112,10 +113,10 @@ def _single_column_gains(job: Job, gram: Array, cross: Array, term: int, nodes: 
     """The drop in ê'Wê at every node of a one-column term, with all nodes in the inner loops."""
     first, count = job.term_atom[term], job.term_nodes[term]
     numerator, remainder = nodes[MAX_COLUMNS, :count], nodes[MAX_COLUMNS + 1, :count]
-    norms, with_data = gram[job.data + 1, first:], gram[job.data, first:]
+    norms, with_data = gram[job.own_atom + 1, first:], gram[job.own_atom, first:]
     for g in range(count):
         numerator[g], remainder[g] = with_data[g], norms[g]
-    for column in range(job.size):
+    for column in range(job.columns):
         share = nodes[column, :count]
         if job.column_event[column] >= 0:
             products = cross[job.row + first :, job.column_event[column]]
@@ -144,7 +145,7 @@ def _single_column_gains(job: Job, gram: Array, cross: Array, term: int, nodes: 
 @kernel
 def _search_grid(job: Job, gram: Array, cross: Array, term: int, nodes: Array) -> None:
     """Set a term's shapes to the node that fits best, given the columns of the frame."""
-    count, size, gains = job.term_nodes[term], job.size, nodes[MAX_COLUMNS]
+    count, size, gains = job.term_nodes[term], job.columns, nodes[MAX_COLUMNS]
     if job.term_width[term] == 1:
         _single_column_gains(job, gram, cross, term, nodes)
     else:
@@ -153,19 +154,21 @@ def _search_grid(job: Job, gram: Array, cross: Array, term: int, nodes: Array) -
             for index in range(job.term_width[term]):
                 describe_atom(job, term, index, job.term_atom[term] + index * count + node)
                 independent &= push_blend(job, gram, cross)
-            gains[node] = job.square_sum[size] - job.square_sum[job.size] if independent else -1.0
-            job.size = size
+            gains[node] = (
+                job.square_sum[size] - job.square_sum[job.columns] if independent else -1.0
+            )
+            job.columns = size
     best, most = 0, gains[0]
     for node in range(count):
         if gains[node] > most:
             best, most = node, gains[node]
     for shape in range(job.term_shape[term], job.term_shape[term] + job.term_shapes[term]):
         stride = job.shape_stride[shape]
-        job.shape[shape] = node = best // stride % job.shape_nodes[shape]
+        job.position[shape] = node = best // stride % job.shape_nodes[shape]
         if job.shape_refined[shape] and 0 < node < job.shape_nodes[shape] - 1:
             below, above = most - gains[best - stride], most - gains[best + stride]
             if below + above > 0:  # start at the top of the parabola through three nodes
-                job.shape[shape] += 0.5 * (below - above) / (below + above)
+                job.position[shape] += 0.5 * (below - above) / (below + above)
 
 
 @kernel
@@ -177,8 +180,8 @@ def search_shapes(job: Job, tables: Tables, base: int) -> float:
             _search_grid(job, gram, tables.cross, term, tables.nodes)
             if not _push_term(job, gram, tables.cross, term):
                 return np.inf
-    job.fitted_size = job.size
-    return job.square_sum[job.size]
+    job.fitted_size = job.columns
+    return job.square_sum[job.columns]
 
 
 @kernel
@@ -189,8 +192,8 @@ def refine_shapes(job: Job, gram: Array, cross: Array, base: int, tolerance: flo
     """
     square_sum, length = job.square_sum[job.fitted_size], 1.0
     for iteration in range(_MAX_ITERATIONS):
-        linearise(job, gram, cross, np.True_)
-        promise = square_sum - job.square_sum[job.size]
+        linearise(job, gram, cross, YES)
+        promise = square_sum - job.square_sum[job.columns]
         if promise <= tolerance * square_sum / job.count + 1e-15 * job.square_sum[0]:
             return square_sum
         overlap = _take_direction(job)
@@ -209,18 +212,18 @@ def refine_shapes(job: Job, gram: Array, cross: Array, base: int, tolerance: flo
             _move(job, 0.0)
             place_shapes(job, gram, cross, base)
             break
-    linearise(job, gram, cross, np.True_)
+    linearise(job, gram, cross, YES)
     return square_sum
 
 
 @kernel
 def _take_direction(job: Job) -> float:
     """Store the Gauss–Newton step, and return its length along the one before, as a share."""
-    solve(job, job.size)
+    solve(job, job.columns)
     for shape in range(MAX_SHAPES):
-        job.shape_from[shape], job.last_step[shape] = job.shape[shape], job.step[shape]
+        job.shape_from[shape], job.last_step[shape] = job.position[shape], job.step[shape]
         job.step[shape] = 0.0
-    for column in range(job.fitted_size, job.size):
+    for column in range(job.fitted_size, job.columns):
         term = job.column_term[column]
         shape = job.term_shape[term] + job.column_index[column] - job.term_width[term]
         job.step[shape] = job.solution[column]
@@ -238,4 +241,4 @@ def _move(job: Job, length: float) -> None:
         longest = max(longest, abs(length * job.step[shape]) / 2)  # two nodes at the most
     for shape in range(MAX_SHAPES):
         position = job.shape_from[shape] + length * job.step[shape] / longest
-        job.shape[shape] = max(min(position, job.shape_nodes[shape] - 1.0), 0.0)
+        job.position[shape] = max(min(position, job.shape_nodes[shape] - 1.0), 0.0)

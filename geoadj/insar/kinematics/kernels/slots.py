@@ -36,7 +36,7 @@ def activate(job: Job, tables: Tables, white: Array, mix: int) -> None:
         _prepare(job, tables)
     if not job.has_data[job.slot]:
         job.has_data[job.slot] = 1
-        _tabulate(job, tables, job.data)
+        _tabulate(job, tables, job.own_atom)
 
 
 @kernel
@@ -53,11 +53,11 @@ def _tabulate(job: Job, tables: Tables, atom: int) -> None:
 @kernel
 def _prepare(job: Job, tables: Tables) -> None:
     gram = tables.gram[job.slot]
-    for atom in range(job.data):
+    for atom in range(job.own_atom):
         _tabulate(job, tables, atom)
         for other in range(atom):
             gram[other, atom] = gram[atom, other]
-        gram[job.data + 1, atom] = gram[atom, atom]
+        gram[job.own_atom + 1, atom] = gram[atom, atom]
     if job.families:
         for place in range(CACHED_EVENTS):
             job.cached_event[job.slot, place] = NONE
@@ -81,7 +81,7 @@ def _unit_mdvs(job: Job, gram: Array, reciprocals: Array) -> None:
         # Columns that steady state absorbs, such as a quadratic's rate, are not part of the test.
         for index in range(job.term_width[term]):
             push_atom(job, gram, term, index)
-        if job.size > job.steady_size:
+        if job.columns > job.steady_size:
             job.unit_mdv[job.slot, term] = np.sqrt(_largest_variance(job, job.steady_size))
 
 
@@ -91,11 +91,11 @@ def _largest_variance(job: Job, first: int) -> float:
 
     Squaring a matrix again and again leaves only its leading eigenvector.
     """
-    for row in range(first, job.size):
+    for row in range(first, job.columns):
         invert_row(job, row)
-    if job.size == first + 1:
+    if job.columns == first + 1:
         return cofactor(job, first, first)
-    matrix, square, columns = job.lower, job.blend_weight, range(first, job.size)
+    matrix, square, columns = job.lower, job.blend_weight, range(first, job.columns)
     for i in columns:
         for j in columns:
             square[i, j] = cofactor(job, i, j)

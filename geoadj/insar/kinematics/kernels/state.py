@@ -6,7 +6,7 @@ pointer; whatever grows with the number of epochs lives in ``Tables``. A thread 
 Words used throughout:
 
 atom    a column that does not depend on the point: of a linear term, or of a non-linear term at
-        one node of its grid. The point's own series is stored as one more atom, the last.
+        one node of its grid. The point's own series is one more atom, ``own_atom``.
 base    a model without its events.
 event   a kind and a date, coded as ``family * job.padded + epoch``.
 slot    the tables for one weight matrix W: one for each noise mix, and again for points with gaps.
@@ -51,10 +51,11 @@ LANES = 16
 ABSORBED = 1e-12
 """A column is dependent when the model leaves less than this share of its squared norm."""
 
-# As numpy integers, because numba compiles a function anew for each Python integer passed to it.
-NONE = np.int64(-1)
-FIRST = np.int64(0)
-BREAKPOINT, STEP, OUTLIER = np.arange(3, dtype=np.int64)
+# As numpy scalars, because numba compiles a function anew for each Python constant passed to it.
+_INTEGERS: Any = np.arange(-1, 16, dtype=np.int64)
+NONE, FIRST = _INTEGERS[:2]
+BREAKPOINT, STEP, OUTLIER = _INTEGERS[1:4]
+YES, NO = _INTEGERS[:2] < 0
 DIFFERENCE, RATIO, PROBABILITY = range(3)
 
 STATUSES = ("ok", "empty", "too_short", "constant", "reference", "not_finite", "undetermined")
@@ -70,7 +71,7 @@ PRECISION, ROOT_PRECISION, GAIN, CARRY = range(4)
 
 # The first rows of Tables.cross are scratch. Each slot then has a row for each atom, followed by
 # the events' squared norms, the cached events, and two rows for each base.
-NUMERATOR, SHARE, REMAINDER, RECIPROCAL, BLENDED = np.arange(5, dtype=np.int64)
+NUMERATOR, SHARE, REMAINDER, RECIPROCAL, BLENDED = _INTEGERS[1:6]
 SCRATCH_ROWS = int(BLENDED) + MAX_COLUMNS
 
 # Rows of Output.numbers and Output.codes; those of the terms and events follow.
@@ -83,17 +84,17 @@ NUMBERS = (
     VELOCITY, VELOCITY_STD, VELOCITY_LAST, VELOCITY_LAST_STD, VELOCITY_H0,
     VELOCITY_H0_STD, TEST_RATIO, OMT_RATIO, MARGIN, SIGMA, SIGMA_POSTERIOR,
     COHERENCE,
-) = np.arange(len(NUMBERS), dtype=np.int64)  # fmt: skip
+) = range(len(NUMBERS))  # fmt: skip
 STATUS, MODEL, RUNNER_UP, EPOCHS, MIX, CODE_ROWS = range(6)
 
 _TERM_FIELDS = ("atom", "width", "nodes", "shape", "shapes", "moves", "row", "mdv_row")
 _SETTINGS = (
-    "epochs", "padded", "data", "terms", "linear_terms", "bases", "families", "max_events",
+    "epochs", "padded", "own_atom", "terms", "linear_terms", "bases", "families", "max_events",
     "offset", "reference", "steady_size", "fewest_epochs", "fewest_for_noise", "exhaustive",
-    "forced", "comparison", "gated", "mixes", "slot_rows",
+    "forced", "comparison", "gated", "mixes", "usual_mix", "rate_support", "slot_rows",
 )  # fmt: skip
 _POINT = (
-    "count", "first", "middle", "last", "gapped", "slot", "row", "threshold_count", "size",
+    "count", "first", "middle", "last", "gapped", "slot", "row", "threshold_count", "columns",
     "linear_size", "fixed_size", "fitted_size", "next_cached", "leader", "second",
 )  # fmt: skip
 _SLOTS = 2 * MAX_MIXES
@@ -135,7 +136,7 @@ JOB = np.dtype(
         ("inverse", "f8", (MAX_COLUMNS, MAX_COLUMNS)),
         *((name, "f8", MAX_COLUMNS) for name in ("scale", "score", "solution", "gradient")),
         ("square_sum", "f8", MAX_COLUMNS + 1),
-        *((name, "f8", MAX_SHAPES) for name in ("shape", "shape_from", "step", "last_step")),
+        *((name, "f8", MAX_SHAPES) for name in ("position", "shape_from", "step", "last_step")),
         ("stencil_start", "i8", MAX_SHAPES),
         ("stencil", "f8", (MAX_SHAPES, 2, 6)),  # weights of the value and of its derivative
         ("pick_row", "i8", MAX_BLEND + 2),
@@ -147,10 +148,10 @@ JOB = np.dtype(
 
 MODEL_FIT = np.dtype(
     [
-        *((name, "i8") for name in ("base", "events", "dimension", "mix", "expanded")),
+        *((name, "i8") for name in ("base_number", "events", "dimension", "mix", "expanded")),
         *((name, "f8") for name in ("threshold", "statistic", "score")),
         ("event", "i8", 2),
-        ("shape", "f8", MAX_SHAPES),
+        ("position", "f8", MAX_SHAPES),
     ],
     align=True,
 )

@@ -1,5 +1,7 @@
 """The innermost loops. They index with the loop variable alone, which lets them vectorise."""
 
+from typing import Any
+
 import numpy as np
 
 from geoadj.insar.kinematics.kernels.state import Array, Job, kernel
@@ -51,7 +53,7 @@ def peak(numerator: Array, reciprocal: Array) -> int:
     Positive floats order as their bits do. With the index in the lowest bits, the search becomes
     an integer maximum, which vectorises where a running argmax does not.
     """
-    best = 0
+    best: Any = 0
     for i in range(len(numerator)):
         bits = np.float64(numerator[i] * numerator[i] * reciprocal[i]).view(np.int64)
         best = max(best, (bits | _INDEX_MASK) - i)

@@ -83,10 +83,10 @@ def weigh(job: Job, tables: Tables, vector: Array, target: Array) -> None:
             state = carry[i] * state + gain[i] * vector[i]
         state = 0.0
         for step in range(job.epochs):
-            i = np.uint64(job.epochs - 1 - step)  # unsigned, to spare the test for wrap-around
-            innovation = target[i]
-            target[i] = innovation - gain[i] * state
-            state = carry[i] * state + innovation
+            j = np.uint64(job.epochs - 1 - step)  # unsigned, to spare the test for wrap-around
+            innovation = target[j]
+            target[j] = innovation - gain[j] * state
+            state = carry[j] * state + innovation
 
 
 @kernel
