@@ -1,0 +1,55 @@
+"""The manual's code and the examples run as printed."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run_blocks(page):
+    text, names = (ROOT / page).read_text(encoding="utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    return names
+
+
+def run_example(name, capsys):
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_the_core_page():
+    names = run_blocks("docs/core.md")
+    assert names["result"].accepted
+    assert names["estimate"].variances == pytest.approx([0.2, 0.1], abs=0.02)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/selection.md"])
+def test_the_pages_that_select(page):
+    assert run_blocks(page)["selection"]["model"][1] == "linear+temperature+step"
+
+
+def test_the_page_on_extending():
+    names = run_blocks("docs/extending.md")
+    assert names["selection"]["creep_tau"][0] == pytest.approx(0.2, abs=0.02)
+    assert names["fitted"]["semiannual_sine"][1] == pytest.approx(3.0, abs=0.4)
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_levelling_example_finds_its_blunder(capsys):
+    output = run_example("embed_core.py", capsys)
+    assert "(accepted)" in output
+    assert re.findall(r"observation (\d): (0\.02)", output) == [("5", "0.02")]
+
+
+def test_the_bridge_example_finds_its_steps(capsys):
+    found = re.findall(r"point (\d+):", run_example("select_bridge.py", capsys))
+    assert set(map(int, found)) >= set(range(9, 100, 10))
