@@ -1,6 +1,6 @@
 """Variance components for common kinds of noise. Times are in any one unit, ascending."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from geoadj.errors import InputError
 
 def white_noise(size: int, variance: float = 1.0, name: str = "white") -> VarianceComponent:
     """Uncorrelated noise of one variance."""
-    return VarianceComponent(name, np.ones(size), variance)
+    return VarianceComponent(name, np.ones(_checked_size(size)), variance)
 
 
 def exponential_noise(
@@ -66,12 +66,14 @@ def power_law_noise(
     return VarianceComponent(name, root @ root.T * interval ** (-spectral_index / 2), variance)
 
 
-def group_variances(groups: Sequence[Any], variance: float = 1.0) -> list[VarianceComponent]:
+def group_variances(groups: Iterable[Any], variance: float = 1.0) -> list[VarianceComponent]:
     """One white component for each distinct label, named after it.
 
     >>> [(part.name, part.cofactor.tolist()) for part in group_variances(["a", "b", "a"])]
     [('a', [1.0, 0.0, 1.0]), ('b', [0.0, 1.0, 0.0])]
     """
+    if not isinstance(groups, Iterable):
+        raise InputError(f"groups must hold one label an observation, not {groups!r}")
     labels = np.array([str(group) for group in groups])
     return [
         VarianceComponent(name, (labels == name).astype(np.float64), variance)
@@ -81,7 +83,13 @@ def group_variances(groups: Sequence[Any], variance: float = 1.0) -> list[Varian
 
 def epoch_variances(size: int, variance: float = 1.0) -> list[VarianceComponent]:
     """One white component for each observation, ``epoch0`` and so on. These need pooling."""
-    return group_variances([f"epoch{index}" for index in range(size)], variance)
+    return group_variances([f"epoch{index}" for index in range(_checked_size(size))], variance)
+
+
+def _checked_size(size: Any) -> int:
+    if not isinstance(size, int | np.integer) or size < 1:
+        raise InputError(f"size must be the number of observations, not {size!r}")
+    return int(size)
 
 
 def _elapsed(times: Any) -> Array:

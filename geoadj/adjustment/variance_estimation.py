@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, read_only
+from geoadj.adjustment.arrays import Array, finite_number, read_only
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
 from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.stochastic import checked_symmetric
@@ -22,9 +22,21 @@ from geoadj.errors import ConvergenceError, InputError, RankDefectError
 _FLOOR = 1e-9
 """A component estimated as zero weighs this share of the whole, so that Q keeps its rank."""
 
+_NEGLIGIBLE = 1e-24
+"""A smaller share counts as zero. Larger ones are real when groups differ in their units."""
+
 
 def _checked_scatter(matrix: Any) -> Array:
     return checked_symmetric(matrix, "scatter")
+
+
+def _checked_count(count: Any) -> float:
+    return finite_number(count, "count")
+
+
+def _require_components(model: Any) -> None:
+    if not isinstance(getattr(model, "covariance", None), ComponentCovariance):
+        raise InputError("variance components need a GaussMarkovModel with a ComponentCovariance")
 
 
 @attrs.frozen(eq=False)
@@ -32,25 +44,26 @@ class ResidualSample:
     """``count`` series that share a model, summarised by ``scatter``, the mean of their êê'.
 
     The model's covariance is a `ComponentCovariance`, whose variances are the starting values.
-    Residuals under any weights will do, and so will the observations themselves.
+    Residuals under any weights will do. So will the observations themselves, but squaring them
+    costs two digits for each factor of ten by which they exceed their noise.
     """
 
     model: GaussMarkovModel
     scatter: Array = attrs.field(converter=_checked_scatter)
-    count: float = 1.0
+    count: float = attrs.field(default=1.0, converter=_checked_count)
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.model.covariance, ComponentCovariance):
-            raise InputError("variance components need a model with a ComponentCovariance")
+        _require_components(self.model)
         if len(self.scatter) != self.model.size or not self.count > 0:
             raise InputError(
                 f"a sample of {self.model.size} observations needs a scatter matrix of that size "
-                f"and a positive count, not size {len(self.scatter)} and count {self.count}"
+                f"and a positive count, not size {len(self.scatter)} and count {self.count:g}"
             )
 
     @classmethod
     def of(cls, model: GaussMarkovModel, y: Any) -> "ResidualSample":
         """From observations of shape ``(m,)`` or ``(vectors, m)``."""
+        _require_components(model)
         residuals = np.atleast_2d(model.adjust(y).residuals)
         return cls(model, residuals.T @ residuals / max(len(residuals), 1), len(residuals))
 
@@ -115,7 +128,7 @@ def estimate_components(
 
 
 def pool_components(
-    samples: Sequence[ResidualSample],
+    samples: Iterable[ResidualSample],
     *,
     known: Iterable[str] = (),
     tolerance: float = 1e-6,
@@ -125,15 +138,18 @@ def pool_components(
 
     Iteration ends when no estimate moves by more than ``tolerance`` standard deviations.
     """
+    samples = list(samples) if isinstance(samples, Iterable) else []
+    if not samples or not all(isinstance(sample, ResidualSample) for sample in samples):
+        raise InputError("samples must be a list of at least one ResidualSample")
     starts = {part.name: part.variance for sample in samples for part in sample.components}
-    names = _unknown_names(starts, [known] if isinstance(known, str) else list(known))
+    names = _unknown_names(starts, [known] if isinstance(known, str) else list(known or ()))
     current = _Iterate.at(samples, names, np.array([starts[name] for name in names]))
     for iteration in range(1, max_iterations + 1):
         proposal, covariance = current.solve()
         step = proposal - current.variances
         settled = bool((np.abs(step) <= tolerance * np.sqrt(np.diag(covariance))).all())
         if not settled:
-            following = current.advance(step)
+            following = current.advance(proposal)
             settled = following is current  # no step uphill is left above rounding
             current = following
         if settled:
@@ -184,18 +200,21 @@ class _Iterate:
             projectors.append(root.T @ root)
             # The non-zero eigenvalues of R are those of the inverse covariance of the contrasts.
             values = np.linalg.eigvalsh(projectors[-1])[sample.model.size - solver.redundancy :]
+            if len(values) and values[0] < 1e-8 * values[-1]:  # the root keeps twice the digits
+                values = np.linalg.svd(root, compute_uv=False)[: solver.redundancy] ** 2
             log_weight = np.log(np.maximum(values, np.finfo(float).tiny)).sum()
             misfit = np.vdot(projectors[-1], sample.scatter)
             log_likelihood += sample.count * float(log_weight - misfit) / 2
         return cls(updated, names, variances, tuple(projectors), log_likelihood)
 
-    def advance(self, step: Array) -> "_Iterate":
+    def advance(self, proposal: Array) -> "_Iterate":
         """The step, shortened until it goes uphill, since the plain iteration can oscillate."""
-        for _ in range(20):
-            trial = _Iterate.at(self.samples, self.names, self.variances + step)
+        for length in 3.0 ** -np.arange(20):
+            # A blend, since adding the step would cancel a proposal far below the start.
+            variances = length * proposal + (1 - length) * self.variances
+            trial = _Iterate.at(self.samples, self.names, variances)
             if trial.log_likelihood > self.log_likelihood:
                 return trial
-            step = step / 3
         return self
 
     def solve(self) -> tuple[Array, Array]:
@@ -247,7 +266,7 @@ def _floored(sample: ResidualSample, trial: Mapping[str, float]) -> dict[str, fl
     if not total > 0:
         raise InputError("all variance components are zero, at the start or for lack of residuals")
     return {
-        name: max(trial[name], _FLOOR * total / size)
+        name: trial[name] if trial[name] * size > _NEGLIGIBLE * total else _FLOOR * total / size
         for name, size in sizes.items()
         if name in trial and size > 0
     }
