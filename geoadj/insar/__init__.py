@@ -1,5 +1,8 @@
 """InSAR time series and their kinematic models."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from geoadj.insar.kinematics.canonical import (
     Exponential,
     Linear,
@@ -10,17 +13,19 @@ from geoadj.insar.kinematics.canonical import (
 )
 from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
 from geoadj.insar.kinematics.model import KinematicModel
-from geoadj.insar.kinematics.noise import NoiseModel
-from geoadj.insar.kinematics.options import SelectionOptions
-from geoadj.insar.kinematics.rules import PenaltyRule, Rule
-from geoadj.insar.kinematics.select import fit_model, select_models
-from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.shapes import Choice, Interval
 from geoadj.insar.kinematics.symbolic import SymbolicTerm
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Timeline
 from geoadj.insar.series import TimeSeries
-from geoadj.insar.simulation import Simulator
+
+if TYPE_CHECKING:
+    from geoadj.insar.kinematics.noise import NoiseModel
+    from geoadj.insar.kinematics.options import SelectionOptions
+    from geoadj.insar.kinematics.rules import PenaltyRule, Rule
+    from geoadj.insar.kinematics.select import fit_model, select_models
+    from geoadj.insar.kinematics.selection import Selection
+    from geoadj.insar.simulation import Simulator
 
 __all__ = [
     "Breakpoint",
@@ -48,3 +53,27 @@ __all__ = [
     "fit_model",
     "select_models",
 ]
+
+# These need numba, which is slow to import and of no use to someone who only reads a file.
+_ON_FIRST_USE = {
+    "NoiseModel": "kinematics.noise",
+    "SelectionOptions": "kinematics.options",
+    "PenaltyRule": "kinematics.rules",
+    "Rule": "kinematics.rules",
+    "fit_model": "kinematics.select",
+    "select_models": "kinematics.select",
+    "Selection": "kinematics.selection",
+    "Simulator": "simulation",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any mistyped name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)

@@ -1,5 +1,7 @@
 """Acquisition dates: one representation and one length of year."""
 
+import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,21 @@ DAYS_PER_YEAR = 365.25
 
 Dates = NDArray[np.datetime64]
 
+_WITH_ZONE = re.compile(r".{10}[T ].+(Z|[+-][\d:]+)")
+
 
 def as_dates(values: Any) -> Dates:
     """Convert to ``datetime64``: in days, or in seconds if any value has a time of day.
 
+    Times with a zone are converted to UTC.
+
     >>> as_dates(["2020-01-03", "20200109"])
     array(['2020-01-03', '2020-01-09'], dtype='datetime64[D]')
     """
-    given = np.asarray(values)
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise InputError("dates must be a one-dimensional sequence, not a ragged one") from None
     if given.ndim != 1:
         raise InputError(f"dates must be a one-dimensional sequence, not of shape {given.shape}")
     if given.dtype.kind != "M":
@@ -38,6 +47,10 @@ def _as_date(value: Any) -> np.datetime64:
     if isinstance(text, int | float | np.number) or (isinstance(text, str) and text[4:5] != "-"):
         raise InputError(problem)
     try:
+        if isinstance(text, str) and _WITH_ZONE.fullmatch(text):
+            text = datetime.datetime.fromisoformat(text)
+        if isinstance(text, datetime.datetime) and text.tzinfo:
+            text = text.astimezone(datetime.UTC).replace(tzinfo=None)
         return np.datetime64(text, "s")
     except (TypeError, ValueError):
         raise InputError(problem) from None

@@ -97,9 +97,18 @@ class TimeSeries:
         return self.displacement.shape[1]
 
     def replace(self, **changes: Any) -> "TimeSeries":
-        """A series on the sorted dates, with some of the constructor's arguments changed."""
-        names = attrs.fields_dict(TimeSeries).keys() - {"input_order"}
-        return TimeSeries(**{name: getattr(self, name) for name in names} | changes)
+        """A series with some of the constructor's arguments changed.
+
+        Unless new dates are given, a new displacement follows the sorted ones, and
+        ``input_order`` is kept, so the same temperatures serve both series.
+        """
+        names = [name for name in attrs.fields_dict(TimeSeries) if name != "input_order"]
+        for name in changes.keys() - names:
+            raise InputError(f"a series has no {name!r} to replace; it has {', '.join(names)}")
+        changed = TimeSeries(**{name: getattr(self, name) for name in names} | changes)
+        if "dates" not in changes:
+            object.__setattr__(changed, "input_order", self.input_order)
+        return changed
 
     def __repr__(self) -> str:
         span = f"from {self.dates[0]} to {self.dates[-1]}"
@@ -118,7 +127,9 @@ def checked_wavelength(wavelength: Any) -> float:
 
 def _as_displacement(displacement: Any) -> NDArray[np.floating]:
     try:
-        values = np.asanyarray(displacement)
+        # Only np.ma keeps the masks of a list's rows.
+        masked = isinstance(displacement, list | tuple) and any(map(np.ma.isMA, displacement))
+        values = np.ma.array(displacement) if masked else np.asanyarray(displacement)
         if values.dtype.kind in "cmM":
             raise TypeError(f"it holds {values.dtype} values")
         if values.dtype not in (np.float32, np.float64):
@@ -143,7 +154,10 @@ def _sorting_order(dates: Dates) -> NDArray[np.intp]:
 
 
 def _per_point(what: str, column: Any, points: int) -> NDArray[Any]:
-    values = np.asarray(column)
+    try:
+        values = np.asarray(column)
+    except ValueError:
+        raise InputError(f"{what} must hold one value a point, not a ragged sequence") from None
     if values.shape != (points,):
         raise InputError(f"{what} must hold one value a point ({points}), not shape {values.shape}")
     return _read_only(values)

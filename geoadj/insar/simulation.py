@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import finite_array, require
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates, days_since
 from geoadj.insar.kinematics.events import Breakpoint
@@ -50,8 +51,18 @@ class Simulator:
     missing: float = 0.0
     wavelength: float | None = None
 
+    def __attrs_post_init__(self) -> None:
+        for name, most in {"sigma": np.inf, "correlated_share": 1, "missing": 1}.items():
+            values = finite_array(getattr(self, name), name)
+            require((values >= 0) & (values <= most), values, name, f"give from 0 to {most}")
+        if not self.correlation_days > 0:
+            raise InputError(f"correlation_days must be positive, not {self.correlation_days}")
+
     def scene(self, models: Sequence[str], points: int, seed: int = 0) -> "Scene":
         """Points that take the canonical ``models`` in turn."""
+        models = [models] if isinstance(models, str) else models
+        if not len(models) or not isinstance(points, int | np.integer) or points < 0:
+            raise InputError("a scene needs at least one model, and a whole number of points")
         random, kinds = np.random.default_rng(seed), [KinematicModel(name) for name in models]
         years = Timeline(self.dates).years
         celsius = 10 + 8 * np.sin(2 * np.pi * years) + 3 * random.standard_normal(len(years))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.blocks import Schedule, for_each_block
-from geoadj.errors import CovarianceError
+from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.kernels.points import select_block
@@ -95,13 +95,16 @@ class Batch:
     def _problem(self, criterion: Criterion) -> state.Problem:
         layout = self.layout
         white = layout.padded_rows(self.noise.white_variances)
+        if criterion.gated and not (self.knows_sigma or self.forced):
+            raise InputError("a rule gated by the overall model test must set needs_sigma = True")
+        admissible = self.admissible()
+        thresholds = _rule_table(criterion.thresholds, admissible.shape, "thresholds")
+        overall_shape = len(admissible), int(layout.added.max()) + 1
         return state.Problem(
             rates=layout.padded_rows(np.vstack([grid.rates for grid in layout.grids])),
             white=white,
-            thresholds=np.ascontiguousarray(
-                np.where(self.admissible(), criterion.thresholds, np.inf)
-            ),
-            overall=np.array(criterion.overall, dtype=np.float64, order="C"),
+            thresholds=np.where(admissible, thresholds, np.inf),
+            overall=_rule_table(criterion.overall, overall_shape, "overall critical values"),
             best=layout.fits,
         )
 
@@ -157,6 +160,19 @@ class Batch:
             nodes=_aligned_zeros(state.MAX_COLUMNS + 2, max(grid.nodes for grid in layout.grids)),
             fits=_records(layout.fits),
         )
+
+
+def _rule_table(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+    """A rule's table at its full size, since the kernels do not check their indices."""
+    try:
+        table = np.array(np.broadcast_to(values, shape), dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the rule's {what} must be numbers of shape {shape}, not {np.shape(values)}"
+        ) from None
+    if np.isnan(table).any():
+        raise InputError(f"the rule's {what} hold NaN; infinity is what rules a model out")
+    return table
 
 
 def _records(template: NDArray[Any]) -> NDArray[Any]:

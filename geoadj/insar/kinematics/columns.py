@@ -1,6 +1,6 @@
 """From the kernels' rows to named result columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -38,11 +38,15 @@ Column = NDArray[Any] | Coded
 
 
 def result_columns(
-    series: TimeSeries, batch: Batch, criterion: Criterion, output: state.Output
+    series: TimeSeries,
+    batch: Batch,
+    criterion: Criterion,
+    output: state.Output,
+    further: Mapping[str, Column],
 ) -> dict[str, Column]:
-    """Every column of a selection, in the order of the result table."""
+    """Every column of a selection, in the order of the result table; ``further`` ones last."""
     columns: dict[str, Column] = {}
-    for name, column in _columns(series, batch, criterion, output):
+    for name, column in [*_columns(series, batch, criterion, output), *further.items()]:
         if name in columns:
             raise InputError(
                 f"two result columns are named {name!r}; rename the term or coordinate"

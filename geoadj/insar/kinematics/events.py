@@ -84,7 +84,7 @@ class DatedEvent(Term):
         response = self.event.response(self._elapsed(timeline))
         if np.ptp(response) == 0:
             raise InputError(
-                f"a {self.event.name} on {self.date} cannot be seen on the dates from "
+                f"the {self.event.name} on {self.date} cannot be seen on the dates from "
                 f"{timeline.dates[0]} to {timeline.dates[-1]}; give a date within them, "
                 "and for an outlier one of them"
             )

@@ -5,8 +5,9 @@ import math
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import distinct_names
 from geoadj.errors import InputError
-from geoadj.insar.kinematics.shapes import STENCIL, Interval, ShapeParameter
+from geoadj.insar.kinematics.shapes import STENCIL, Interval, ShapeParameter, is_shape_list
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 
@@ -31,7 +32,7 @@ class TermGrid:
     @classmethod
     def of(cls, term: Term, timeline: Timeline) -> "TermGrid":
         """Tabulate a term, on a grid fine enough to interpolate it."""
-        shapes = list(term.shape_parameters(timeline))
+        shapes = _checked_shapes(term, timeline)
         while True:
             _check_size(term, shapes)
             values = np.meshgrid(*(s.value(np.arange(s.nodes)) for s in shapes), indexing="ij")
@@ -55,6 +56,22 @@ class TermGrid:
     def size(self) -> int:
         """The number of parameters, linear or not."""
         return self.width + len(self.shapes)
+
+
+def _checked_shapes(term: Term, timeline: Timeline) -> list[ShapeParameter]:
+    shapes = term.shape_parameters(timeline)
+    if not is_shape_list(shapes):
+        raise InputError(
+            f"shape_parameters of the term {term.name!r} must give a list of Interval and Choice "
+            f"objects, not {shapes!r}"
+        )
+    if not isinstance(term.parameters, list | tuple) or not term.parameters:
+        raise InputError(
+            f"parameters of the term {term.name!r} must be a tuple with a name for each column, "
+            f"not {term.parameters!r}"
+        )
+    distinct_names([*term.parameters, *(shape.name for shape in shapes)], f"{term.name} parameter")
+    return list(shapes)
 
 
 def _as_rows(design: Floats) -> Floats:

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from geoadj.adjustment import as_stochastic_model
+from geoadj.adjustment.arrays import real_array
 from geoadj.errors import CovarianceError, InputError
+from geoadj.insar.kinematics.batch import FEWEST_EPOCHS
+from geoadj.insar.kinematics.kernels.state import LARGEST_VALUE
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.timeline import Floats, Timeline
@@ -16,7 +19,7 @@ def timeline_of(series: TimeSeries, options: SelectionOptions) -> tuple[Timeline
     """The timeline, and whether its origin is a reference date that is left out."""
     celsius = options.temperature
     if celsius is not None:
-        celsius = _numbers(celsius, "temperature")
+        celsius = real_array(celsius, "temperature")
         if celsius.shape == (series.epochs,):
             celsius = celsius[series.input_order]
     reference = None if options.offset else _reference_epoch(series)
@@ -24,14 +27,24 @@ def timeline_of(series: TimeSeries, options: SelectionOptions) -> tuple[Timeline
 
 
 def _reference_epoch(series: TimeSeries) -> int | None:
-    """The date on which every series that has it is zero."""
-    candidates, seen = np.arange(series.epochs), np.zeros(series.epochs, dtype=bool)
+    """The date on which every usable series that has it is zero; of several, the best observed."""
+    candidates, zeros = np.arange(series.epochs), np.zeros(series.epochs, dtype=np.int64)
     for start in range(0, series.points, 4096):
-        block = series.displacement[start : start + 4096, candidates]
-        seen[candidates] |= (block == 0).any(axis=0)
-        candidates = candidates[~(np.abs(block) > 0).any(axis=0)]
-    candidates = candidates[seen[candidates]]
-    return int(candidates[0]) if len(candidates) else None
+        rows = series.displacement[start : start + 4096]
+        block = rows[:, candidates]
+        moved = np.abs(block) > 0
+        objecting = np.flatnonzero(moved.any(axis=1))
+        moved[objecting[_gets_no_result(rows[objecting])]] = False
+        zeros[candidates] += (block == 0).sum(axis=0)
+        candidates = candidates[~moved.any(axis=0)]
+    return int(candidates[zeros[candidates].argmax()]) if zeros[candidates].any() else None
+
+
+def _gets_no_result(rows: Any) -> Any:
+    """Series that are too short, constant or damaged. They must not affect the others."""
+    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+    short = (~np.isnan(rows)).sum(axis=1) < FEWEST_EPOCHS[True]
+    return short | (low == high) | (np.maximum(-low, high) > LARGEST_VALUE)
 
 
 def given_noise(
@@ -50,7 +63,7 @@ def given_noise(
         return NoiseModel(series.dates, matrix=matrix / variance), np.sqrt(variance)
     if options.sigma is None:
         return options.noise, np.nan
-    sigma = _numbers(options.sigma, "sigma")
+    sigma = real_array(options.sigma, "sigma")
     per_point = sigma.shape in ((series.points,), (series.points, 1))
     per_epoch = sigma.shape in ((series.epochs,), (1, series.epochs))
     if per_point and per_epoch:
@@ -66,12 +79,16 @@ def given_noise(
             f"points or of the {series.epochs} dates, or a matrix as covariance="
         )
     wrong = np.flatnonzero(~_usable(sigma))
+    if per_point:  # a σ computed from the data is zero or NaN for just those series
+        wrong = wrong[~_gets_no_result(series.displacement[wrong])]
     if wrong.size:
         place = f" for point {series.ids[wrong[0]]}" if per_point else ""
         raise CovarianceError(
             f"sigma must be a positive number of mm, not {sigma.flat[wrong[0]]:g}{place}"
         )
-    return NoiseModel(series.dates), sigma.ravel() if per_point else float(sigma)
+    return NoiseModel(series.dates), np.where(_usable(sigma), sigma, 1.0).reshape(
+        -1 if per_point else ()
+    )
 
 
 def _per_epoch(
@@ -91,10 +108,3 @@ def _per_epoch(
 
 def _usable(sigma: Floats) -> Any:
     return (sigma > 1e-100) & (sigma < 1e100)
-
-
-def _numbers(values: Any, what: str) -> Floats:
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be a number or an array of numbers: {error}") from None

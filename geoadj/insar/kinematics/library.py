@@ -19,6 +19,8 @@ from geoadj.insar.kinematics.timeline import Timeline
 MAX_EVENTS = 2
 MAX_SMOOTH_MODELS = 256
 
+_RESERVED = {"offset", *(event.name + suffix for event in EVENTS for suffix in ("", "2"))}
+
 
 @attrs.frozen
 class Library:
@@ -40,6 +42,9 @@ class Library:
                 raise InputError(f"a term's name must be letters, digits and _, not {name!r}")
             if count > 1:
                 raise InputError(f"two terms are named {name!r}; rename one")
+        for term in self.terms:  # their estimates would land in the rows of others
+            if term.name in _RESERVED or term.name.startswith("mdv_"):
+                raise InputError(f"the name {term.name!r} is reserved; rename that term")
         if any(event not in EVENTS for event in self.events):
             raise InputError("an event of your own must be a Term with a Choice of dates")
         if not isinstance(self.rate_support, Integral) or self.rate_support < 0:
@@ -53,7 +58,7 @@ class Library:
     @classmethod
     def of(cls, terms: Any, max_events: int, **settings: Any) -> "Library":
         """Every trend, with every subset of the additions and up to ``max_events`` events."""
-        if max_events not in range(MAX_EVENTS + 1):
+        if not isinstance(max_events, Integral) or max_events not in range(MAX_EVENTS + 1):
             raise InputError(f"max_events must be 0, 1 or 2, not {max_events!r}")
         parts = _distinct([Linear(), *(part for part in as_parts(terms) if part != Offset())])
         trends = [part for part in parts if isinstance(part, Term) and part.is_trend]

@@ -34,6 +34,8 @@ def as_parts(given: Any) -> tuple[Part, ...]:
 
 def _flatten(given: Any) -> Iterable[Part]:
     if isinstance(given, Term | Event):
+        if not hasattr(given, "name"):
+            raise InputError(f"the term {type(given).__name__} needs a name; set name = '...'")
         yield given
     elif isinstance(given, KinematicModel):
         yield from given.parts
@@ -48,11 +50,11 @@ def _flatten(given: Any) -> Iterable[Part]:
 
 
 def _named(text: str) -> Part:
-    name, _, date = text.partition("@")
+    name, dated, date = text.partition("@")
     part = CANONICAL.get(name.lower())
     if part is None:
         raise InputError(f"there is no term {name!r}; the terms are {', '.join(CANONICAL)}")
-    if not date:
+    if not dated:
         return part
     if not isinstance(part, Event):
         raise InputError(f"only an event takes a date, so {text!r} cannot be used")

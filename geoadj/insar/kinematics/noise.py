@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.adjustment import DiagonalCovariance, FullCovariance, StochasticModel
+from geoadj.adjustment.arrays import finite_number, real_array
 from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.dates import Dates, as_dates, days_since
 from geoadj.insar.kinematics.kernels.state import MAX_MIXES
@@ -14,7 +15,19 @@ from geoadj.insar.kinematics.timeline import Floats
 
 
 def _floats(values: Any) -> Floats:
-    return np.array(values, dtype=np.float64)
+    return real_array(values, "shares, frequencies and date_variances")
+
+
+def _positive(values: Floats) -> bool:
+    return bool(((values > 0) & (values < np.inf)).all())
+
+
+def _days(value: Any) -> float:
+    return finite_number(value, "correlation_days")
+
+
+def _checked_matrix(matrix: Any) -> Floats | None:
+    return None if matrix is None else FullCovariance(matrix).matrix
 
 
 @attrs.frozen(eq=False)
@@ -39,11 +52,11 @@ class NoiseModel:
     """
 
     dates: Dates = attrs.field(converter=as_dates, repr=lambda dates: f"<{len(dates)} dates>")
-    correlation_days: float = attrs.field(default=0.0, converter=float)
+    correlation_days: float = attrs.field(default=0.0, converter=_days)
     shares: Floats = attrs.field(default=(0.0,), converter=_floats)
     frequencies: Floats = attrs.field(converter=_floats)
     date_variances: Floats = attrs.field(converter=_floats, repr=False)
-    matrix: Floats | None = attrs.field(default=None, repr=False)
+    matrix: Floats | None = attrs.field(default=None, converter=_checked_matrix, repr=False)
 
     @frequencies.default
     def _equally_common(self) -> Floats:
@@ -55,18 +68,18 @@ class NoiseModel:
 
     def __attrs_post_init__(self) -> None:
         shares, variances = self.shares, self.date_variances
+        if (self.dates[1:] <= self.dates[:-1]).any():
+            raise InputError("the dates of a noise model must ascend, as those of a series do")
         in_range = shares.ndim == 1 and ((shares >= 0) & (shares < 1)).all()
         if not in_range or not 0 < len(shares) <= MAX_MIXES or (np.diff(shares) <= 0).any():
             raise InputError(
                 f"shares must be 1 to {MAX_MIXES} ascending values from 0 to below 1, not {shares}"
             )
-        if self.frequencies.shape != shares.shape or not (self.frequencies > 0).all():
+        if self.frequencies.shape != shares.shape or not _positive(self.frequencies):
             raise InputError(f"frequencies must be positive, one a share, not {self.frequencies}")
-        if shares.any() and not 0 < self.correlation_days < np.inf:
+        if shares.any() and self.correlation_days <= 0:
             raise InputError(f"correlation_days must be positive, not {self.correlation_days}")
-        if variances.shape != self.dates.shape or not np.all(
-            (variances > 0) & (variances < np.inf)
-        ):
+        if variances.shape != self.dates.shape or not _positive(variances):
             raise CovarianceError("date_variances must hold one positive variance a date")
         if self.matrix is not None and (self.matrix.shape != self.dates.shape * 2 or shares.any()):
             raise CovarianceError("matrix must have a row and a column a date, and no shares")

@@ -61,6 +61,8 @@ def _noise(batch: Batch, options: SelectionOptions) -> str:
     if options.sigma is not None:
         size = f"{float(options.sigma):g} mm" if np.ndim(options.sigma) == 0 else "as given"
         return f"white, sigma {size}"
+    if batch.noise.matrix is not None or not batch.noise.shares.any():
+        return "the structure given, scaled to each point"
     noisy = int((batch.noise.date_variances > _NOISY).sum())
     return (
         f"estimated for each point; correlation time {batch.noise.correlation_days:.3g} days, "

@@ -3,6 +3,7 @@
 from typing import Any
 
 import attrs
+import numpy as np
 
 from geoadj.blocks import Schedule
 from geoadj.errors import InputError
@@ -76,6 +77,9 @@ class SelectionOptions:
         ]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each describe the noise; give one of them")
+        for name in ("offset", "reference_noise", "repair_unwrapping"):
+            if not isinstance(getattr(self, name), int | np.bool_):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.search is not None and self.search not in SEARCHES:
             raise InputError(f"search must be {' or '.join(SEARCHES)}, not {self.search!r}")
         if self.noise is not None and not isinstance(self.noise, NoiseModel):

@@ -55,6 +55,11 @@ class RatioRule(Rule):
         # Rows for counts too low to be tested must still be computable.
         if self.alpha is None:
             alpha = np.minimum(alpha, max(alpha[-1], self.power * 0.99))
+        if alpha[-1] >= self.power:
+            raise InputError(
+                f"power ({self.power:g}) must exceed alpha ({alpha[-1]:g}), which is the chance "
+                "of a detection without any signal"
+            )
         bias = noncentrality(alpha, self.power)[:, np.newaxis]
         dimensions, of_model = np.unique(np.maximum(layout.dimensions, 1), return_inverse=True)
         redundancies = np.maximum(
@@ -96,7 +101,8 @@ class PenaltyRule(Rule):
 
     def describe(self) -> str:
         alpha = f", alpha {self.alpha:g}" if hasattr(self, "alpha") else ""
-        return f"{self.name}{alpha}, MDVs at power {self.power:g}"
+        name = getattr(self, "name", type(self).__name__)
+        return f"{name}{alpha}, MDVs at power {self.power:g}"
 
 
 @attrs.frozen

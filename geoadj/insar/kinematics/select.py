@@ -166,9 +166,10 @@ def _run(
     output = batch.run(displacement, criterion, point_noise, progress)
     if displacement is not series.displacement:
         series = series.replace(displacement=displacement)
-    columns = result_columns(series, batch, criterion, output)
+    counts = {}
     if corrections.unwrapping is not None:
-        columns["corrections"] = np.bincount(corrections.unwrapping["row"], minlength=series.points)
+        counts["corrections"] = np.bincount(corrections.unwrapping["row"], minlength=series.points)
+    columns = result_columns(series, batch, criterion, output, counts)
     return Selection(series, rule, criterion, corrections, notes, batch, output, columns)
 
 

@@ -67,7 +67,7 @@ class Selection:
         return name in self._columns
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._columns:
+        if not isinstance(name, str) or name not in self._columns:
             raise MissingColumnError(f"there is no column {name!r}; see {', '.join(self.columns)}")
         column = self._columns[name]
         return column.values() if isinstance(column, Coded) else column
@@ -107,7 +107,12 @@ class Selection:
 
     def fitted(self, rows: Any = slice(None)) -> Floats:
         """The chosen models on every date, in mm; NaN for points without a result."""
-        numbers, codes = self._output.numbers[:, rows], self._output.codes[:, rows]
+        try:
+            numbers, codes = self._output.numbers[:, rows], self._output.codes[:, rows]
+        except IndexError:
+            raise InputError(
+                f"{rows!r} does not select from the {len(self)} rows; for an id use row_of()"
+            ) from None
         if numbers.ndim == 1:
             return self.fitted([rows])[0]
         return predict(self._batch.layout, numbers, codes)

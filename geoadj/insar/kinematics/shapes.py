@@ -5,11 +5,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import finite_number, real_array
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.timeline import Floats
 
 STENCIL = 6
 """Grid nodes that are interpolated to evaluate a term between nodes."""
+
+
+def _bound(value: Any) -> float:
+    return finite_number(value, "the bound of a non-linear parameter")
 
 
 @attrs.frozen
@@ -23,18 +28,18 @@ class Interval:
     """
 
     name: str
-    lower: float = attrs.field(converter=float)
-    upper: float = attrs.field(converter=float)
+    lower: float = attrs.field(converter=_bound)
+    upper: float = attrs.field(converter=_bound)
     nodes: int = 16
     logarithmic: bool = False
 
     def __attrs_post_init__(self) -> None:
-        if not (0.0 if self.logarithmic else -np.inf) < self.lower < self.upper < np.inf:
+        if not (0.0 if self.logarithmic else -np.inf) < self.lower < self.upper:
             raise InputError(
-                f"the bounds of {self.name} must be finite and ascending, and positive on a "
+                f"the bounds of {self.name} must be ascending, and positive on a "
                 f"logarithmic grid, not ({self.lower}, {self.upper})"
             )
-        if self.nodes < STENCIL:
+        if not isinstance(self.nodes, int | np.integer) or self.nodes < STENCIL:
             raise InputError(f"{self.name} needs at least {STENCIL} nodes, not {self.nodes}")
 
     def value(self, position: Any) -> Floats:
@@ -52,7 +57,7 @@ class Interval:
 
 
 def _finite_values(values: Any) -> tuple[float, ...]:
-    numbers = np.asarray(values, dtype=np.float64)
+    numbers = real_array(values, "a choice")
     if numbers.ndim != 1 or numbers.size == 0 or not np.isfinite(numbers).all():
         raise InputError(f"a choice needs a sequence of finite values, not {values!r}")
     return tuple(numbers.tolist())
@@ -80,3 +85,7 @@ class Choice:
 
 
 ShapeParameter = Interval | Choice
+
+
+def is_shape_list(shapes: Any) -> bool:
+    return isinstance(shapes, list | tuple) and all(isinstance(s, ShapeParameter) for s in shapes)

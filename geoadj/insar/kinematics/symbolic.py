@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from geoadj.errors import InputError
-from geoadj.insar.kinematics.shapes import Choice, Interval, ShapeParameter
+from geoadj.insar.kinematics.shapes import Interval, ShapeParameter, is_shape_list
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Timeline
 
@@ -14,11 +15,11 @@ TIME, WARMING = "t", "dT"
 
 
 def _as_shapes(shapes: Any) -> tuple[ShapeParameter, ...]:
-    if isinstance(shapes, Mapping):
+    if isinstance(shapes, Mapping) and all(np.shape(pair) == (2,) for pair in shapes.values()):
         return tuple(Interval(str(name), *bounds) for name, bounds in shapes.items())
-    if not all(isinstance(shape, Interval | Choice) for shape in shapes):
+    if not is_shape_list(shapes):
         raise InputError(
-            f"nonlinear must be {{name: (lower, upper)}}, or Interval and Choice objects, "
+            f"nonlinear must be {{name: (lower, upper)}}, or a list of Interval and Choice, "
             f"not {shapes!r}"
         )
     return tuple(shapes)
@@ -48,7 +49,17 @@ class SymbolicTerm(Term):
 
         if not isinstance(self.expression, sympy.Expr):
             raise InputError(f"{self.name!r} needs a sympy expression, not {self.expression!r}")
+        if len(self._symbols()) < len(self.expression.free_symbols):
+            raise InputError(
+                f"the term {self.name!r} has two symbols of one name, with different assumptions; "
+                "define each symbol once"
+            )
+        for function in self.expression.atoms(sympy.core.function.AppliedUndef):
+            if not hasattr(function, "_imp_"):  # sympy's mark of a numerical implementation
+                raise InputError(f"the term {self.name!r} uses {function}, which is not defined")
         for shape in self.nonlinear:
+            if shape.name in (TIME, WARMING):
+                raise InputError(f"{shape.name} is a variable of {self.name!r}, and has no bounds")
             if shape.name not in self._symbols():
                 raise InputError(f"{shape.name} does not occur in the term {self.name!r}")
         linear = self._linear()

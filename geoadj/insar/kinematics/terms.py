@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import real_array
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.shapes import ShapeParameter
 from geoadj.insar.kinematics.timeline import Floats, Timeline
@@ -113,7 +114,7 @@ class Term(Composable, abc.ABC):
         try:
             if len(columns) != len(self.parameters):
                 raise ValueError(f"it gave {len(columns)} items")
-            arrays = [np.broadcast_to(np.asarray(c, dtype=np.float64), full) for c in columns]
+            arrays = [np.broadcast_to(real_array(c, "each"), full) for c in columns]
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"the term {self.name!r} must give a list with one array over the "

@@ -7,17 +7,17 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import real_array
 from geoadj.errors import InputError
 from geoadj.insar.dates import DAYS_PER_YEAR, Dates, as_dates, days_since
 
 Floats = NDArray[np.float64]
 
+_ABSOLUTE_ZERO = -273.15
+
 
 def _optional_floats(values: Any) -> Floats | None:
-    try:
-        return None if values is None else np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"temperature must be numbers in °C, one a date: {error}") from None
+    return None if values is None else real_array(values, "temperature")
 
 
 @attrs.frozen(eq=False)
@@ -35,6 +35,8 @@ class Timeline:
     def __attrs_post_init__(self) -> None:
         if (self.dates[1:] <= self.dates[:-1]).any():
             raise InputError("the dates of a timeline must be distinct and ascending")
+        if self.origin not in range(self.epochs):
+            raise InputError(f"origin must be the index of one of the dates, not {self.origin!r}")
         if self.celsius is None:
             return
         if self.celsius.shape != self.dates.shape:
@@ -45,6 +47,11 @@ class Timeline:
         lacking = ~np.isfinite(self.celsius)
         if lacking.any():
             raise InputError(f"the temperature on {self.dates[lacking][0]} is missing; supply it")
+        if self.celsius.min() < _ABSOLUTE_ZERO:
+            raise InputError(
+                f"the temperature on {self.dates[self.celsius.argmin()]} is {self.celsius.min():g}"
+                " °C, which can only be a code for a missing value; supply it"
+            )
 
     @property
     def epochs(self) -> int:

@@ -20,6 +20,7 @@ from geoadj.insar.kinematics.kernels.state import (
     EPOCHS,
     FIRST,
     GAP_PATTERN,
+    LARGEST_VALUE,
     MARGIN,
     MAX_SHAPES,
     MIX,
@@ -42,9 +43,6 @@ from geoadj.insar.kinematics.kernels.state import (
     kernel,
 )
 
-_LARGEST_VALUE = 1e30
-"""Beyond this a value is a no-data code or damage, and its square could overflow."""
-
 _WORTH_ANOTHER_MIX = 0.4
 """Share of its threshold that T must reach before a model gets a noise mix of its own."""
 
@@ -59,7 +57,7 @@ def _load(job: Job, vectors: Array, series: Array, data: Array) -> int:
         known = series[i] == series[i]
         present[i], data[i] = (1.0, series[i]) if known else (0.0, 0.0)
         count += known
-        wild += abs(series[i]) > _LARGEST_VALUE
+        wild += abs(series[i]) > LARGEST_VALUE
         total += series[i] if known else 0.0
     if job.reference >= 0:
         count -= int(present[job.reference])

@@ -41,6 +41,9 @@ _REACH = 8.0
 _LINEARISATION_SLACK = 2.0
 _MAX_CLIMBS = 64
 
+_RESOLUTION = 1e-13
+"""A given σ² is raised to this share of y'Wy, below which rounding would pass for signal."""
+
 
 @kernel
 def clear(job: Job, fits: Array) -> None:
@@ -84,6 +87,8 @@ def _gauge(job: Job, gram: Array) -> None:
         for column in range(job.columns):
             job.deviance_shift -= 2 * np.log(job.scale[column])
     if np.isnan(job.steady_deviance):
+        if job.variance > 0:
+            job.variance = max(job.variance, _RESOLUTION * job.square_sum[0])
         job.steady_deviance = deviance(job, job.square_sum[job.columns])
 
 

@@ -48,6 +48,9 @@ CACHED_EVENTS = 6
 LANES = 16
 """Rows are padded to a multiple of this, so that vector loops have no remainder."""
 
+LARGEST_VALUE = 1e30
+"""Beyond this a value is a no-data code or damage, and its square could overflow."""
+
 ABSORBED = 1e-12
 """A column is dependent when the model leaves less than this share of its squared norm."""
 

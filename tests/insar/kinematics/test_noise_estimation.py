@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from geoadj import GaussMarkovModel
+from geoadj.insar import NoiseModel, Simulator, TimeSeries, fit_model, select_models
+
+DATES = np.datetime64("2020-01-03") + np.cumsum(np.random.default_rng(0).choice([6, 12, 18], 100))
+
+
+def scene_of(models="linear", points=1500, **settings):
+    defaults = {"dates": DATES, "sigma": (1, 4), "correlated_share": 0.5}
+    return Simulator(**defaults | settings).scene(models, points)
+
+
+def estimated(values):
+    return select_models(TimeSeries(values, DATES), rule="ratio")
+
+
+@pytest.mark.parametrize(("days", "missing"), [(15, 0.0), (50, 0.0), (30, 0.2)])
+def test_correlation_time_scale_and_share_are_recovered(days, missing):
+    scene = scene_of(correlation_days=days, missing=missing)
+    selection = estimated(scene.series.displacement)
+    assert selection.noise.correlation_days == pytest.approx(days, rel=0.2)
+    assert np.median(selection["sigma"] / scene.truth["sigma"]) == pytest.approx(1, abs=0.05)
+    assert selection["correlated_share"].mean() == pytest.approx(0.5, abs=0.1)
+    np.testing.assert_allclose(selection.noise.date_variances, 1, atol=0.2)
+
+
+def test_noisy_dates_are_weighted_down_and_not_flagged():
+    values = scene_of(sigma=2.0).series.displacement.copy()
+    values[:, [20, 71]] += np.random.default_rng(1).normal(0, 4, (len(values), 2))
+    selection = select_models(TimeSeries(values, DATES))
+    expected = np.where(np.isin(np.arange(100), [20, 71]), 5.0, 1.0)
+    np.testing.assert_allclose(selection.noise.date_variances, expected, rtol=0.25)
+    assert np.mean(selection["model"] != "linear") < 0.02
+    assert "2 noisy dates" in selection.summary()
+
+
+def test_signal_is_not_taken_for_noise():
+    truths = ["step", "seasonal", "exponential", "breakpoint", "step+step", "outlier"]
+    scene = scene_of(truths, sigma=2.0, correlated_share=0.0)
+    selection = select_models(scene.series)
+    assert np.median(selection["sigma"]) == pytest.approx(2, rel=0.03)
+    assert selection["correlated_share"].mean() < 0.1
+    assert np.mean(selection["model"] == scene.models) > 0.93
+
+
+def test_a_step_of_the_whole_scene_is_not_a_noisy_date():
+    values = scene_of(sigma=1.0, points=300).series.displacement + 9 * (np.arange(100) >= 40)
+    assert np.mean(select_models(TimeSeries(values, DATES))["step_date"] == DATES[40]) > 0.97
+
+
+def test_noise_is_not_taken_for_signal():
+    scene = scene_of(points=4000, correlated_share=(0.1, 0.8))
+    selection = select_models(scene.series)
+    covered = abs(selection["velocity"] + 5) < 1.96 * selection["velocity_std"]
+    assert np.mean(selection["model"] != "linear") <= 0.02
+    assert 0.92 <= covered.mean() <= 0.975
+
+
+def test_dates_that_no_point_has_are_as_if_left_out():
+    values, kept = scene_of(points=400).series.displacement.copy(), np.arange(100) % 9 != 4
+    values[:, ~kept] = np.nan
+    gappy = fit_model(TimeSeries(values, DATES), "linear")
+    short = fit_model(TimeSeries(values[:, kept], DATES[kept]), "linear")
+    assert gappy.noise.correlation_days == pytest.approx(short.noise.correlation_days, rel=0.1)
+    assert np.median(gappy["velocity_std"] / short["velocity_std"]) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("points", [1, 5])
+def test_few_points_give_a_usable_model(points):
+    scene = scene_of("step", points, sigma=2.0)
+    selection = select_models(scene.series)
+    np.testing.assert_equal(selection["step_date"], scene.truth["step_date"])
+    np.testing.assert_allclose(selection["sigma"], 2, rtol=0.35)
+    assert (selection.noise.date_variances == 1).all()
+
+
+@pytest.mark.parametrize("model", ["linear", "seasonal"])
+def test_each_point_gets_the_mix_with_the_highest_restricted_likelihood(model):
+    noise = NoiseModel(DATES, 30, [0, 0.2, 0.5, 0.8])
+    scene = scene_of(model, 40, correlated_share=(0, 0.9), missing=0.1)
+    fit = fit_model(scene.series, model, noise=noise)
+    for row, y in enumerate(scene.series.displacement):
+        kept, design, deviances, sigmas = ~np.isnan(y), fit.adjustment(row).model.design, [], []
+        for mix in range(4):
+            covariance = noise.covariance(mix=mix).subset(kept)
+            trial = GaussMarkovModel(design, covariance).adjust(y[kept])
+            logs = np.linalg.slogdet(covariance.matrix)[1] - np.linalg.slogdet(trial.covariance)[1]
+            deviances.append(trial.redundancy * np.log(trial.variance_factor) + logs)
+            sigmas.append(np.sqrt(trial.variance_factor))
+        assert fit["correlated_share"][row] == noise.shares[np.argmin(deviances)]
+        assert fit["sigma"][row] == pytest.approx(sigmas[np.argmin(deviances)])
+    assert len(set(fit["correlated_share"])) == 4
