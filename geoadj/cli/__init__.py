@@ -45,3 +45,6 @@ def main(arguments: list[str] | None = None) -> None:
     except GeoadjError as error:
         typer.echo(f"geoadj: error: {error}", err=True)
         sys.exit(1)
+    except MemoryError:
+        typer.echo("geoadj: error: out of memory; split the file, or use fewer --threads", err=True)
+        sys.exit(1)

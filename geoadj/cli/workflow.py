@@ -11,7 +11,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from geoadj.errors import FileError
-from geoadj.insar import Selection, SelectionOptions, TimeSeries, fit_model, select_models
+from geoadj.insar import (
+    KinematicModel,
+    Selection,
+    SelectionOptions,
+    TimeSeries,
+    fit_model,
+    select_models,
+)
+from geoadj.insar.kinematics.library import Library
+from geoadj.insar.kinematics.rules import as_rule
 from geoadj.io import (
     ReadOptions,
     check_output,
@@ -36,6 +45,7 @@ def run(arguments: Mapping[str, Any]) -> Selection:
     outputs = _checked_outputs(arguments, inputs)
     reading = ReadOptions(**_fields(ReadOptions, arguments))
     settings = _fields(SelectionOptions, arguments) | {"offset": not arguments.get("no_offset")}
+    _check_settings(settings, arguments.get("model"))
     with _progress() as stage:
         stage(f"Reading {source.name}", None)
         series = read_series(source, reading)
@@ -60,6 +70,14 @@ def run(arguments: Mapping[str, Any]) -> Selection:
 
 def _fields(options: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: arguments[name] for name in attrs.fields_dict(options) if name in arguments}
+
+
+def _check_settings(settings: Mapping[str, Any], model: str | None) -> None:
+    """Catch a mistyped name now, and not after a large file has been read."""
+    options = SelectionOptions(**settings)
+    as_rule(options.rule, options.alpha, options.power)
+    Library.of(options.terms or (), options.max_events or 0)
+    KinematicModel(model or ())
 
 
 def _checked_outputs(arguments: Mapping[str, Any], inputs: Any) -> dict[str, Path]:
@@ -103,9 +121,14 @@ def _progress() -> Iterator[Callable[..., None]]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("", total=None)
 
         def stage(description: str, total: int | None, done: int = 0) -> None:
-            bar.update(task, description=description, total=total, completed=done)
+            # A task cannot lose its total again, so each stage is a new one.
+            for task in bar.tasks:
+                if task.description != description:
+                    bar.remove_task(task.id)
+            if not bar.tasks:
+                bar.add_task(description, total=total, completed=done)
+            bar.update(bar.task_ids[0], completed=done)
 
         yield stage
