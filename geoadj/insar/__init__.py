@@ -20,6 +20,7 @@ from geoadj.insar.kinematics.timeline import Timeline
 from geoadj.insar.series import TimeSeries
 
 if TYPE_CHECKING:
+    from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.noise import NoiseModel
     from geoadj.insar.kinematics.options import SelectionOptions
     from geoadj.insar.kinematics.rules import PenaltyRule, Rule
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Breakpoint",
     "Choice",
+    "Comparison",
+    "Criterion",
     "Exponential",
     "Interval",
     "KinematicModel",
@@ -56,6 +59,8 @@ __all__ = [
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
+    "Comparison": "kinematics.criterion",
+    "Criterion": "kinematics.criterion",
     "NoiseModel": "kinematics.noise",
     "SelectionOptions": "kinematics.options",
     "PenaltyRule": "kinematics.rules",

@@ -91,7 +91,7 @@ def _null_statistics(batch: Batch, criterion: Criterion, alpha: float) -> Floats
     for mixes in np.array_split(
         _draw_mixes(batch, count, random), -(-count * epochs // _VALUES_AT_ONCE)
     ):
-        noise = batch.noise.simulate(mixes, random)
+        noise = _steady_series(batch, mixes, random)
         blocks.append(_run(batch, noise, criterion, mixes, keep_statistics=True).statistics)
     return np.where(batch.admissible()[full], np.vstack(blocks), -np.inf) / batch.inflation()[full]
 
@@ -105,6 +105,12 @@ def _upper_quantile(values: Floats, probability: float) -> float:
     # A χ² tail falls by e for every 2. Estimates of that scale are trusted only upwards.
     scale = max(float(np.mean(values[values >= anchor] - anchor)), 2.0)
     return anchor + scale * float(np.log(reachable / probability))
+
+
+def _steady_series(batch: Batch, mixes: np.ndarray, random: np.random.Generator) -> Floats:
+    """They move, because an exponential can bend a slope more freely than it can a level line."""
+    timeline = batch.layout.timeline
+    return batch.noise.simulate(mixes, random) + 30 * timeline.years / timeline.span
 
 
 def _draw_mixes(batch: Batch, count: int, random: np.random.Generator) -> np.ndarray:
@@ -128,7 +134,7 @@ def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> d
     layout, random = batch.layout, np.random.default_rng(_SEED + 1)
     parts, shares = layout.detectable, batch.noise.shares
     mixes = _draw_mixes(batch, max(_POWER_SERIES), random)
-    noise = batch.noise.simulate(mixes, random)
+    noise = _steady_series(batch, mixes, random)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.
     numbers, codes, _ = _run(batch, noise, criterion, mixes, keep_statistics=False)
     reported_mixes, factors = np.maximum(codes[state.MIX], 0), {}

@@ -18,6 +18,7 @@ from geoadj.adjustment import (
     pool_components,
     white_noise,
 )
+from geoadj.blocks import one_blas_thread
 from geoadj.errors import GeoadjError
 from geoadj.insar.dates import days_since
 from geoadj.insar.kinematics.batch import Batch
@@ -62,8 +63,9 @@ def estimate_noise(displacement: NDArray[np.floating], batch: Batch) -> NoiseMod
         if not len(residuals):
             return noise
         moments, previous = _Moments.of(residuals, days, layout), noise.correlation_days
-        correlation_days, share = _correlation(moments)
-        variances = _date_variances(moments, correlation_days, share)
+        with one_blas_thread():
+            correlation_days, share = _correlation(moments)
+            variances = _date_variances(moments, correlation_days, share)
         noise = _noise_model(layout, correlation_days, variances)
         if round_number and abs(np.log(correlation_days / previous)) < 0.15:
             break

@@ -10,7 +10,6 @@ from geoadj.insar import PenaltyRule, Rule, Simulator, TimeSeries, select_models
 from geoadj.insar.kinematics.criterion import Criterion
 
 EPOCHS = 30
-AT_REST = "thresholds come from points at rest; short moving ones pass as exponential more often"
 
 
 @attrs.frozen
@@ -96,7 +95,7 @@ def test_a_faulty_rule_is_refused(uneven_dates, criterion, cause):
         (None, 60, {}),
         (0.05, 60, {"missing": 0.2}),
         (0.05, 15, {"velocity": 0.0}),
-        pytest.param(0.05, 15, {}, marks=pytest.mark.xfail(reason=AT_REST, strict=True)),
+        (0.05, 15, {}),
     ],
 )
 def test_calibrated_false_alarms(uneven_dates, assert_rate, alpha, epochs, settings):
