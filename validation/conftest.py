@@ -1,12 +1,13 @@
-from pathlib import Path
-
 import pytest
 
-DEFAULT_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from validation.datasets import DATA_OPTION
+
+# The search for doctests would import these scripts, whose packages are in another environment.
+collect_ignore = ["benchmark.py", "plot_series.py"]
 
 
 def pytest_addoption(parser):
-    parser.addoption("--data", type=Path, default=DEFAULT_DATA, help="folder of public data")
+    parser.addoption("--data", **DATA_OPTION)
 
 
 @pytest.fixture(scope="session")

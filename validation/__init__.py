@@ -1,0 +1,1 @@
+"""Evidence for geoadj: published numbers, public data, seeded simulations and a benchmark."""
