@@ -44,6 +44,23 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def prefetched(items: Iterator[_Result]) -> Iterator[_Result]:
+    """The same items, each made on another thread while the one before is being used.
+
+    >>> list(prefetched(iter("abc")))
+    ['a', 'b', 'c']
+    """
+    end: Any = object()
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(next, items, end)
+            while (item := coming.result()) is not end:
+                coming = pool.submit(next, items, end)
+                yield item
+    finally:
+        getattr(items, "close", lambda: None)()  # a generator may hold a file open
+
+
 _BLAS_LOCK = threading.RLock()
 
 

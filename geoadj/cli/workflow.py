@@ -12,15 +12,13 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from geoadj.errors import FileError
 from geoadj.insar import (
-    KinematicModel,
     Selection,
     SelectionOptions,
     TimeSeries,
     fit_model,
     select_models,
 )
-from geoadj.insar.kinematics.library import Library
-from geoadj.insar.kinematics.rules import as_rule
+from geoadj.insar.kinematics.request import rule_and_library
 from geoadj.io import (
     ReadOptions,
     check_output,
@@ -74,10 +72,7 @@ def _fields(options: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_settings(settings: Mapping[str, Any], model: str | None) -> None:
     """Catch a mistyped name now, and not after a large file has been read."""
-    options = SelectionOptions(**settings)
-    as_rule(options.rule, options.alpha, options.power)
-    Library.of(options.terms or (), options.max_events or 0)
-    KinematicModel(model or ())
+    rule_and_library(SelectionOptions(**settings), model)
 
 
 def _checked_outputs(arguments: Mapping[str, Any], inputs: Any) -> dict[str, Path]:

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from geoadj.insar.georeference import Georeference, Grid
 from geoadj.insar.kinematics.canonical import (
     Exponential,
     Linear,
@@ -18,13 +19,14 @@ from geoadj.insar.kinematics.symbolic import SymbolicTerm
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Timeline
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.noise import NoiseModel
     from geoadj.insar.kinematics.options import SelectionOptions
     from geoadj.insar.kinematics.rules import PenaltyRule, Rule
-    from geoadj.insar.kinematics.select import fit_model, select_models
+    from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
     from geoadj.insar.simulation import Simulator
 
@@ -34,6 +36,8 @@ __all__ = [
     "Comparison",
     "Criterion",
     "Exponential",
+    "Georeference",
+    "Grid",
     "Interval",
     "KinematicModel",
     "Linear",
@@ -46,6 +50,7 @@ __all__ = [
     "Seasonal",
     "Selection",
     "SelectionOptions",
+    "SeriesStream",
     "Simulator",
     "Step",
     "SymbolicTerm",
@@ -54,6 +59,7 @@ __all__ = [
     "TimeSeries",
     "Timeline",
     "fit_model",
+    "select_blocks",
     "select_models",
 ]
 
@@ -66,6 +72,7 @@ _ON_FIRST_USE = {
     "PenaltyRule": "kinematics.rules",
     "Rule": "kinematics.rules",
     "fit_model": "kinematics.select",
+    "select_blocks": "kinematics.select",
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",

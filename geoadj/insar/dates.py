@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import real_array
 from geoadj.errors import InputError
 
 DAYS_PER_YEAR = 365.25
@@ -59,3 +60,18 @@ def _as_date(value: Any) -> np.datetime64:
 def days_since(origin: np.datetime64, dates: Dates) -> NDArray[np.float64]:
     """Days from ``origin`` to each date."""
     return np.asarray((dates - origin) / np.timedelta64(1, "D"), dtype=np.float64)
+
+
+class DatedValues(np.ndarray):
+    """An array that knows the date of each value, so that no order has to be assumed.
+
+    What is computed or sliced from it has ``dates`` None, and is a plain array.
+    """
+
+    dates: Dates | None = None
+
+    @classmethod
+    def of(cls, dates: Any, values: Any) -> "DatedValues":
+        dated = np.array(real_array(values, "the values")).view(cls)
+        dated.dates = as_dates(dates)
+        return dated

@@ -1,6 +1,6 @@
 """Displacement time series of many points on one set of dates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
+from geoadj.insar.georeference import Georeference
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -28,6 +29,10 @@ class TimeSeries:
         One label a point; row numbers by default.
     coordinates
         Named columns, such as ``{"easting": ..., "northing": ...}``, that results carry along.
+    attributes
+        Further named columns, such as the line of sight, that results carry along.
+    georeference
+        Which coordinates are x and y, their system, and the raster if the points are its cells.
     wavelength
         Radar wavelength in m.
     notes
@@ -46,6 +51,8 @@ class TimeSeries:
     dates: Dates
     ids: NDArray[Any]
     coordinates: Mapping[str, NDArray[Any]]
+    attributes: Mapping[str, NDArray[Any]]
+    georeference: Georeference
     wavelength: float | None
     notes: tuple[str, ...]
     input_order: NDArray[np.intp]
@@ -57,6 +64,8 @@ class TimeSeries:
         *,
         ids: Any = None,
         coordinates: Mapping[str, Any] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+        georeference: Georeference | None = None,
         wavelength: float | None = None,
         notes: tuple[str, ...] = (),
     ) -> None:
@@ -73,16 +82,13 @@ class TimeSeries:
         order = _sorting_order(dates)
         if (order != np.arange(epochs)).any():
             values = values.take(order, axis=1)
-        if coordinates is not None and not isinstance(coordinates, Mapping):
-            raise InputError("coordinates must be named columns, such as {'x': ..., 'y': ...}")
         self.__attrs_init__(
             displacement=_read_only(values),
             dates=_read_only(dates[order]),
             ids=_per_point("ids", np.arange(points) if ids is None else ids, points),
-            coordinates={
-                name: _per_point(f"coordinate {name!r}", column, points)
-                for name, column in (coordinates or {}).items()
-            },
+            coordinates=_named_columns("coordinate", coordinates, points),
+            attributes=_named_columns("attribute", attributes, points),
+            georeference=georeference or Georeference(),
             wavelength=None if wavelength is None else checked_wavelength(wavelength),
             notes=tuple(notes),
             input_order=order,
@@ -110,9 +116,48 @@ class TimeSeries:
             object.__setattr__(changed, "input_order", self.input_order)
         return changed
 
+    def take(self, rows: Any) -> "TimeSeries":
+        """Some of the points, by a slice, indices or a mask."""
+        return self.replace(
+            displacement=self.displacement[rows],
+            ids=self.ids[rows],
+            coordinates={name: column[rows] for name, column in self.coordinates.items()},
+            attributes={name: column[rows] for name, column in self.attributes.items()},
+        )
+
+    @staticmethod
+    def concatenate(blocks: Iterable["TimeSeries"]) -> "TimeSeries":
+        """The points of blocks that share their dates and columns, with the notes of the last."""
+        # A bytearray grows in place, where joining the blocks would hold all values twice.
+        values, tables, last = bytearray(), [], None
+        for block in blocks:
+            if last is not None and not _alike(block, last):
+                raise InputError("only series with the same dates, columns and type can be joined")
+            values += np.ascontiguousarray(block.displacement).tobytes()
+            tables.append((block.ids, block.coordinates, block.attributes))
+            last = block
+        if last is None:
+            raise InputError("there are no series to join")
+        ids, coordinates, attributes = zip(*tables, strict=True)
+        return last.replace(
+            displacement=np.frombuffer(values, last.displacement.dtype).reshape(-1, last.epochs),
+            ids=np.concatenate(ids),
+            coordinates={n: np.concatenate([c[n] for c in coordinates]) for n in last.coordinates},
+            attributes={n: np.concatenate([a[n] for a in attributes]) for n in last.attributes},
+        )
+
     def __repr__(self) -> str:
         span = f"from {self.dates[0]} to {self.dates[-1]}"
         return f"TimeSeries({self.points} points, {self.epochs} dates {span})"
+
+
+def _alike(one: TimeSeries, other: TimeSeries) -> bool:
+    return (
+        np.array_equal(one.dates, other.dates)
+        and one.displacement.dtype == other.displacement.dtype
+        and one.coordinates.keys() == other.coordinates.keys()
+        and one.attributes.keys() == other.attributes.keys()
+    )
 
 
 def checked_wavelength(wavelength: Any) -> float:
@@ -151,6 +196,13 @@ def _sorting_order(dates: Dates) -> NDArray[np.intp]:
             "drop one of the two or average them"
         )
     return order
+
+
+def _named_columns(what: str, columns: Any, points: int) -> dict[str, NDArray[Any]]:
+    if columns is not None and not isinstance(columns, Mapping):
+        raise InputError(f"{what}s must be named columns, such as {{'x': ..., 'y': ...}}")
+    named = (columns or {}).items()
+    return {name: _per_point(f"{what} {name!r}", column, points) for name, column in named}
 
 
 def _per_point(what: str, column: Any, points: int) -> NDArray[Any]:

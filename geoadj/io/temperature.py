@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.insar.dates import Dates, as_dates
+from geoadj.insar.dates import DatedValues, Dates, as_dates
 from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
 from geoadj.io.delimited import SEPARATORS, Header, Indices, Rows, cell_text, head_rows, read_rows
 from geoadj.io.numbers import Floats, NumberReader, is_number
@@ -41,7 +41,7 @@ def read_temperature(path: FilePath, dates: Any, options: ReadOptions | None = N
         except DateError as error:
             raise text.error(str(error), lines[error.index], header.column(date_column)) from None
         record = _Record(text, header.column(column), recorded, values[:, 0], lines)
-        return record.celsius_on(wanted)
+        return DatedValues.of(wanted, record.celsius_on(wanted))
 
 
 def _bare_date(cell: str) -> DateText | None:

@@ -24,6 +24,13 @@ FEWEST_REDUNDANCY = {True: 1, False: 4}
 """A model that leaves fewer degrees of freedom is not considered, by whether σ is known."""
 
 
+def gets_no_result(rows: Any) -> Any:
+    """Series that are too short, constant or damaged. They must not affect the others."""
+    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+    short = (~np.isnan(rows)).sum(axis=1) < FEWEST_EPOCHS[True]
+    return short | (low == high) | (np.maximum(-low, high) > state.LARGEST_VALUE)
+
+
 @attrs.frozen(eq=False)
 class Batch:
     """A library, a noise model and a way to search, ready for any number of points.

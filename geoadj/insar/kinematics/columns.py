@@ -1,12 +1,13 @@
 """From the kernels' rows to named result columns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import read_only
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.batch import Batch
 from geoadj.insar.kinematics.criterion import Criterion
@@ -33,8 +34,22 @@ class Coded:
             self.codes
         ]
 
+    def counts(self) -> dict[Any, int]:
+        """How often each label occurs, if it does."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+        return {
+            label: n for label, n in zip(self.labels.tolist(), counts.tolist(), strict=True) if n
+        }
+
 
 Column = NDArray[Any] | Coded
+
+
+def joined(parts: Sequence[Any]) -> Column:
+    """The same column of consecutive blocks, as one."""
+    if isinstance(parts[0], Coded):
+        return attrs.evolve(parts[0], codes=np.concatenate([part.codes for part in parts]))
+    return read_only(np.concatenate(parts))
 
 
 def result_columns(
@@ -44,7 +59,7 @@ def result_columns(
     output: state.Output,
     further: Mapping[str, Column],
 ) -> dict[str, Column]:
-    """Every column of a selection, in the order of the result table; ``further`` ones last."""
+    """Every column of a selection, in order; then ``further`` ones and the input's attributes."""
     columns: dict[str, Column] = {}
     for name, column in [*_columns(series, batch, criterion, output), *further.items()]:
         if name in columns:
@@ -53,6 +68,10 @@ def result_columns(
             )
         if not isinstance(column, Coded):
             column.flags.writeable = False
+        columns[name] = column
+    for name, column in series.attributes.items():  # a producer's velocity must not hide ours
+        while name in columns:
+            name = f"input_{name}"
         columns[name] = column
     return columns
 
@@ -91,15 +110,6 @@ def _columns(
         mixes = codes[state.MIX] if factors.shape[1] > 1 else 0
         mdv *= factors[counts, 0] if np.ndim(mixes) == 0 else factors[counts, mixes]
         yield f"mdv_{name}", mdv
-
-
-def term_estimates(layout: Layout, grid: TermGrid, numbers: Floats) -> Floats:
-    """``(parameters, points)``, for points that have the term, with shapes in their own units."""
-    row = layout.rows[grid.term.name]
-    values = numbers[row : row + grid.size].copy()
-    for index, shape in enumerate(grid.shapes, start=grid.width):
-        values[index] = shape.value(values[index])
-    return values
 
 
 def _term_columns(layout: Layout, grid: TermGrid, numbers: Floats) -> dict[str, NDArray[Any]]:

@@ -1,5 +1,7 @@
 """A user's per-epoch and per-point arguments, checked and put in the order of the series."""
 
+from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,44 +9,53 @@ import numpy as np
 from geoadj.adjustment import as_stochastic_model
 from geoadj.adjustment.arrays import real_array
 from geoadj.errors import CovarianceError, InputError
-from geoadj.insar.kinematics.batch import FEWEST_EPOCHS
-from geoadj.insar.kinematics.kernels.state import LARGEST_VALUE
+from geoadj.insar.dates import DatedValues
+from geoadj.insar.kinematics.batch import gets_no_result
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.stream import SeriesStream
 
 
-def timeline_of(series: TimeSeries, options: SelectionOptions) -> tuple[Timeline, bool]:
+def timeline_of(
+    stream: SeriesStream, head: TimeSeries, options: SelectionOptions
+) -> tuple[Timeline, bool]:
     """The timeline, and whether its origin is a reference date that is left out."""
-    celsius = options.temperature
-    if celsius is not None:
-        celsius = real_array(celsius, "temperature")
-        if celsius.shape == (series.epochs,):
-            celsius = celsius[series.input_order]
-    reference = None if options.offset else _reference_epoch(series)
-    return Timeline(series.dates, celsius, reference or 0), reference is not None
+    reference = None if options.offset else _reference_epoch(stream)
+    celsius = None if options.temperature is None else _celsius(options.temperature, head)
+    return Timeline(head.dates, celsius, reference or 0), reference is not None
 
 
-def _reference_epoch(series: TimeSeries) -> int | None:
+def _celsius(temperature: Any, head: TimeSeries) -> Floats:
+    if isinstance(temperature, Mapping):
+        temperature = DatedValues.of(list(temperature), list(temperature.values()))
+    celsius = real_array(temperature, "temperature")
+    if isinstance(temperature, DatedValues) and temperature.dates is not None:
+        place = {date: index for index, date in enumerate(temperature.dates.astype("M8[s]"))}
+        places = np.array([place.get(date, -1) for date in head.dates.astype("M8[s]")])
+        return np.append(celsius, np.nan)[places]
+    return celsius[head.input_order] if celsius.shape == (head.epochs,) else celsius
+
+
+def _reference_epoch(stream: SeriesStream) -> int | None:
     """The date on which every usable series that has it is zero; of several, the best observed."""
-    candidates, zeros = np.arange(series.epochs), np.zeros(series.epochs, dtype=np.int64)
+    zeros = reduce(np.add, stream.map(_count_zeros))
+    return int(zeros.argmax()) if zeros.max() > 0 else None
+
+
+def _count_zeros(series: TimeSeries) -> Floats:
+    """The zeros of each date; −∞ if a usable series has another value on it."""
+    candidates, zeros = np.arange(series.epochs), np.zeros(series.epochs)
     for start in range(0, series.points, 4096):
         rows = series.displacement[start : start + 4096]
         block = rows[:, candidates]
         moved = np.abs(block) > 0
         objecting = np.flatnonzero(moved.any(axis=1))
-        moved[objecting[_gets_no_result(rows[objecting])]] = False
-        zeros[candidates] += (block == 0).sum(axis=0)
+        moved[objecting[gets_no_result(rows[objecting])]] = False
+        zeros[candidates] += np.where(moved.any(axis=0), -np.inf, (block == 0).sum(axis=0))
         candidates = candidates[~moved.any(axis=0)]
-    return int(candidates[zeros[candidates].argmax()]) if zeros[candidates].any() else None
-
-
-def _gets_no_result(rows: Any) -> Any:
-    """Series that are too short, constant or damaged. They must not affect the others."""
-    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
-    short = (~np.isnan(rows)).sum(axis=1) < FEWEST_EPOCHS[True]
-    return short | (low == high) | (np.maximum(-low, high) > LARGEST_VALUE)
+    return zeros
 
 
 def given_noise(
@@ -73,6 +84,10 @@ def given_noise(
         )
     if per_epoch:
         return _per_epoch(series, sigma.ravel()[series.input_order], unobserved)
+    if not per_point and sigma.ndim and not series.points:
+        raise InputError(
+            f"for a stream, sigma is one number or one for each of {series.epochs} dates"
+        )
     if not per_point and sigma.ndim:
         raise InputError(
             f"sigma has shape {sigma.shape}; give one number, one for each of the {series.points} "
@@ -80,7 +95,7 @@ def given_noise(
         )
     wrong = np.flatnonzero(~_usable(sigma))
     if per_point:  # a σ computed from the data is zero or NaN for just those series
-        wrong = wrong[~_gets_no_result(series.displacement[wrong])]
+        wrong = wrong[~gets_no_result(series.displacement[wrong])]
     if wrong.size:
         place = f" for point {series.ids[wrong[0]]}" if per_point else ""
         raise CovarianceError(

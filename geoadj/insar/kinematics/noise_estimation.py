@@ -23,15 +23,12 @@ from geoadj.errors import GeoadjError
 from geoadj.insar.dates import days_since
 from geoadj.insar.kinematics.batch import Batch
 from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import Outlier
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.noise import NoiseModel
-from geoadj.insar.kinematics.prediction import predict
-from geoadj.insar.kinematics.sampling import sample_series
 from geoadj.insar.kinematics.timeline import Floats
-
-SAMPLE_SIZE = 2000
 
 _ROUNDS = 5
 _WINDOW = 256
@@ -50,12 +47,12 @@ _PRIOR_SPREAD = 1.0
 _LARGEST_SHARE = 0.95
 
 
-def estimate_noise(displacement: NDArray[np.floating], batch: Batch) -> NoiseModel:
+def estimate_noise(sample: Floats, batch: Batch) -> NoiseModel:
     """The correlation time, the noisy dates and how common each mix is.
 
     ``batch`` has the library of what counts as signal; its noise model is not used.
     """
-    layout, sample = batch.layout, sample_series(displacement, SAMPLE_SIZE, batch.schedule)
+    layout = batch.layout
     days = days_since(layout.timeline.dates[0], layout.timeline.dates)
     noise = _noise_model(layout, _usual_correlation_days(days), np.ones(len(days)))
     for round_number in range(_ROUNDS):
@@ -97,16 +94,16 @@ def _noise_model(layout: Layout, correlation_days: float, variances: Floats) -> 
 def _standard_residuals(sample: Floats, batch: Batch) -> tuple[Floats, NDArray[np.integer]]:
     """Residuals of each point's model over its σ, and its mix. Outliers stay in."""
     layout = batch.layout
-    numbers, codes, _ = batch.run(sample, rough_criterion(batch, 0.01))
+    numbers, codes, _ = output = batch.run(sample, rough_criterion(batch, 0.01))
     for label in layout.date_rows:
         if label.startswith(Outlier.name):  # they may be the very sign of a noisy date
             numbers[layout.rows[label]] = 0.0
     # A series without noise, such as an interpolated one, says nothing about it.
     usable = codes[state.STATUS] == state.OK
     usable[usable] = numbers[state.SIGMA_POSTERIOR, usable] > 0.99 * numbers[state.SIGMA, usable]
-    numbers, codes = numbers[:, usable], codes[:, usable]
-    residuals = (sample[usable] - predict(layout, numbers, codes)) / numbers[state.SIGMA, :, None]
-    return _without_outliers(residuals), codes[state.MIX]
+    residuals = (sample - Estimates.of(layout, output).predict(layout))[usable]
+    residuals /= numbers[state.SIGMA, usable, np.newaxis]
+    return _without_outliers(residuals), codes[state.MIX, usable]
 
 
 def _without_outliers(residuals: Floats) -> Floats:

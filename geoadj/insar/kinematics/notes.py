@@ -5,8 +5,8 @@ import numpy as np
 from geoadj.insar.kinematics.batch import Batch
 from geoadj.insar.kinematics.canonical import Temperature
 from geoadj.insar.kinematics.options import SelectionOptions
-from geoadj.insar.kinematics.preprocessing import Corrections
 from geoadj.insar.kinematics.rules import Rule
+from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
 
 _NOISY = 2.0
@@ -18,7 +18,7 @@ def describe_run(
     batch: Batch,
     rule: Rule,
     options: SelectionOptions,
-    corrections: Corrections,
+    reference_noise: Floats | None,
 ) -> tuple[str, ...]:
     layout = batch.layout
     notes = [
@@ -37,14 +37,9 @@ def describe_run(
         notes.append("Temperature: given, but the temperature term is not among the terms")
     if (np.diff(series.input_order) < 0).any():
         notes.append("Dates: sorted, along with the values given for each date")
-    if corrections.reference_noise is not None:
-        size = np.sqrt(np.mean(corrections.reference_noise**2))
+    if reference_noise is not None:
+        size = np.sqrt(np.mean(reference_noise**2))
         notes.append(f"Reference noise: {size:.2f} mm RMS removed")
-    if corrections.unwrapping is not None:
-        points = len(np.unique(corrections.unwrapping["row"]))
-        notes.append(
-            f"Unwrapping: {len(corrections.unwrapping):,} errors repaired at {points:,} points"
-        )
     return (*notes, "Units: mm and mm/yr, positive towards the satellite")
 
 

@@ -44,12 +44,12 @@ class SelectionOptions:
         Observations that a breakpoint needs on either side: 5, and 0 under the ratio rule. With
         fewer, two stray values at the end of a series would pass for a new rate.
     temperature
-        °C on each date.
+        °C on each date, as an array or as a mapping from dates.
     offset
         Whether models have an offset. Without one, a date on which all series are zero is the
         origin of time and no observation.
     reference_noise, repair_unwrapping
-        Preprocessing; see :mod:`geoadj.insar.kinematics.preprocessing`.
+        Whether to remove each date's mean residual, and jumps of whole half wavelengths.
     threads, block_size
         How the work is shared out. Results do not depend on these.
     """

@@ -1,0 +1,67 @@
+"""Points by model, added up over the blocks of a selection."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+
+from geoadj.insar.kinematics.kernels.state import STATUSES
+from geoadj.insar.kinematics.settings import Settings
+
+_MODELS_LISTED = 12
+_NO_LASTING_CHANGE = {"linear", "temperature", "seasonal", "outlier"}
+
+
+@attrs.frozen(eq=False)
+class Summary:
+    """Summaries add up with ``+``, and ``str`` gives the text.
+
+    ``counts`` is by model, or by status for points without one. ``repairs`` is the number of
+    unwrapping errors and of the points that had them, if they were looked for.
+    """
+
+    settings: Settings
+    counts: Mapping[str, int]
+    repairs: tuple[int, int] | None = None
+
+    def __add__(self, other: "Summary") -> "Summary":
+        repairs = self.repairs
+        if repairs and other.repairs:
+            repairs = repairs[0] + other.repairs[0], repairs[1] + other.repairs[1]
+        return Summary(self.settings, Counter(self.counts) + Counter(other.counts), repairs)
+
+    @property
+    def points(self) -> int:
+        return sum(self.counts.values())
+
+    def __str__(self) -> str:
+        dates = self.settings.batch.layout.timeline.dates
+        lines = [f"{self.points:,} points, {len(dates)} dates from {dates[0]} to {dates[-1]}"]
+        lines += [*self._table(), *self._lasting_change(), *self.settings.notes]
+        if self.repairs:
+            errors, points = self.repairs
+            lines.append(f"Unwrapping: {errors:,} errors repaired at {points:,} points")
+        return "\n".join(lines)
+
+    def _table(self) -> list[str]:
+        models = [item for item in self.counts.items() if item[0] not in STATUSES]
+        models.sort(key=lambda item: (-item[1], item[0]))
+        rows, others = models[:_MODELS_LISTED], models[_MODELS_LISTED:]
+        if others:
+            rows.append((f"{len(others)} other models", sum(count for _, count in others)))
+        rows += [(f"no result: {s}", self.counts[s]) for s in STATUSES if s in self.counts]
+        width = max((len(name) for name, _ in rows), default=0)
+        return [f"  {name:<{width}} {n:>10,} {n / self.points:>7.1%}" for name, n in rows]
+
+    def _lasting_change(self) -> list[str]:
+        """Most flags on real data are outliers and cycles, so the rest get a line of their own."""
+        batch = self.settings.batch
+        if batch.forced or not self.points:
+            return []
+        lasting = sum(
+            self.counts.get(model.name, 0)
+            for model in batch.layout.library.models
+            if set(model.part_names) - _NO_LASTING_CHANGE
+        )
+        share = f"{lasting:,} points ({lasting / self.points:.1%})"
+        return [f"Beyond a steady rate, cycles and outliers: {share}"]
