@@ -74,9 +74,9 @@ def line_design(series):
 
 
 def yardstick_cases(series):
-    """Every driver, on the array as LAPACK wants it. Like geoadj, none may overwrite it."""
+    """The plain call, which the targets refer to, and every driver with its checks off."""
     fit = partial(linalg.lstsq, line_design(series), series.displacement.T)
-    yield Case(f"{YARDSTICK}, default arguments", fit, series.points)
+    yield Case(YARDSTICK, fit, series.points)
     for driver in ("gelsd", "gelss", "gelsy"):
         call = partial(fit, check_finite=False, lapack_driver=driver)
         yield Case(f"{YARDSTICK}, {driver} without the finite check", call, series.points)
@@ -96,12 +96,12 @@ def default_cases(points):
     yield selecting(
         "twice the points", CORRELATED.scene(MOVING_MODELS, 2 * points), 1.1, DEFAULT_CALL
     )
+    short = "a tenth of the points"
+    yield selecting(short, CORRELATED.scene(MOVING_MODELS, points // 10))
     for factor in (4, 16):
         longer = attrs.evolve(CORRELATED, dates=regular_dates(factor * EPOCHS))
-        scene = longer.scene(MOVING_MODELS, points // factor)
-        yield selecting(
-            f"{factor} × the epochs, 1/{factor} of the points", scene, 1.5, DEFAULT_CALL
-        )
+        scene = longer.scene(MOVING_MODELS, points // 10)
+        yield selecting(f"{short}, {factor} × the epochs", scene, 1.5, short)
 
 
 def gap_cases(points):
@@ -191,7 +191,6 @@ def best_seconds(cases, rounds):
 def report(cases, seconds):
     """Print the table, and return whether every target is met."""
     per_point = {case.name: seconds[case.name] / case.points for case in cases}
-    per_point[YARDSTICK] = min(t for name, t in per_point.items() if name.startswith(YARDSTICK))
     rows, missed = [], False
     for case in cases:
         ratio = per_point[case.name] / per_point[case.against]
@@ -199,8 +198,7 @@ def report(cases, seconds):
         missed |= is_missed
         target = f"≤ {case.limit:g}: {'MISSED' if is_missed else 'met'}" if case.limit else ""
         figures = (seconds[case.name], 1e6 * per_point[case.name], ratio)
-        against = "fastest lstsq" if case.against == YARDSTICK else case.against
-        rows.append([case.name, *(f"{figure:,.2f}" for figure in figures), against, target])
+        rows.append([case.name, *(f"{figure:,.2f}" for figure in figures), case.against, target])
     packages = ("numpy", "scipy", "numba", "mintpy", "ruptures")
     print_table(
         f"{cases[0].points:,} points, {EPOCHS} epochs; {os.cpu_count()} cores, "

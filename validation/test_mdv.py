@@ -79,10 +79,11 @@ def test_sigma_estimated():
     held, anew = (detection_rates(noise, hold_structure) for hold_structure in (True, False))
     print_rates("σ estimated, power 0.8, shared structure from the steady scene", held)
     print_rates("σ estimated, power 0.8, shared structure from the scene with the signal", anew)
-    # The other figures miss the stated power, and docs/validation.md lists them as shortfalls.
-    for name in held.keys() - {"breakpoint"}:
-        assert held[name][0] == pytest.approx(0.8, abs=0.05), name
-    assert anew["temperature"] == pytest.approx([0.8, 0.8], abs=0.05)
+    for name, shares in held.items():
+        assert shares == pytest.approx([0.8, 0.8], abs=0.05), name
+    # Outliers of either sign at every point of one date are a noisy date, and are taken as one.
+    for name in anew.keys() - {"outlier"}:
+        assert anew[name][0] == pytest.approx(0.8, abs=0.05), name
 
 
 @pytest.mark.parametrize("name", ["temperature", "seasonal", "quadratic"])

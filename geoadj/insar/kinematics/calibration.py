@@ -24,7 +24,7 @@ _FALSE_ALARMS = 300
 
 _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 100_000, 4_000, 12_000_000
 _VALUES_AT_ONCE = 2_000_000
-_POWER_SERIES = (150, 1600)
+_POWER_SERIES = (150, 3200)
 """Series for each term: to find the MDV roughly, and to fix its power to about one point."""
 
 
@@ -133,18 +133,19 @@ def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> d
     """
     layout, random = batch.layout, np.random.default_rng(_SEED + 1)
     parts, shares = layout.detectable, batch.noise.shares
-    mixes = _draw_mixes(batch, max(_POWER_SERIES), random)
+    counts = np.minimum(_POWER_SERIES, max(_VALUES_AT_ONCE // layout.timeline.epochs, 1000))
+    mixes = _draw_mixes(batch, counts.max(), random)
     noise = _steady_series(batch, mixes, random)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.
     numbers, codes, _ = _run(batch, noise, criterion, mixes, keep_statistics=False)
+    # An MDV speaks both of this series and of another one that the point might have had.
+    noise[1::2] = _steady_series(batch, mixes[1::2], random)
     reported_mixes, factors = np.maximum(codes[state.MIX], 0), {}
     for part in parts:
         unit_mdvs = numbers[layout.rows[f"mdv_{part.name}"], :, np.newaxis]
         logarithm = np.full(len(shares), np.log(4.0))
         # An infinite MDV stays so whatever the rule.
-        stages = (
-            zip(_POWER_SERIES, (1.6, 0.35), strict=True) if np.isfinite(unit_mdvs).all() else ()
-        )
+        stages = zip(counts, (1.6, 0.35), strict=True) if np.isfinite(unit_mdvs).all() else ()
         for count, reach in stages:
             tried = logarithm[reported_mixes[:count]] + np.linspace(-reach, reach, count)
             sizes = np.exp(tried)[:, np.newaxis] * unit_mdvs[:count]

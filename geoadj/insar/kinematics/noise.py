@@ -26,6 +26,10 @@ def _days(value: Any) -> float:
     return finite_number(value, "correlation_days")
 
 
+def _caution(value: Any) -> float:
+    return finite_number(value, "caution")
+
+
 def _checked_matrix(matrix: Any) -> Floats | None:
     return None if matrix is None else FullCovariance(matrix).matrix
 
@@ -42,6 +46,8 @@ class NoiseModel:
         The variance of each date, relative to σ². What a date has above one is white noise.
     shares, frequencies
         The values of ρ that a point can have, ascending, and how common each is.
+    caution
+        By how much, in −2 log likelihood, each share is preferred to the one below it.
     matrix
         Q/σ² in full, in place of all the above.
 
@@ -57,6 +63,7 @@ class NoiseModel:
     frequencies: Floats = attrs.field(converter=_floats)
     date_variances: Floats = attrs.field(converter=_floats, repr=False)
     matrix: Floats | None = attrs.field(default=None, converter=_checked_matrix, repr=False)
+    caution: float = attrs.field(default=0.0, converter=_caution, kw_only=True)
 
     @frequencies.default
     def _equally_common(self) -> Floats:
@@ -99,7 +106,7 @@ class NoiseModel:
         ones are more common in the scene. It never is because lower ones are.
         """
         at_least = np.maximum.accumulate(self.frequencies)
-        return 2 * np.log(at_least[-1] / at_least)
+        return 2 * np.log(at_least[-1] / at_least) - self.caution * np.arange(len(at_least))
 
     @property
     def decay(self) -> Floats:

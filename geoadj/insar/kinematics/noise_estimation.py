@@ -44,6 +44,13 @@ _SIGNIFICANT = 3.0
 _PRIOR_SPREAD = 1.0
 """Of the logarithm of the correlation time. It decides only when the data are silent."""
 
+_FEWEST_FOR_BENDS = 60
+"""In a shorter series, a polynomial would take most of what shows the correlation time."""
+
+_CAUTION = 0.4
+"""Set by simulation, so that 95% velocity intervals hold for short series, whose share is vague.
+Beside the evidence in a long series it is negligible."""
+
 _LARGEST_SHARE = 0.95
 
 
@@ -67,7 +74,7 @@ def estimate_noise(sample: Floats, batch: Batch) -> NoiseModel:
         if round_number and abs(np.log(correlation_days / previous)) < 0.15:
             break
     counts = np.bincount(mixes, minlength=len(noise.shares)) + 2 + len(mixes) / 200
-    return attrs.evolve(noise, frequencies=counts / counts.sum())
+    return attrs.evolve(noise, frequencies=counts / counts.sum(), caution=_CAUTION)
 
 
 def _usual_correlation_days(days: Floats) -> float:
@@ -114,8 +121,9 @@ def _without_outliers(residuals: Floats) -> Floats:
         centre[well_observed] = np.nanmedian(values, axis=0)
         deviations = np.abs(values - centre[well_observed])
         spread[well_observed] = np.maximum(1.4826 * np.nanmedian(deviations, axis=0), 1.0)
-    # What the whole scene shares on a date is noise of that date, unless it is an outlier itself.
-    shared = np.where(np.abs(centre) > _CLIP * spread, centre, 0.0)
+    # What the whole scene shares on a date is noise of that date, unless it stands out itself.
+    usual_centre = 1.4826 * np.median(np.abs(centre))
+    shared = np.where(np.abs(centre) > max(2.0, _CLIP * usual_centre), centre, 0.0)
     return np.where(np.abs(residuals - centre) > _CLIP * spread, np.nan, residuals - shared)
 
 
@@ -130,9 +138,11 @@ class _Moments:
 
     @classmethod
     def of(cls, residuals: Floats, days: Floats, layout: Layout) -> "_Moments":
-        # A season or a thermal signal too weak to be selected is still not noise.
+        # A season, a thermal signal or a bend too weak to be selected is still not noise.
         additions = [g.atoms for g in layout.grids if not g.shapes and not g.term.in_velocity]
-        columns = np.vstack([np.ones(len(days)), days / days[-1], *additions]).T
+        degree = 4 if len(days) >= _FEWEST_FOR_BENDS else 1
+        powers = np.polynomial.legendre.legvander(2 * days / days[-1] - 1, degree).T
+        columns = np.vstack([powers[:2], *additions[layout.library.offset :], powers[2:]]).T
         return cls(residuals, days, columns, np.isfinite(residuals).sum(axis=0))
 
     @property
@@ -151,9 +161,15 @@ class _Moments:
         values, pairs = np.nan_to_num(values), known.T @ known
         return values.T @ values / np.maximum(pairs, 1), float(pairs.mean())
 
-    def design(self, epochs: NDArray[np.intp]) -> FunctionalModel:
-        """A basis of the terms on these dates; in a short series, of offset and trend only."""
-        columns = self.columns[epochs, : 2 if len(epochs) < 5 * self.columns.shape[1] else None]
+    def design(self, epochs: NDArray[np.intp], with_common: bool = False) -> FunctionalModel:
+        """A basis of the terms on these dates; in a short series, of the first few only.
+
+        ``with_common`` adds the series that all points share. Whether signal or noise, it is a
+        single draw, and would weigh as if each point had drawn it anew.
+        """
+        columns = self.columns[epochs, : max(len(epochs) // 4, 2)]
+        if with_common and len(self.residuals) >= _FEWEST_FOR_DATES:
+            columns = np.column_stack([columns, np.nanmean(self.residuals[:, epochs], axis=0)])
         basis, strengths, _ = np.linalg.svd(columns, full_matrices=False)
         return FunctionalModel(basis[:, strengths > 1e-8 * strengths[0]])
 
@@ -166,7 +182,7 @@ def _correlation(moments: _Moments) -> tuple[float, float]:
     if len(windows) > 1:  # a thinned series shows the long lags that no window has
         thinned = moments.epochs[:: len(windows)]
         windows = [*windows[:: -(-len(windows) // 2)], thinned]
-    parts = [(days[w], moments.design(w), *moments.scatter(w)) for w in windows]
+    parts = [(days[w], moments.design(w, with_common=True), *moments.scatter(w)) for w in windows]
     usual, shares = np.log(_usual_correlation_days(days)), {}
     start = {"white": 0.5, "exponential": 0.5}
 

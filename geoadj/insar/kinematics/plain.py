@@ -93,18 +93,21 @@ class PlainPoint:
             self.series[self.observed]
         )
 
+    @property
+    def _rate_support(self) -> int:
+        return min(self.layout.library.rate_support, len(self.observed) // 5)
+
     def _event_epochs(self) -> dict[Event, list[int]]:
         """The dates to try: not those that steady state absorbs, and coinciding ones just once."""
         steady, timeline = self.layout.library.models[0], self.layout.timeline
         model = self.adjust(steady, (), {}).model
         anchors = np.union1d(self.observed, [timeline.origin] * self.layout.drops_origin)
-        support = min(self.layout.library.rate_support, len(self.observed) // 5)
         seen = np.empty((0, len(self.observed)))
         epochs: dict[Event, list[int]] = {event: [] for event in self.layout.library.events}
         for event in reversed(self.layout.library.events):
             for epoch in self.observed if event == Outlier() else anchors.astype(np.intp):
                 sides = (self.observed < epoch).sum(), (self.observed > epoch).sum()
-                if event == Breakpoint() and min(sides) < support:
+                if event == Breakpoint() and min(sides) < self._rate_support:
                     continue
                 response = event.response(timeline.years - timeline.years[epoch])
                 column = (
@@ -126,6 +129,9 @@ class PlainPoint:
             return
         following = dict(itertools.pairwise(self.observed.tolist()))
         for one, two in itertools.product(*(candidates[event] for event in model.events)):
+            between = ((self.observed > one) & (self.observed < two)).sum() + 1
+            if model.events == (Breakpoint(), Breakpoint()) and between < self._rate_support:
+                continue
             after = following.get(one, -1)
             step_after = after in candidates.get(Step(), ())
             # Pairs that have a plainer name: outlier then step, or breakpoint with step.

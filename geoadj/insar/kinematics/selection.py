@@ -179,11 +179,26 @@ class Selection:
         if status != "ok":
             raise InputError(f"point {self.series.ids[row]} has no result: its status is {status}")
 
+    def lasting_change(self) -> NDArray[np.bool_]:
+        """Which points do more than move steadily, with cycles, outliers and excursions.
+
+        An excursion is two steps whose sum is less than half of the smaller one.
+        """
+        passing = {"linear", "temperature", "seasonal", "outlier"}
+        others = [set(model.part_names) - passing for model in self.library.models] + [set()]
+        codes = self._coded("model").codes
+        lasting = np.array([bool(names) for names in others])[codes]
+        if "step2" in self.estimates.sizes:
+            one, two = self.estimates.sizes["step"], self.estimates.sizes["step2"]
+            cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
+            lasting &= ~(cancel & np.array([names == {"step"} for names in others])[codes])
+        return lasting
+
     def tally(self) -> Summary:
         """The counts behind :meth:`summary`, in a form that adds up over blocks."""
         jumps = self.unwrapping
         repairs = None if jumps is None else (len(jumps), len(np.unique(jumps["row"])))
-        return Summary(self.settings, self.counts(), repairs)
+        return Summary(self.settings, self.counts(), int(self.lasting_change().sum()), repairs)
 
     def summary(self) -> str:
         """Points by model, and the settings used."""

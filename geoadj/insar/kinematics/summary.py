@@ -9,26 +9,28 @@ from geoadj.insar.kinematics.kernels.state import STATUSES
 from geoadj.insar.kinematics.settings import Settings
 
 _MODELS_LISTED = 12
-_NO_LASTING_CHANGE = {"linear", "temperature", "seasonal", "outlier"}
 
 
 @attrs.frozen(eq=False)
 class Summary:
     """Summaries add up with ``+``, and ``str`` gives the text.
 
-    ``counts`` is by model, or by status for points without one. ``repairs`` is the number of
+    ``counts`` is by model, or by status for points without one, and ``lasting`` the points
+    with a lasting change. ``repairs`` is the number of
     unwrapping errors and of the points that had them, if they were looked for.
     """
 
     settings: Settings
     counts: Mapping[str, int]
+    lasting: int
     repairs: tuple[int, int] | None = None
 
     def __add__(self, other: "Summary") -> "Summary":
         repairs = self.repairs
         if repairs and other.repairs:
             repairs = repairs[0] + other.repairs[0], repairs[1] + other.repairs[1]
-        return Summary(self.settings, Counter(self.counts) + Counter(other.counts), repairs)
+        counts = Counter(self.counts) + Counter(other.counts)
+        return Summary(self.settings, counts, self.lasting + other.lasting, repairs)
 
     @property
     def points(self) -> int:
@@ -55,13 +57,7 @@ class Summary:
 
     def _lasting_change(self) -> list[str]:
         """Most flags on real data are outliers and cycles, so the rest get a line of their own."""
-        batch = self.settings.batch
-        if batch.forced or not self.points:
+        if self.settings.batch.forced or not self.points:
             return []
-        lasting = sum(
-            self.counts.get(model.name, 0)
-            for model in batch.layout.library.models
-            if set(model.part_names) - _NO_LASTING_CHANGE
-        )
-        share = f"{lasting:,} points ({lasting / self.points:.1%})"
-        return [f"Beyond a steady rate, cycles and outliers: {share}"]
+        share = f"{self.lasting:,} points ({self.lasting / self.points:.1%})"
+        return [f"Lasting change (not just cycles, outliers or two steps that cancel): {share}"]

@@ -111,8 +111,8 @@ def test_events_at_the_ends_are_tested_once_whatever_the_library(uneven_dates, t
     )
 
 
-@pytest.mark.parametrize("noise", ["white", "estimated"])
-def test_all_pairs_of_events(uneven_dates, noise):
+@pytest.mark.parametrize(("noise", "support"), [("white", 0), ("estimated", 0), ("white", 3)])
+def test_all_pairs_of_events(uneven_dates, noise, support):
     dates = uneven_dates(18)
     truths = [
         "linear",
@@ -128,6 +128,7 @@ def test_all_pairs_of_events(uneven_dates, noise):
         rule="ratio",
         terms=EVENTS,
         max_events=2,
+        rate_support=support,
         **noise_settings(noise, dates),
     )
     assert_published_choice(selection)

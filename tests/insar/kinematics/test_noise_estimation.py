@@ -92,3 +92,24 @@ def test_each_point_gets_the_mix_with_the_highest_restricted_likelihood(model):
         assert fit["correlated_share"][row] == noise.shares[np.argmin(deviances)]
         assert fit["sigma"][row] == pytest.approx(sigmas[np.argmin(deviances)])
     assert len(set(fit["correlated_share"])) == 4
+
+
+def test_a_weak_bend_at_every_point_is_not_taken_for_slow_noise():
+    scene = Simulator(correlated_share=0.4, breakpoint=8.0).scene(["breakpoint"], 1500)
+    selection = select_models(scene.series)
+    assert selection.noise.correlation_days == pytest.approx(30, rel=0.2)
+    assert selection.lasting_change().mean() > 0.6
+
+
+def test_a_weak_step_that_all_points_share_is_not_taken_for_slow_noise():
+    series = Simulator(correlated_share=0.4).scene(["linear"], 1500).series
+    stepped = series.replace(displacement=series.displacement + 5.0 * (np.arange(126) >= 63))
+    assert select_models(stepped).noise.correlation_days == pytest.approx(30, rel=0.2)
+
+
+def test_two_steps_that_cancel_are_no_lasting_change():
+    epochs, series = np.arange(126), Simulator(sigma=1.0).scene(["linear"], 3).series
+    jumps = [20.0 * (epochs >= 40) + second * (epochs >= 50) for second in (-20, -5, 20)]
+    selection = select_models(series.replace(displacement=series.displacement + jumps), sigma=1)
+    assert selection["model"].tolist() == ["linear+step+step"] * 3
+    assert selection.lasting_change().tolist() == [False, True, True]

@@ -204,10 +204,29 @@ def _drop_repeated_hypotheses(job: Job, present: Array, norms: Array) -> None:
 
 
 @kernel
+def _rate_support(job: Job) -> int:
+    return min(job.rate_support, job.count // 5)
+
+
+@kernel
 def _drop_unsupported_rates(job: Job, present: Array, norms: Array) -> None:
     ramps, _, _ = _by_kind(job, norms)
-    support, before = min(job.rate_support, job.count // 5), 0
+    support, before = _rate_support(job), 0
     for j in range(job.epochs):
         if min(before, job.count - before - int(present[j])) < support:
             ramps[j] = 0.0
         before += int(present[j])
+
+
+@kernel
+def keep_breakpoints_apart(job: Job, tables: Tables, held: int, reciprocals: Array) -> None:
+    """Rule out a second breakpoint so near a first that the rate between them has no support."""
+    family = family_of_event(job, held)
+    if job.kind_of[family] != BREAKPOINT:
+        return
+    ramps, present = reciprocals[family * job.padded :], tables.vectors[PRESENT]
+    for direction in (-1, 1):
+        epoch, between = held - family * job.padded + direction, 1
+        while 0 <= epoch < job.epochs and between < _rate_support(job):
+            ramps[epoch] = 0.0
+            epoch, between = epoch + direction, between + int(present[epoch])

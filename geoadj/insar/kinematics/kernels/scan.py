@@ -4,7 +4,7 @@ For the column c, T = (c'Wê)² / (c'W Qê W c). This is ê'Lê with L = gg' kep
 the products of c with the model's columns, and the reciprocal of the denominator.
 """
 
-from geoadj.insar.kinematics.kernels.events import event_row, norm_row
+from geoadj.insar.kinematics.kernels.events import event_row, keep_breakpoints_apart, norm_row
 from geoadj.insar.kinematics.kernels.frame import invert_row, pick_blend, solve
 from geoadj.insar.kinematics.kernels.state import (
     ABSORBED,
@@ -82,6 +82,8 @@ def scan(job: Job, tables: Tables, base: int) -> int:
     if job.columns > job.linear_size:
         deflate(job, cross, job.linear_size, base_row(job, base), REMAINDER)
         row = RECIPROCAL
+        if job.fixed_size > job.linear_size:
+            keep_breakpoints_apart(job, tables, job.column_event[job.linear_size], cross[row])
     for family in range(job.families):
         start, stop = family * job.padded, (family + 1) * job.padded
         event = start + peak(cross[NUMERATOR, start:stop], cross[row, start:stop])
