@@ -33,3 +33,7 @@ class MissingColumnError(InputError, KeyError):
     """A result has no column of that name."""
 
     __str__ = Exception.__str__  # KeyError would put the message in quotes
+
+
+class MissingExtraError(GeoadjError, ImportError):
+    """An optional dependency is not installed."""

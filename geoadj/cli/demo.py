@@ -36,7 +36,7 @@ def demo(
     )
     selection = run(
         {
-            "source": source,
+            "sources": [source],
             "output": output,
             "temperature": temperature,
             "wavelength": series.wavelength,

@@ -1,77 +1,106 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
+Command = TypeVar("Command", bound=Callable[..., None])
 
-def _option(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+
+def option(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-_READING, _EXPORTS, _CORRECTIONS = "Reading the input", "Further output", "Corrections"
+_EXPORTS, _CORRECTIONS = "Further output", "Corrections"
 
-Source = Annotated[
-    Path, typer.Argument(metavar="IN", help="An EGMS zip or CSV, or a CSV with a column a date.")
+Sources = Annotated[
+    list[Path],
+    typer.Argument(metavar="IN...", help="A file of time series; or several, each by itself."),
 ]
 Output = Annotated[
-    Path, typer.Option("--output", "-o", metavar="OUT", help="The result table (.csv).")
+    Path,
+    typer.Option(
+        "--output", "-o", metavar="OUT", help="The result: .csv, .parquet, .gpkg, .tif or .h5."
+    ),
 ]
 Sigma = Annotated[
     float | None,
-    _option("--sigma", "MM", "White noise of this size, instead of noise estimated from the data."),
+    option("--sigma", "MM", "White noise of this size, instead of noise estimated from the data."),
 ]
 Alpha = Annotated[
     float | None,
-    _option("--alpha", "P", "False-alarm rate: 0.01, or under the B-method 1/(2 x epochs)."),
+    option("--alpha", "P", "False-alarm rate: 0.01, or under the B-method 1/(2 x epochs)."),
 ]
 Power = Annotated[
     float | None,
-    _option("--power", "P", "Chance of detecting an MDV: 0.8, or under the B-method 0.5."),
+    option("--power", "P", "Chance of detecting an MDV: 0.8, or under the B-method 0.5."),
 ]
 TemperatureFile = Annotated[
-    Path | None, _option("--temperature", "CSV", "A date column and a Celsius column.")
+    Path | None, option("--temperature", "CSV", "A date column and a Celsius column.")
 ]
-Wavelength = Annotated[
-    float | None, _option("--wavelength", "M", "Radar wavelength, for coherence and unwrapping.")
-]
-NoOffset = Annotated[
-    bool, _option("--no-offset", None, "Take the reference date as free of noise.")
-]
-Threads = Annotated[int | None, _option("--threads", "N", "Threads to use; all cores by default.")]
+NoOffset = Annotated[bool, option("--no-offset", None, "Take the reference date as free of noise.")]
+Threads = Annotated[int | None, option("--threads", "N", "Threads to use; all cores by default.")]
 
 ReferenceNoise = Annotated[
     bool,
-    _option(
+    option(
         "--reference-noise", None, "Remove each date's mean residual, real or not.", _CORRECTIONS
     ),
 ]
 RepairUnwrapping = Annotated[
     bool,
-    _option("--repair-unwrapping", None, "Remove jumps of whole half wavelengths.", _CORRECTIONS),
+    option("--repair-unwrapping", None, "Remove jumps of whole half wavelengths.", _CORRECTIONS),
 ]
 
 ExportFitted = Annotated[
-    Path | None, _option("--export-fitted", "CSV", "Each point's model on every date.", _EXPORTS)
+    Path | None, option("--export-fitted", "CSV", "Each point's model on every date.", _EXPORTS)
 ]
 ExportCorrected = Annotated[
-    Path | None, _option("--export-corrected", "CSV", "The series after corrections.", _EXPORTS)
+    Path | None, option("--export-corrected", "CSV", "The series after corrections.", _EXPORTS)
 ]
 ExportCorrections = Annotated[
-    Path | None, _option("--export-corrections", "CSV", "Every correction made.", _EXPORTS)
+    Path | None, option("--export-corrections", "CSV", "Every correction made.", _EXPORTS)
+]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Spread the work over this Dask cluster.")
 ]
 
-Unit = Annotated[str | None, _option("--unit", "mm|cm|m", "Unit of the values.", _READING)]
-DateOrder = Annotated[
-    str | None, _option("--date-order", "dmy|mdy|ymd", "For dates such as 05/01/2019.", _READING)
-]
-DatePrefix = Annotated[
-    str | None, _option("--date-prefix", "TEXT", "Which block of date columns to read.", _READING)
-]
-IdColumn = Annotated[str | None, _option("--id-column", "NAME", "The points' labels.", _READING)]
-Encoding = Annotated[str | None, _option("--encoding", "NAME", "Such as cp1250.", _READING)]
-NoData = Annotated[
-    list[str] | None,
-    _option("--no-data", "VALUE", "A code for missing; may be repeated.", _READING),
-]
+ANALYSIS = {
+    "sigma": Sigma,
+    "alpha": Alpha,
+    "power": Power,
+    "temperature": TemperatureFile,
+    "no_offset": NoOffset,
+    "threads": Threads,
+    "scheduler": Scheduler,
+    "reference_noise": ReferenceNoise,
+    "repair_unwrapping": RepairUnwrapping,
+    "export_fitted": ExportFitted,
+    "export_corrected": ExportCorrected,
+    "export_corrections": ExportCorrections,
+}
+
+
+def with_flags(*groups: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these groups of flags, which arrive in its ``**shared``."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if get_args(flag)[0] is bool else None,
+                annotation=flag,
+            )
+            for group in groups
+            for name, flag in group.items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        return command
+
+    return decorate

@@ -1,21 +1,20 @@
 """``geoadj select``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from geoadj.cli import flags
+from geoadj.cli.reading import READING
 
 
+@flags.with_flags(flags.ANALYSIS, READING)
 def select(
-    source: flags.Source,
+    sources: flags.Sources,
     output: flags.Output,
-    sigma: flags.Sigma = None,
     rule: Annotated[
         str, typer.Option(metavar="NAME", help="calibrated, ratio, aic, bic or p-value.")
     ] = "calibrated",
-    alpha: flags.Alpha = None,
-    power: flags.Power = None,
     terms: Annotated[
         str | None,
         typer.Option(
@@ -31,24 +30,10 @@ def select(
         str | None,
         typer.Option(metavar="HOW", help="conditional, or exhaustive for all pairs of events."),
     ] = None,
-    temperature: flags.TemperatureFile = None,
-    wavelength: flags.Wavelength = None,
-    no_offset: flags.NoOffset = False,
-    threads: flags.Threads = None,
-    reference_noise: flags.ReferenceNoise = False,
-    repair_unwrapping: flags.RepairUnwrapping = False,
-    export_fitted: flags.ExportFitted = None,
-    export_corrected: flags.ExportCorrected = None,
-    export_corrections: flags.ExportCorrections = None,
-    unit: flags.Unit = None,
-    date_order: flags.DateOrder = None,
-    date_prefix: flags.DatePrefix = None,
-    id_column: flags.IdColumn = None,
-    encoding: flags.Encoding = None,
-    no_data: flags.NoData = None,
+    **shared: Any,
 ) -> None:
     """Choose the most probable kinematic model for every point."""
-    arguments = dict(locals())
     from geoadj.cli.workflow import run
 
-    run(arguments)
+    own = {"rule": rule, "terms": terms, "max_events": max_events, "search": search}
+    run({"sources": sources, "output": output, **own, **shared})

@@ -38,7 +38,7 @@ _OUTPUTS = {
 
 def run(arguments: Mapping[str, Any]) -> Selection:
     """Read, select or fit, write and summarise. Flags are named as the options that they set."""
-    source, temperature_file = arguments["source"], arguments.get("temperature")
+    source, temperature_file = arguments["sources"][0], arguments.get("temperature")
     inputs = (source, temperature_file)
     outputs = _checked_outputs(arguments, inputs)
     reading = ReadOptions(**_fields(ReadOptions, arguments))

@@ -1,7 +1,7 @@
 """Series that come a block of points at a time, so that they need not fit in memory."""
 
 import abc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import attrs
@@ -26,6 +26,10 @@ class SeriesStream(abc.ABC):
     def points(self) -> int | None:
         """The number of points, if it is known without reading them."""
         return None
+
+    def parts(self) -> Sequence["SeriesStream"]:
+        """Consecutive pieces of bounded size that can be pickled and read apart; or none."""
+        return ()
 
     def head(self) -> TimeSeries:
         """A series without points, for what the blocks share."""

@@ -37,6 +37,11 @@ def _as_words(values: Iterable[str | float] | str | float | None) -> tuple[str, 
     return tuple(str(value).strip().lower() for value in values)
 
 
+def _as_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
+    listed = names.split(",") if isinstance(names, str) else names or ()
+    return tuple(name.strip() for name in listed if name.strip())
+
+
 @attrs.frozen(kw_only=True)
 class ReadOptions:
     """Overrides for the readers. Whatever is left unset is taken from the file.
@@ -57,6 +62,18 @@ class ReadOptions:
     no_data
         Further numbers or words that mean a missing value. ``"none"`` says that numbers such
         as -999 are measurements.
+    format
+        The format, instead of recognising it from the content.
+    layer
+        Which sheet, layer or variable to read, of a file that has several.
+    sign
+        Whether the file's values are positive ``"towards"`` or ``"away"`` from the satellite.
+    crs
+        The coordinate system, such as ``"EPSG:32633"``.
+    wavelength
+        The radar wavelength in m.
+    keep
+        Further columns to carry along.
 
     Examples
     --------
@@ -70,3 +87,9 @@ class ReadOptions:
     id_column: str | None = None
     encoding: str | None = attrs.field(default=None, validator=_known_encoding)
     no_data: tuple[str, ...] = attrs.field(default=(), converter=_as_words)
+    format: str | None = None
+    layer: str | None = None
+    sign: str | None = attrs.field(default=None, validator=_one_of(("towards", "away")))
+    crs: str | None = None
+    wavelength: float | None = None
+    keep: tuple[str, ...] = attrs.field(default=(), converter=_as_names)
