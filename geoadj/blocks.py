@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import attrs
@@ -37,7 +38,22 @@ class Schedule:
         return Schedule(self.threads, self.block_size or max(_BLOCK_COST // values, 1))
 
 
+_IN_TASK = ContextVar("in_task", default=False)
+
+
+@contextmanager
+def as_task() -> Iterator[None]:
+    """For work that a scheduler has already shared out: the default is then one thread."""
+    token = _IN_TASK.set(True)
+    try:
+        yield
+    finally:
+        _IN_TASK.reset(token)
+
+
 def available_threads() -> int:
+    if _IN_TASK.get():
+        return 1
     limit = os.environ.get("NUMBA_NUM_THREADS", "")
     if limit.isdecimal() and int(limit) > 0:
         return int(limit)

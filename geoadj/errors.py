@@ -29,6 +29,10 @@ class FileError(GeoadjError):
     """A file cannot be opened or written."""
 
 
+class ClusterError(GeoadjError):
+    """A Dask cluster cannot be reached, or cannot do the work."""
+
+
 class MissingColumnError(InputError, KeyError):
     """A result has no column of that name."""
 

@@ -1,15 +1,21 @@
 """From input files to the selections of their blocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import attrs
 
-from geoadj.insar import Selection, SelectionOptions, select_blocks
+from geoadj.insar import Selection, SelectionOptions, SeriesStream, select_blocks
+from geoadj.io.array_options import NeedlessOptionError
+from geoadj.io.cluster import Cluster, ClusterStream, connect
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series
 from geoadj.io.source import FilePath
 from geoadj.io.temperature import read_temperature
+
+_ALSO_FOR_TEMPERATURE = ("date_order", "encoding", "no_data")
 
 
 @attrs.frozen(eq=False)
@@ -21,22 +27,50 @@ class Job:
     model: Any = None
     temperature_file: FilePath | None = None
 
-    def selections(self, path: FilePath) -> Iterator[Selection]:
-        stream, options = open_series(path, self.reading), self.options
+    def selections(self, path: FilePath, cluster: Cluster | None = None) -> Iterator[Selection]:
+        stream = self._open(path)
+        return self._select(ClusterStream(stream, cluster) if cluster else stream)
+
+    def _select(self, stream: SeriesStream) -> Iterator[Selection]:
+        options = self.options
         if self.temperature_file is not None:
-            reading = self.reading  # its other fields describe the series' file
-            dates_as = ReadOptions(
-                date_order=reading.date_order, encoding=reading.encoding, no_data=reading.no_data
-            )
-            celsius = read_temperature(self.temperature_file, stream.head().dates, dates_as)
+            shared = {name: getattr(self.reading, name) for name in _ALSO_FOR_TEMPERATURE}
+            dates = stream.head().dates
+            celsius = read_temperature(self.temperature_file, dates, ReadOptions(**shared))
             options = attrs.evolve(options, temperature=celsius)
         return select_blocks(stream, options, model=self.model)
+
+    def _open(self, path: FilePath) -> SeriesStream:
+        try:
+            return open_series(path, self.reading)
+        except NeedlessOptionError:
+            if self.temperature_file is None:
+                raise
+        return open_series(path, attrs.evolve(self.reading, date_order=None, encoding=None))
+
+    def _as_one_task(self, path: FilePath) -> list[Selection] | None:
+        """None for a file that is in parts, which may be too large for one worker."""
+        stream = self._open(path)
+        return None if len(stream.parts()) > 1 else list(self._select(stream))
 
 
 def run_job(
     job: Job, paths: Sequence[FilePath], scheduler: str | None = None
 ) -> Iterator[tuple[int, Selection]]:
-    """Each block's selection, in order, with the index of its file. Files are analysed apart."""
-    for index, path in enumerate(paths):
-        for selection in job.selections(path):
-            yield index, selection
+    """Each block's selection, in order, with the index of its file. Files are analysed apart.
+
+    With the address of a Dask ``scheduler``, its workers do the work, with the same results.
+    """
+    with ExitStack() as stack:
+        cluster = None
+        finished: Iterable[list[Selection] | None] = [None] * len(paths)
+        if scheduler is not None:
+            cluster = stack.enter_context(connect(scheduler))
+            paths = [Path(path).absolute() for path in paths]
+            if job.temperature_file is not None:
+                job = attrs.evolve(job, temperature_file=Path(job.temperature_file).absolute())
+            if len(paths) > 1:
+                finished = cluster.map(job._as_one_task, paths)
+        for index, selections in enumerate(finished):
+            for selection in selections or job.selections(paths[index], cluster):
+                yield index, selection

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from geoadj.errors import InputError
+from geoadj.insar.plausibility import MILLIMETRES
 
-MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 

@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.selector import Progress, Selector
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock, SeriesStream
+from geoadj.insar.xarrays import DatasetStream, is_xarray
 
 
 def select_models(
@@ -23,7 +24,8 @@ def select_models(
 ) -> Selection:
     """Choose a kinematic model for each point, and say how precise and how reliable it is.
 
-    ``series`` is a :class:`TimeSeries` or a :class:`SeriesStream`.
+    ``series`` is a :class:`TimeSeries`, a :class:`SeriesStream`, or an xarray ``Dataset`` or
+    ``DataArray``; one that is backed by dask is worked on where its scheduler runs.
     ``settings`` are the fields of :class:`SelectionOptions`. ``progress`` is called with the
     number of points done.
 
@@ -68,6 +70,8 @@ def select_blocks(
 def _whole(
     stream: SeriesStream, options: SelectionOptions, model: Any, progress: Progress
 ) -> Selection:
+    if isinstance(stream, DatasetStream) and not stream.uses_dask:
+        stream = OneBlock(stream.load())  # the result holds it anyway, and σ may then be per point
     selector = Selector.prepare(stream, options, model)
     if isinstance(stream, OneBlock):
         return selector(stream.series, progress)
@@ -85,7 +89,11 @@ def _as_stream(series: Any) -> SeriesStream:
         return series
     if isinstance(series, TimeSeries):
         return OneBlock(series)
-    raise InputError(f"give a TimeSeries(displacement, dates), not {type(series).__name__}")
+    if is_xarray(series):
+        return DatasetStream.of(series)
+    raise InputError(
+        f"give a TimeSeries(displacement, dates) or an xarray dataset, not {type(series).__name__}"
+    )
 
 
 def _options(options: SelectionOptions | None, settings: dict[str, Any]) -> SelectionOptions:
