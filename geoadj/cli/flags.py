@@ -56,13 +56,13 @@ RepairUnwrapping = Annotated[
 ]
 
 ExportFitted = Annotated[
-    Path | None, option("--export-fitted", "CSV", "Each point's model on every date.", _EXPORTS)
+    Path | None, option("--export-fitted", "OUT", "Each point's model on every date.", _EXPORTS)
 ]
 ExportCorrected = Annotated[
-    Path | None, option("--export-corrected", "CSV", "The series after corrections.", _EXPORTS)
+    Path | None, option("--export-corrected", "OUT", "The series after corrections.", _EXPORTS)
 ]
 ExportCorrections = Annotated[
-    Path | None, option("--export-corrections", "CSV", "Every correction made.", _EXPORTS)
+    Path | None, option("--export-corrections", "OUT", "Every correction made.", _EXPORTS)
 ]
 Scheduler = Annotated[
     str | None, option("--scheduler", "ADDRESS", "Spread the work over this Dask cluster.")

@@ -1,7 +1,7 @@
 """File to file, for the commands that give each point a model."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +10,18 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from geoadj.errors import FileError
-from geoadj.insar import (
-    Selection,
-    SelectionOptions,
-    TimeSeries,
-    fit_model,
-    select_models,
-)
+from geoadj.cli.stopping import stopping_promptly
+from geoadj.errors import InputError
+from geoadj.insar import Selection, SelectionOptions
 from geoadj.insar.kinematics.request import rule_and_library
-from geoadj.io import (
-    ReadOptions,
-    check_output,
-    read_series,
-    read_temperature,
-    write_series,
-    write_table,
-)
+from geoadj.insar.kinematics.summary import Summary
+from geoadj.io.jobs import Job, run_job
+from geoadj.io.options import ReadOptions
+from geoadj.io.output_tables import SeriesTable, corrections_block, result_block
+from geoadj.io.read import open_series
+from geoadj.io.several_inputs import SeveralInputs
+from geoadj.io.write import Output, open_outputs, writer_for
+from geoadj.io.writer import Block
 
 _OUTPUTS = {
     "output": "Result",
@@ -34,96 +29,144 @@ _OUTPUTS = {
     "export_corrected": "Corrected series",
     "export_corrections": "Corrections",
 }
+_SERIES_EXPORTS = ("export_fitted", "export_corrected")
 
 
-def run(arguments: Mapping[str, Any]) -> Selection:
-    """Read, select or fit, write and summarise. Flags are named as the options that they set."""
-    source, temperature_file = arguments["sources"][0], arguments.get("temperature")
-    inputs = (source, temperature_file)
-    outputs = _checked_outputs(arguments, inputs)
-    reading = ReadOptions(**_fields(ReadOptions, arguments))
-    settings = _fields(SelectionOptions, arguments) | {"offset": not arguments.get("no_offset")}
-    _check_settings(settings, arguments.get("model"))
-    with _progress() as stage:
-        stage(f"Reading {source.name}", None)
-        series = read_series(source, reading)
-        if arguments.get("wavelength") is not None:
-            series = series.replace(wavelength=arguments["wavelength"])
-        if temperature_file:
-            # The other flags describe the series' file.
-            dates_as = ReadOptions(
-                date_order=reading.date_order, encoding=reading.encoding, no_data=reading.no_data
+def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | None = None) -> None:
+    """Read, select or fit, write and summarise. Flags are named as the options that they set.
+
+    ``observe`` is shown the selection of each block.
+    """
+    sources, job = arguments["sources"], _job(arguments)
+    paths = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
+    _check_formats(paths, len(sources))
+    inputs = (*sources, job.temperature_file)
+    with (
+        stopping_promptly(),
+        _progress() as show,
+        open_outputs(list(paths.values()), inputs) as outputs,
+    ):
+        show(f"Reading {sources[0].name}")
+        total, several = _survey(job, sources, paths)
+        results = _Results(dict(zip(paths, outputs, strict=True)), several)
+        show("Preparing (a first run compiles, for up to a minute)")
+        selections: Any = run_job(job, sources, arguments.get("scheduler"))
+        with closing(selections):
+            for index, selection in selections:
+                results.add(index, selection)
+                if observe:
+                    observe(selection)
+                show("Points", total, results.points)
+        show("Writing")
+    typer.echo("\n".join(results.lines(sources)))
+
+
+def _job(arguments: Mapping[str, Any]) -> Job:
+    def fields(options: type) -> dict[str, Any]:
+        return {name: arguments[name] for name in attrs.fields_dict(options) if name in arguments}
+
+    settings = fields(SelectionOptions) | {"offset": not arguments.get("no_offset")}
+    temperature_file, model = settings.pop("temperature", None), arguments.get("model")
+    options = SelectionOptions(**settings)
+    rule_and_library(options, model)  # catches a mistyped name before a large file is read
+    return Job(ReadOptions(**fields(ReadOptions)), options, model, temperature_file)
+
+
+def _check_formats(paths: Mapping[str, Path], sources: int) -> None:
+    for kind, path in paths.items():
+        writer = writer_for(path)
+        if kind != "output" and writer.needs_selection:
+            raise InputError(f"{path}: only the result can be HDF5; export to .csv or .parquet")
+        if kind == "export_corrections" and writer.needs_georeference:
+            raise InputError(f"{path}: corrections are no map; export them to .csv or .parquet")
+        if sources > 1 and writer.holds_one_input:
+            raise InputError(
+                f"{path} can hold one input only, and {sources} were given; write .csv, .parquet "
+                "or .gpkg, or run each input by itself"
             )
-            settings["temperature"] = read_temperature(temperature_file, series.dates, dates_as)
-        stage("Preparing (a first run compiles, for up to a minute)", None)
-        selection = _analyse(series, arguments.get("model"), settings, stage)
-        stage("Writing", None)
-        _write(selection, outputs, inputs)
-    lines = [*series.notes, selection.summary()]
-    typer.echo(
-        "\n".join([*lines, *(f"{_OUTPUTS[kind]}: {path}" for kind, path in outputs.items())])
-    )
-    return selection
 
 
-def _fields(options: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: arguments[name] for name in attrs.fields_dict(options) if name in arguments}
+def _survey(
+    job: Job, sources: Sequence[Path], paths: Mapping[str, Path]
+) -> tuple[int | None, SeveralInputs | None]:
+    """Refuse what the start of each input shows cannot be written. Gives the points, if known."""
+    writers = {kind: writer_for(path) for kind, path in paths.items()}
+    looks = len(sources) > 1 or any(writer.needs_georeference for writer in writers.values())
+    counts, heads = [], []
+    for source in sources:
+        stream = open_series(source, job.reading)
+        counts.append(stream.points)
+        if looks:  # by indices, since an empty slice would keep the whole first block alive
+            heads.append(stream.head().take([]))
+    for kind, writer in writers.items():
+        if writer.needs_georeference:
+            writer.check(Block(heads[0].coordinates, heads[0].georeference), paths[kind])
+    several = None
+    if len(sources) > 1:
+        several = SeveralInputs(list(map(str, sources)), heads, job.options.sigma is None)
+        several.require_same_columns(paths["output"])
+        for kind, path in paths.items():
+            if kind in _SERIES_EXPORTS:
+                several.require_same_dates(path)
+            if writers[kind].holds_one_system and kind != "export_corrections":
+                several.require_same_system(path)
+    return None if None in counts else sum(filter(None, counts)), several
 
 
-def _check_settings(settings: Mapping[str, Any], model: str | None) -> None:
-    """Catch a mistyped name now, and not after a large file has been read."""
-    rule_and_library(SelectionOptions(**settings), model)
+class _Results:
+    """Hands each block to every output, and adds up the summary of each input."""
 
+    def __init__(self, outputs: Mapping[str, Output], several: SeveralInputs | None) -> None:
+        self.points, self._outputs, self._several = 0, outputs, several
+        self._tables = {kind: SeriesTable() for kind in _SERIES_EXPORTS}
+        self._summaries: dict[int, Summary] = {}
+        self._notes: dict[int, tuple[str, ...]] = {}
 
-def _checked_outputs(arguments: Mapping[str, Any], inputs: Any) -> dict[str, Path]:
-    outputs = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
-    resolved = [path.resolve() for path in outputs.values()]
-    for path in outputs.values():
-        check_output(path, inputs)
-        if resolved.count(path.resolve()) > 1:
-            raise FileError(f"{path} is named for two outputs; give each its own file")
-    return outputs
+    def add(self, index: int, selection: Selection) -> None:
+        earlier, tally = self._summaries.get(index), selection.tally()
+        for kind, output in self._outputs.items():
+            block = self._block(kind, selection, is_first=earlier is None)
+            output.write(self._several.labelled(block, index) if self._several else block)
+        self._summaries[index] = earlier + tally if earlier else tally
+        self._notes[index] = selection.series.notes
+        self.points += len(selection)
 
+    def lines(self, sources: Sequence[Path]) -> Iterator[str]:
+        for index, summary in self._summaries.items():
+            lines = [*self._notes[index], str(summary)]
+            yield from [f"{sources[index]}:", *lines, ""] if self._several else lines
+        for kind, output in self._outputs.items():
+            yield from (*output.notes, f"{_OUTPUTS[kind]}: {output.path}")
 
-def _analyse(
-    series: TimeSeries, model: str | None, settings: dict[str, Any], stage: Callable[..., None]
-) -> Selection:
-    def advance(done: int) -> None:
-        stage("Points", series.points, done)
-
-    if model is None:
-        return select_models(series, progress=advance, **settings)
-    return fit_model(series, model, progress=advance, **settings)
-
-
-def _write(selection: Selection, outputs: Mapping[str, Path], inputs: Any) -> None:
-    series = selection.series
-    if path := outputs.get("export_fitted"):
-        write_series(series.replace(displacement=selection.fitted()), path, inputs)
-    if path := outputs.get("export_corrected"):
-        write_series(series, path, inputs)
-    if path := outputs.get("export_corrections"):
-        write_table(selection.corrections.table(series), path, inputs)
-    write_table(selection.to_dict(), outputs["output"], inputs)
+    def _block(self, kind: str, selection: Selection, is_first: bool) -> Block:
+        if kind == "output":
+            return result_block(selection)
+        if kind == "export_corrections":
+            return corrections_block(selection, with_shared=is_first)
+        series = selection.series
+        if kind == "export_fitted":
+            series = series.replace(displacement=selection.fitted())
+        return self._tables[kind].block(series)
 
 
 @contextmanager
 def _progress() -> Iterator[Callable[..., None]]:
     """One line on a terminal that shows the stage; nothing in a pipe or a log."""
     console = Console(stderr=True)
-    label = TextColumn("{task.description}", markup=False)
+    label = TextColumn("{task.description} {task.fields[count]}", markup=False)
     columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
 
-        def stage(description: str, total: int | None, done: int = 0) -> None:
+        def show(description: str, total: int | None = None, done: int = 0) -> None:
+            count = f"{done:,}" if done else ""
             # A task cannot lose its total again, so each stage is a new one.
             for task in bar.tasks:
                 if task.description != description:
                     bar.remove_task(task.id)
             if not bar.tasks:
-                bar.add_task(description, total=total, completed=done)
-            bar.update(bar.task_ids[0], completed=done)
+                bar.add_task(description, total=total, completed=done, count=count)
+            bar.update(bar.task_ids[0], completed=done, count=count)
 
-        yield stage
+        yield show

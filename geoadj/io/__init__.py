@@ -1,15 +1,24 @@
 """Files in and out: the only part of geoadj that knows their layouts, units and signs."""
 
+from geoadj.io.description import Description, FileStream
+from geoadj.io.inspection import inspect_series
 from geoadj.io.options import ReadOptions
-from geoadj.io.read import read_series
+from geoadj.io.read import open_series, read_series
+from geoadj.io.result_file import read_selection
 from geoadj.io.temperature import read_temperature
-from geoadj.io.write import check_output, write_series, write_table
+from geoadj.io.write import check_output, write_selection, write_series, write_table
 
 __all__ = [
+    "Description",
+    "FileStream",
     "ReadOptions",
     "check_output",
+    "inspect_series",
+    "open_series",
+    "read_selection",
     "read_series",
     "read_temperature",
+    "write_selection",
     "write_series",
     "write_table",
 ]

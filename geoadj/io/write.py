@@ -1,36 +1,115 @@
-"""Writes tables in the format that the extension names."""
+"""Writes tables, block by block, in the format that the extension names."""
 
-from collections.abc import Mapping
+import importlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geoadj.errors import FileError, InputError
 from geoadj.insar.series import TimeSeries
-from geoadj.io.csv_writer import write_csv
-from geoadj.io.destination import Inputs, check_destination, whole_file
-from geoadj.io.plausibility import looks_like_metres
+from geoadj.io.destination import Inputs, check_destination, whole_files, writing
+from geoadj.io.output_tables import SeriesTable, result_block
 from geoadj.io.source import FilePath
+from geoadj.io.writer import Block, Writer, kind_of
 
-_WRITERS = {".csv": write_csv}
+if TYPE_CHECKING:
+    from geoadj.insar import Selection
+
+# By name, since each format's library is slow to import.
+_WRITERS = {
+    ".csv": "csv_writer.CsvWriter",
+    ".parquet": "parquet_writer.ParquetWriter",
+    ".gpkg": "geopackage_writer.GeoPackageWriter",
+    **dict.fromkeys((".tif", ".tiff"), "geotiff_writer.GeoTiffWriter"),
+    **dict.fromkeys((".h5", ".hdf5"), "result_writer.ResultWriter"),
+}
+
+
+def writer_for(path: FilePath) -> type[Writer]:
+    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
+        raise FileError(
+            f"{path}: the extension sets the output format, and must be .csv, .parquet, .gpkg, "
+            ".tif or .h5"
+        )
+    module, name = _WRITERS[suffix].split(".")
+    return getattr(importlib.import_module(f"geoadj.io.{module}"), name)
 
 
 def check_output(path: FilePath, inputs: Inputs = ()) -> None:
-    """Raise now, before a long run, whatever `write_table` would raise about ``path``."""
+    """Raise now, before a long run, whatever a writer would raise about ``path`` itself."""
     check_destination(path, inputs)
-    if Path(path).suffix.lower() not in _WRITERS:
-        raise FileError(
-            f"{path}: the extension sets the output format, and must be {' or '.join(_WRITERS)}"
-        )
+    writer_for(path)
 
 
-def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ()) -> None:
-    """Write named columns of equal length. NaN, NaT and None are missing values.
+class Output:
+    """A file that is being written. ``notes`` says what its format could not hold."""
+
+    def __init__(self, path: FilePath, temporary: Path, resources: ExitStack) -> None:
+        self.path, self._temporary, self._resources = Path(path), temporary, resources
+        self.notes: tuple[str, ...] = ()
+        self._writer: Writer | None = None
+        self._kinds: list[tuple[str, str]] = []
+
+    def write(self, block: Block) -> None:
+        kinds = [(name, kind_of(column)) for name, column in block.columns.items()]
+        with writing(self.path):
+            if self._writer is None:
+                writer = writer_for(self.path)
+                self.notes, self._kinds = writer.check(block, self.path), kinds
+                self._writer = writer(self._temporary, self.path.stem, block, self._resources)
+            if kinds != self._kinds:
+                odd = ", ".join(f"{n} ({k})" for n, k in sorted(set(kinds) ^ set(self._kinds)))
+                raise InputError(
+                    f"{self.path}: the blocks differ in their columns: {odd or 'the order'}; "
+                    "write them to separate files"
+                )
+            self._writer.write(block)
+
+    def finish(self) -> None:
+        if self._writer is None:
+            raise InputError(f"{self.path}: there is nothing to write; give at least one block")
+        with writing(self.path):
+            self._writer.finish()
+
+
+@contextmanager
+def open_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> Iterator[list[Output]]:
+    """Files to write side by side. None takes its place until all are complete."""
+    inputs = list(inputs) if isinstance(inputs, Iterator) else inputs
+    resolved = []
+    for path in paths:
+        check_output(path, inputs)
+        if Path(path).resolve() in resolved:
+            raise FileError(f"{path} is named for two outputs; give each its own file")
+        resolved.append(Path(path).resolve())
+    with whole_files(paths) as temporaries:
+        resources = ExitStack()
+        try:
+            outputs = [Output(*pair, resources) for pair in zip(paths, temporaries, strict=True)]
+            yield outputs
+            for output in outputs:
+                output.finish()
+        finally:
+            with suppress(OSError):  # closing a broken file must not hide what broke it
+                resources.close()
+
+
+def write_selection(
+    selection: "Selection | Iterable[Selection]", path: FilePath, inputs: Inputs = ()
+) -> tuple[str, ...]:
+    """Write a selection, or its blocks as they come. Returns notes on what the file lacks.
 
     The file appears whole or not at all, and a ``path`` that is one of ``inputs`` is refused.
     """
-    check_output(path, inputs)
+    parts: Any = selection if isinstance(selection, Iterable) else [selection]
+    return _write(map(result_block, parts), path, inputs)
+
+
+def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ()) -> None:
+    """Write named columns of equal length. NaN, NaT and None are missing values."""
     arrays = {name: np.asarray(column) for name, column in columns.items()}
     shapes = {array.shape: name for name, array in arrays.items()}
     if [len(shape) for shape in shapes] != [1]:
@@ -38,15 +117,16 @@ def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ())
         raise InputError(
             f"a table needs one-dimensional columns of one length, but {found or 'has none'}"
         )
-    with whole_file(path) as temporary:
-        _WRITERS[Path(path).suffix.lower()](arrays, temporary)
+    _write([Block(arrays)], path, inputs)
 
 
 def write_series(series: TimeSeries, path: FilePath, inputs: Inputs = ()) -> None:
     """Write ids, coordinates and one column a date, in mm, as `read_series` reads them."""
-    # Without their unit, very small values would be refused as metres when read back.
-    unit = " (mm)" if looks_like_metres(series.displacement) else ""
-    # Bare digits are the one spelling that a spreadsheet saves again unchanged.
-    names = [str(date).replace("-", "").replace(":", "") + unit for date in series.dates]
-    epochs = dict(zip(names, series.displacement.T, strict=True))
-    write_table({"id": series.ids, **series.coordinates, **epochs}, path, inputs)
+    _write([SeriesTable().block(series)], path, inputs)
+
+
+def _write(blocks: Iterable[Block], path: FilePath, inputs: Inputs) -> tuple[str, ...]:
+    with open_outputs([path], inputs) as (output,):
+        for block in blocks:
+            output.write(block)
+    return output.notes

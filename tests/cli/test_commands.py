@@ -107,8 +107,15 @@ def test_flags_for_reading(geoadj, scene, command):
 
 def test_the_demo_finds_the_truth(geoadj, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("shown").mkdir()
+    own = [Path("shown", f"{name}.csv") for name in ("scene", "temperature", "result", "truth")]
+    for path in own:
+        path.write_text("mine")
     done = geoadj("demo -o shown")
-    right = np.equal(read("shown/result.csv")["model"], read("shown/truth.csv")["model"])
+    assert {path.read_text() for path in own} == {"mine"}
+    right = np.equal(
+        read("shown/geoadj-demo-result.csv")["model"], read("shown/geoadj-demo-truth.csv")["model"]
+    )
     assert done.code == 0
     assert right.mean() > 0.93
     assert 92 <= float(re.search(r"true velocity at ([\d.]+)%", done.out)[1]) <= 97.5

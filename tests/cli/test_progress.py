@@ -24,7 +24,7 @@ def test_a_terminal_shows_each_stage_and_gets_its_cursor_back(scene):
         os.close(reader)
         summary = process.stdout.read()
     assert process.returncode == 0
-    assert re.search(rb"Reading in.csv.*Preparing.*Points.*100%.*Writing", shown, re.DOTALL)
+    assert re.search(rb"Reading in.csv.*Preparing.*Points 24 .*Writing", shown, re.DOTALL)
     assert b"%" not in shown[shown.index(b"Writing") :]  # how far writing is, is not known
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")
     assert b"\x1b" not in summary

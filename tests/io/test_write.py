@@ -7,13 +7,13 @@ from numpy.testing import assert_array_equal
 
 from geoadj.errors import FileError, InputError
 from geoadj.insar import TimeSeries
-from geoadj.io import check_output, csv_writer, read_series, write_series, write_table
+from geoadj.io import check_output, read_series, write_series, write_table, writer
 
 TABLE = {"a": np.arange(3)}
 
 
 def test_cells(tmp_path, monkeypatch):
-    monkeypatch.setattr(csv_writer, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(writer, "BLOCK_CELLS", 1)
     columns = {
         "id": np.array(["007", "=1+1", "-12"]),
         "note": np.array(['a,"b"', None, np.nan], dtype=object),

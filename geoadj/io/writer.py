@@ -1,0 +1,127 @@
+"""What every output format offers, and the blocks of rows that it is given."""
+
+import abc
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from geoadj.insar.georeference import Georeference
+
+if TYPE_CHECKING:
+    from geoadj.insar import Selection
+
+SIGN = "positive towards the satellite"
+BLOCK_CELLS = 4_000_000
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """Consecutive rows of a table. A column is an array, or ``Coded``: indices into labels.
+
+    ``meanings`` has the unit and the description of the columns for which they are known.
+    ``selection`` is set if the table is that of a selection.
+    """
+
+    columns: Mapping[str, Any]
+    georeference: Georeference = attrs.field(factory=Georeference)
+    meanings: Mapping[str, tuple[str, str]] = attrs.field(factory=dict)
+    selection: "Selection | None" = None
+
+    def __len__(self) -> int:
+        first = next(iter(self.columns.values()))
+        return len(first.codes if is_coded(first) else first)
+
+    def pieces(self, cells: int | None = None) -> Iterator[dict[str, Any]]:
+        """The columns, so few rows at a time that converting them takes little memory."""
+        step = (cells or BLOCK_CELLS) // len(self.columns) + 1
+        for start in range(0, len(self), step):
+            yield self.rows(slice(start, start + step))
+
+    def rows(self, rows: slice) -> dict[str, Any]:
+        return {
+            name: attrs.evolve(column, codes=column.codes[rows])
+            if is_coded(column)
+            else column[rows]
+            for name, column in self.columns.items()
+        }
+
+
+class Writer(abc.ABC):
+    """Fills one file, block by block. It raises OSError if the file cannot be written.
+
+    ``first`` shows the columns, and is then written like every other block. Whatever must be
+    closed, with or without success, goes on ``resources``.
+    """
+
+    needs_georeference: ClassVar[bool] = False
+    """Whether :meth:`check` looks at the block."""
+
+    needs_selection: ClassVar[bool] = False
+    holds_one_system: ClassVar[bool] = True
+    holds_one_input: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:
+        """``path`` is the temporary file, and ``name`` the stem that it will have."""
+
+    @classmethod
+    def check(cls, block: Block, path: Path) -> tuple[str, ...]:
+        """Refuse points that the format cannot hold; give notes on what it will lack."""
+        return ()
+
+    @abc.abstractmethod
+    def write(self, block: Block) -> None: ...
+
+    @abc.abstractmethod
+    def finish(self) -> None:
+        """Complete the file after the last block."""
+
+
+def is_coded(column: Any) -> bool:
+    return not isinstance(column, np.ndarray)
+
+
+def kind_of(column: Any) -> str:
+    """One of number, integer, truth, date, time and text."""
+    dtype = (column.labels if is_coded(column) else column).dtype
+    if dtype.kind == "M":
+        return "date" if np.can_cast(dtype, "datetime64[D]") else "time"
+    return {"f": "number", "i": "integer", "u": "integer", "b": "truth"}.get(dtype.kind, "text")
+
+
+def as_polars(column: Any) -> pl.Series:
+    """With null for NaN, NaT, None, a masked value and a blank code."""
+    if is_coded(column):
+        return decoded(as_polars(column.labels), column.codes)
+    if isinstance(column, np.ma.MaskedArray):
+        return as_polars(column.data).scatter(np.flatnonzero(column.mask), None)
+    kind = kind_of(column)
+    if kind == "text":
+        return pl.Series(as_texts(column), dtype=pl.String)
+    dtype = {"date": "datetime64[D]", "time": "datetime64[us]"}.get(kind)
+    native = column.astype(dtype or column.dtype.newbyteorder("="), copy=False)
+    return pl.Series(native, nan_to_null=True)
+
+
+def decoded(labels: pl.Series, codes: NDArray[np.integer]) -> pl.Series:
+    """Each code's label, without a Python object for each row."""
+    return labels.clear(1).append(labels).rechunk().gather((codes + 1).astype(np.uint32))
+
+
+def as_texts(column: NDArray[Any]) -> list[str | None]:
+    items = column.tolist()
+    if column.dtype.kind == "U" or set(map(type, items)) <= {str, type(None)}:
+        return items
+    return list(map(_as_text, items))
+
+
+def _as_text(item: Any) -> str | None:
+    if isinstance(item, bytes):
+        return item.decode(errors="replace")
+    return None if item is None or item != item else str(item)  # NaN and NaT differ from themselves
