@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geoadj._version import __version__
-from geoadj.cli import demo, fit, select
+from geoadj.cli import demo, fit, inspect, select
 from geoadj.errors import GeoadjError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(select.select)
 app.command()(fit.fit)
+app.command()(inspect.inspect)
 
 
 def _show_version(wanted: bool) -> None:

@@ -19,7 +19,13 @@ READING = {
     "date_order": _flag("--date-order", "dmy|mdy|ymd", "For dates such as 05/01/2019."),
     "date_prefix": _flag("--date-prefix", "TEXT", "Which block of date columns to read."),
     "id_column": _flag("--id-column", "NAME", "The points' labels."),
+    "x_column": _flag("--x-column", "NAME", "The longitude or easting."),
+    "y_column": _flag("--y-column", "NAME", "The latitude or northing."),
+    "date_column": _flag("--date-column", "NAME", "The dates of a long table."),
+    "value_column": _flag("--value-column", "NAME", "The displacement of a long table."),
     "keep": _flag("--keep", "A,B", "Further columns to carry into the result."),
+    "separator": _flag("--separator", "MARK", "comma, semicolon, tab, space or |."),
+    "decimal": _flag("--decimal", "point|comma", "The decimal mark."),
     "encoding": _flag("--encoding", "NAME", "Such as cp1250."),
     "no_data": _flag("--no-data", "VALUE", "A code for missing; may be repeated.", list[str]),
 }

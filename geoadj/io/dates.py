@@ -109,6 +109,21 @@ def parse_dates(texts: Sequence[DateText], order: str | None) -> Dates:
     return as_dates(np.array(dates, dtype="datetime64[s]"))
 
 
+def bare_date(cell: str) -> DateText | None:
+    """A cell that is a date and nothing else."""
+    date = match_date(cell)
+    return date if date and date.label in ("", "d") else None
+
+
+def parse_date_cells(cells: Sequence[str], order: str | None) -> Dates:
+    """Read a column of dates."""
+    dates = [bare_date(cell) for cell in cells]
+    if None in dates:
+        index = dates.index(None)
+        raise DateError(f"{cells[index][:40]!r} is not a date; write it as YYYY-MM-DD", index)
+    return parse_dates([date for date in dates if date], order)
+
+
 def _infer_order(texts: Sequence[DateText]) -> str | None:
     unsettled = {index: text for index, text in enumerate(texts) if text.is_open}
     for index, text in unsettled.items():

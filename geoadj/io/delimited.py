@@ -1,7 +1,8 @@
 """Delimited text, cut into blocks of rows that all have the same number of cells.
 
 polars fills a short row with nulls and does not know line numbers. So rows and cells are found
-here, with array operations, and polars gets them between delimiters that no text holds.
+here, with array operations. A plain block goes to polars as it is; in any other, polars gets the
+cells between delimiters that no text holds.
 """
 
 import csv
@@ -14,28 +15,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from geoadj.io.text import MAX_LINE_BYTES, TextFile
+from geoadj.io.limits import MAX_COLUMNS, MAX_LINE_BYTES
+from geoadj.io.table import Header, Indices
+from geoadj.io.text import HEAD_LINES, TextFile
 
 # Commas and spaces also occur inside numbers and dates, so they are tried last.
 SEPARATORS = "\t;|, "
 
 _CELL_END, _ROW_END, _QUOTE, _NEWLINE = b'\x1f\x1e"\n'
-
-Indices = NDArray[np.intp]
-
-
-@attrs.frozen
-class Header:
-    """The column ``names`` of a table, whose rows start after ``line``."""
-
-    names: Sequence[str]
-    separator: str
-    line: int
-
-    def column(self, index: int) -> str:
-        """A column as messages name it."""
-        name = self.names[index] if index < len(self.names) else ""
-        return f"{index + 1} ({name[:40]})" if name else str(index + 1)
+# polars takes text that starts like this for a compressed file, or drops the mark.
+_MAGIC = (b"x^", b"x\x01", b"\xef\xbb\xbf")
 
 
 @attrs.frozen
@@ -45,28 +34,33 @@ class Rows:
     data: bytes
     lines: Indices
     width: int
+    separator: str = chr(_CELL_END)
 
-    def frame(self, texts: Sequence[int], floats: Sequence[int] = ()) -> pl.DataFrame:
+    def frame(
+        self, texts: Sequence[int], floats: Sequence[int] = (), decimal_comma: bool = False
+    ) -> pl.DataFrame:
         """The given columns as they are written, each named by its index."""
         names = [str(index) for index in range(self.width)]
         types = dict.fromkeys(names, pl.String()) | {str(i): pl.Float64() for i in floats}
+        marked = self.separator == chr(_CELL_END)
         return pl.read_csv(
-            # With a header, polars cannot take the first cell for the mark of a compressed file.
-            "\x1f".join(names).encode() + b"\x1e" + self.data,
+            "\x1f".join(names).encode() + b"\x1e" + self.data if marked else self.data,
+            has_header=marked,
             schema=types,
             columns=sorted({*texts, *floats}),
-            separator=chr(_CELL_END),
-            eol_char=chr(_ROW_END),
+            separator=self.separator,
+            eol_char=chr(_ROW_END) if marked else "\n",
             quote_char=None,
+            decimal_comma=decimal_comma,
         )
 
 
-def cell_text(cells: pl.Series) -> pl.Series:
+def cell_text(cells: pl.Expr) -> pl.Expr:
     """Cells without the padding and the quotation marks around them."""
-    cell = pl.first().fill_null("").str.strip_chars()
+    cell = cells.fill_null("").str.strip_chars()
     quoted = cell.str.starts_with('"') & cell.str.ends_with('"')
     inner = cell.str.strip_prefix('"').str.strip_suffix('"').str.replace_all('""', '"')
-    return cells.to_frame().select(pl.when(quoted).then(inner).otherwise(cell)).to_series()
+    return pl.when(quoted).then(inner).otherwise(cell)
 
 
 def head_rows(text: TextFile, separator: str) -> Iterator[Header]:
@@ -80,10 +74,18 @@ def head_rows(text: TextFile, separator: str) -> Iterator[Header]:
                 yield Header(names, separator, reader.line_num)
 
 
-def read_rows(text: TextFile, header: Header, keep_empty: bool = False) -> Iterator[Rows]:
-    """The rows under the header. Those with only separators are dropped unless ``keep_empty``."""
-    line, width, rest = header.line + 1, 0, b""
+def read_rows(text: TextFile, header: Header, keep_empty: bool, width: int = 0) -> Iterator[Rows]:
+    """The rows under the header. Those with only separators are dropped unless ``keep_empty``.
+
+    Each must have ``width`` cells, which by default is what most of the first rows have.
+    """
+    line, rest = header.line + 1, b""
     for block in text.blocks(skip=header.line):
+        if width and not rest and (count := _count_plain_rows(block, header.separator, width)):
+            rows = Rows(block, line + np.arange(count), width, header.separator)
+            yield _without_unnamed(text, header, rows)
+            line += count
+            continue
         if header.separator == " ":
             block = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", block))
         block = rest + block
@@ -102,19 +104,34 @@ def read_rows(text: TextFile, header: Header, keep_empty: bool = False) -> Itera
             hashed = np.flatnonzero((data[starts] == ord("#")) & (cells < len(header.names)))
             keep[hashed[data[starts[hashed] + 1] == ord(" ")]] = False
             if keep.any():
-                width = width or _usual_width(header, cells[keep])
+                width = width or _usual_width(header, cells[keep], lines[keep])
                 _check_width(text, header, width, cells[keep], lines[keep])
                 if not keep.all():
                     data = data[np.repeat(keep, ends + 1 - starts)]
-                rows = Rows(data.tobytes(), lines[keep], width)
-                check_unnamed(text, header, rows, range(_named_width(header), width))
-                yield rows
+                yield _without_unnamed(text, header, Rows(data.tobytes(), lines[keep], width))
         if len(rest) > MAX_LINE_BYTES:
             break
     if rest:
         raise text.error("a quotation mark is never closed; close it or remove it", line)
     if not width:
         raise text.error("no rows follow the header; export the table again", header.line)
+
+
+def _count_plain_rows(block: bytes, separator: str, width: int) -> int:
+    """The number of rows if all have ``width`` cells and none is quoted or blank; or else 0."""
+    if separator == " " or not block or _QUOTE in block or block.startswith(_MAGIC):
+        return 0
+    data = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(data == _NEWLINE)
+    firsts = data[np.r_[0, ends[:-1] + 1]]
+    if ((firsts <= ord(" ")) | (firsts == ord(separator))).any():
+        return 0
+    # With a bit for each byte, separators are counted 64 bytes at a time.
+    bits = np.packbits(data == ord(separator), bitorder="little")
+    words = np.pad(bits, (0, -len(bits) % 8)).view("<u8")
+    up_to_word = np.cumsum(np.bitwise_count(words), dtype=np.intp)[ends >> 6]
+    before_end = up_to_word - np.bitwise_count(words[ends >> 6] >> (ends & 63).astype(np.uint64))
+    return len(ends) if (np.diff(before_end, prepend=0) == width - 1).all() else 0
 
 
 def _mark_delimiters(block: bytes, separator: str) -> tuple[NDArray[np.uint8], Indices]:
@@ -146,9 +163,10 @@ def _named_width(header: Header) -> int:
     return max((i + 1 for i, name in enumerate(header.names) if name), default=len(header.names))
 
 
-def _usual_width(header: Header, cells: NDArray[np.int32]) -> int:
+def _usual_width(header: Header, cells: NDArray[np.int32], lines: Indices) -> int:
     """Rows may have trailing separators that the header lacks, or the reverse, if all do."""
-    return max(_named_width(header), int(np.bincount(cells).argmax()))
+    first = cells[lines <= max(HEAD_LINES, lines[0])]
+    return max(_named_width(header), min(int(np.bincount(first).argmax()), MAX_COLUMNS))
 
 
 def _check_width(
@@ -168,15 +186,15 @@ def _check_width(
         )
 
 
-def check_unnamed(text: TextFile, header: Header, rows: Rows, columns: Sequence[int]) -> None:
-    """Refuse anything in these columns. Rows may end before those that trail the header."""
-    columns = [index for index in columns if index < rows.width]
-    for column in rows.frame(columns) if columns else ():
-        cells = cell_text(column)
+def _without_unnamed(text: TextFile, header: Header, rows: Rows) -> Rows:
+    """The rows, which must have nothing after the last named column."""
+    columns = range(_named_width(header), rows.width)
+    for cells in rows.frame(columns).select(cell_text(pl.all())) if columns else ():
         for row in (cells != "").arg_true()[:1]:
             raise text.error(
                 f"{cells[row][:40]!r} is in a column without a name or date; name or remove it, "
                 f"or put quotes around cells with {header.separator!r}",
                 rows.lines[row],
-                header.column(int(column.name)),
+                header.column(int(cells.name)),
             )
+    return rows

@@ -1,9 +1,8 @@
-"""Products of the European Ground Motion Service: wide tables in mm."""
+"""Products of the European Ground Motion Service: wide tables in mm, in EPSG:3035."""
 
-from collections.abc import Sequence
+from collections.abc import Set
 
-from geoadj.io.dates import as_label
-from geoadj.io.wide import Product
+from geoadj.io.product import Having, Product
 
 SENTINEL1_WAVELENGTH = 0.055466
 
@@ -12,12 +11,23 @@ _COMMON = {"pid", "easting", "northing", "mean_velocity"}
 _LINE_OF_SIGHT = {"los_east", "los_north", "los_up", "incidence_angle", "track_angle", "mp_type"}
 
 
-def recognise_egms(names: Sequence[str]) -> Product | None:
-    columns = set(map(as_label, names))
-    if not columns >= _COMMON:
-        return None
-    if columns & _LINE_OF_SIGHT:
-        name = f"an EGMS line-of-sight product (mm, wavelength {SENTINEL1_WAVELENGTH} m)"
-        return Product(name, "mm", SENTINEL1_WAVELENGTH)
-    # Ortho tiles combine two tracks into vertical or east-west motion, which has no phase.
-    return Product("an EGMS ortho tile (mm, vertical or east-west, so no wavelength)", "mm")
+def _has_line_of_sight(labels: Set[str], _: str) -> bool:
+    return labels >= _COMMON and bool(labels & _LINE_OF_SIGHT)
+
+
+EGMS_BURST = Product(
+    "egms",
+    "an EGMS line-of-sight product",
+    _has_line_of_sight,
+    unit="mm",
+    wavelength=SENTINEL1_WAVELENGTH,
+    crs="EPSG:3035",
+)
+# Ortho tiles combine two tracks into vertical or east-west motion, which has no phase.
+EGMS_ORTHO = Product(
+    "egms",
+    "an EGMS ortho tile (vertical or east-west, so no wavelength)",
+    Having(_COMMON),
+    unit="mm",
+    crs="EPSG:3035",
+)

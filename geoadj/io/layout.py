@@ -1,27 +1,24 @@
-"""What the columns of a wide table mean, judged by their names."""
+"""What the columns of a table mean, judged by their names."""
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from geoadj.insar.dates import Dates
+from geoadj.io.columns import Names, PointColumns, find_point_columns, named_column
 from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
-from geoadj.io.delimited import Header
+from geoadj.io.header import DATE_NAMES, NO_DATES, TOO_WIDE
+from geoadj.io.limits import MAX_COLUMNS, MAX_DATES
 from geoadj.io.numbers import MISSING
 from geoadj.io.options import ReadOptions
-from geoadj.io.text import TextFile
+from geoadj.io.producers import LONG_TABLE, recognise_product
+from geoadj.io.product import Product
+from geoadj.io.table import Table
 
-# In order of preference: fid and objectid are row numbers that a GIS adds.
-_IDS = ("pid", "id", "pointid", "pntid", "psid", "code", "point", "pointname", "name", "station")
-_ROW_IDS = ("fid", "objectid")
-_COORDINATE = re.compile(
-    r"(pnt_|point_)?"
-    r"(lat|latitude|lon|long|lng|longitude|east|easting|north|northing|[xyzh]|elevation|altitude"
-    r"|(dem_?|ortho_|ellipsoidal_)?height(_ortho|_ellipse|_ellipsoid|_wgs84)?)"
-    r"(_?coord)?(_(m|deg|degrees|dd|wgs84|utm))?"
+_VALUE = re.compile(
+    r"(los_|cumulative_)?(value|d|def|defo|deformation|dis|disp|displacement|los)(_los)?(_[cm]?m)?"
 )
 _DISPLACEMENT = {"", "d", "def", "defo", "deformation", "dis", "disp", "displacement", "los"}
 _OTHER_QUANTITY = {"a", "amp", "amplitude", "h2ph", "coh", "coherence", "phase", "std", "sigma"}
@@ -31,55 +28,99 @@ DateBlock = dict[int, DateText]
 
 @attrs.frozen
 class Layout:
-    """Column indices. ``epochs`` and ``dates`` are in the order of time."""
+    """Column indices. A wide table has ``values`` in the order of its sorted ``dates``.
 
-    epochs: list[int]
-    dates: Dates
+    A long table has one column of values, and its dates are in the ``date_column``.
+    """
+
+    product: Product
+    values: list[int]
     unit: str | None
-    id_column: int | None
-    coordinates: list[int]
-    unnamed: list[int]
+    point: PointColumns
+    dates: Dates = attrs.field(factory=lambda: np.array([], "datetime64[D]"))
+    date_column: int | None = None
+    unnamed: list[int] = attrs.field(factory=list)
 
 
-def find_layout(text: TextFile, header: Header, options: ReadOptions) -> Layout:
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    if len(table.header.names) > MAX_COLUMNS:
+        raise table.header_error(TOO_WIDE)
     blocks: dict[str, DateBlock] = defaultdict(dict)
     attributes = {}
-    for index, name in enumerate(header.names):
+    for index, name in enumerate(table.header.names):
         if date := match_date(name):
             blocks[date.label][index] = date
         else:
             attributes[index] = name
-    label = _choose_block(text, header, blocks, options.date_prefix)
+    if blocks and not options.wants_long:
+        return _wide_layout(table, blocks, attributes, options)
+    return _long_layout(table, attributes, options)
+
+
+def _wide_layout(
+    table: Table, blocks: dict[str, DateBlock], attributes: Names, options: ReadOptions
+) -> Layout:
+    label = _choose_block(table, blocks, options.date_prefix)
     block = blocks[label]
-    id_column = _find_id(text, header, attributes, options.id_column)
+    if len(block) > MAX_DATES:
+        raise table.header_error(f"there are more than {MAX_DATES:,} dates; split the table")
+    product = recognise_product(set(map(as_label, attributes.values())), label, options.format)
+    point = find_point_columns(table, attributes, options, product.crs)
     for index, name in attributes.items():
-        if index != id_column and _is_mistyped_date(name, label):
-            raise text.error(
+        if index not in point.used and _is_mistyped_date(name, label):
+            raise table.header_error(
                 f"{name[:40]!r} is not a readable date; write it like the other dates, "
                 "or give the column a name that does not look like one",
-                header.line,
-                header.column(index),
+                index,
             )
-    epochs, dates = _sorted_dates(text, header, block, options.date_order)
+    epochs, dates = _sorted_dates(table, block, options.date_order)
     units = {date.unit for date in block.values()} - {None}
     if len(units) > 1:
-        raise text.error("the date columns name several units; convert them to one", header.line)
-    coordinates = [i for i, name in attributes.items() if _COORDINATE.fullmatch(as_label(name))]
-    _check_distinct(text, header, coordinates)
+        raise table.header_error("the date columns name several units; convert them to one")
     # Values under a blank or a spreadsheet error beside the dates are an epoch that lost its date.
     # The first column is exempt, because data frames write their index there without a name.
-    beside = range(max(min(block) - 1, 1), max(block) + 2)
+    first = 1 + table.margin
+    beside = range(max(min(block) - 1, first), max(block) + 2)
     unnamed = [
         index
         for index, name in attributes.items()
         if index in beside and (name.lower() in MISSING or re.fullmatch(r"#.*[!?#]", name))
     ]
-    return Layout(epochs, dates, units.pop() if units else None, id_column, coordinates, unnamed)
+    return Layout(product, epochs, units.pop() if units else None, point, dates, unnamed=unnamed)
 
 
-def _choose_block(
-    text: TextFile, header: Header, blocks: dict[str, DateBlock], prefix: str | None
-) -> str:
+def _long_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
+    labels = {index: as_label(name) for index, name in names.items()}
+    dated = [index for wanted in DATE_NAMES for index in labels if labels[index] == wanted]
+    if options.date_column:
+        dated = [named_column(table, names, options.date_column, "--date-column")]
+    if not dated or options.format == "wide":
+        found = ", ".join(table.header.names[:8])
+        raise table.header_error(NO_DATES.format(f"the columns start with {found[:120]}"))
+    others = {index: name for index, name in names.items() if index != dated[0]}
+    values = [index for index in others if _VALUE.fullmatch(labels[index])]
+    if options.value_column:
+        values = [named_column(table, others, options.value_column, "--value-column")]
+    others = {index: name for index, name in others.items() if [index] != values}
+    point = find_point_columns(table, others, options, None)
+    if point.id is None:
+        raise table.header_error("a table with one row a date needs ids; set --id-column")
+    unused = [index for index, name in others.items() if name and index not in point.used]
+    if len(values := values or unused) != 1:
+        found = ", ".join(names[index] for index in values[:20]) or "none"
+        raise table.header_error(
+            f"it is not clear which column holds the displacement (candidates: {found}); "
+            "set --value-column"
+        )
+    table.notes.append(
+        f"Dates are from the column {names[dated[0]]} (--date-column), "
+        f"and values from {names[values[0]]} (--value-column)."
+    )
+    unit = re.search(r"(?:^|_)([cm]?m)$", labels[values[0]])
+    return Layout(LONG_TABLE, values, unit[1] if unit else None, point, date_column=dated[0])
+
+
+def _choose_block(table: Table, blocks: dict[str, DateBlock], prefix: str | None) -> str:
     found = ", ".join(
         f"{label or 'none'} (as in {next(iter(block.values())).text})"
         for label, block in blocks.items()
@@ -97,12 +138,12 @@ def _choose_block(
         spelt = {label: {date.fields for date in blocks[label].values()} for label in blocks}
         if len(likely) == 1 and spelt[label := likely.pop()] == set().union(*spelt.values()):
             if len(blocks) > 1:
-                text.notes.append(
+                table.notes.append(
                     f"Of the date prefixes {found}, {label or 'none'} was read (--date-prefix)."
                 )
             return label
         problem = "it is not clear which date columns hold the displacement"
-    raise text.error(f"{problem}; set --date-prefix to one of {found}", header.line)
+    raise table.header_error(f"{problem}; set --date-prefix to one of {found}")
 
 
 def _is_mistyped_date(name: str, label: str) -> bool:
@@ -111,60 +152,22 @@ def _is_mistyped_date(name: str, label: str) -> bool:
 
 
 def _sorted_dates(
-    text: TextFile, header: Header, block: DateBlock, date_order: str | None
+    table: Table, block: DateBlock, date_order: str | None
 ) -> tuple[list[int], Dates]:
     columns = list(block)
     try:
         dates = parse_dates(list(block.values()), date_order)
     except DateError as error:
-        raise text.error(str(error), header.line, header.column(columns[error.index])) from None
+        raise table.header_error(str(error), columns[error.index]) from None
     order = np.argsort(dates, kind="stable")
     columns, dates = [columns[index] for index in order], dates[order]
     for index in np.flatnonzero(dates[1:] == dates[:-1])[:1]:
-        raise text.error(
-            f"the date {dates[index]} is repeated from column {header.column(columns[index])}; "
+        earlier = table.header.column(columns[index])
+        raise table.header_error(
+            f"the date {dates[index]} is repeated from column {earlier}; "
             "remove one of the two or correct its date",
-            header.line,
-            header.column(columns[index + 1]),
+            columns[index + 1],
         )
     if date_order is None and any(date.is_open for date in block.values()):
-        text.notes.append(f"{block[columns[0]].text} was read as {dates[0]} (--date-order).")
+        table.notes.append(f"{block[columns[0]].text} was read as {dates[0]} (--date-order).")
     return columns, dates
-
-
-def _find_id(
-    text: TextFile, header: Header, attributes: dict[int, str], given: str | None
-) -> int | None:
-    plain = {index: as_label(name).replace("_", "") for index, name in attributes.items()}
-    if given is not None:
-        matches = [index for index, name in attributes.items() if name == given] or [
-            index for index, name in attributes.items() if name.lower() == given.strip().lower()
-        ]
-        if not matches:
-            names = ", ".join(filter(None, attributes.values())) or "none"
-            raise text.error(
-                f"there is no column {given!r}; the columns that --id-column can name are: {names}",
-                header.line,
-            )
-    else:
-        matches = [i for wanted in _IDS + _ROW_IDS for i, name in plain.items() if name == wanted]
-        matches += [i for i, name in attributes.items() if as_label(name).endswith("_id")]
-        if not matches:
-            text.notes.append("No id column was found: ids are row numbers from 0 (--id-column).")
-            return None
-        text.notes.append(f"Ids are from the column {attributes[matches[0]]} (--id-column).")
-    _check_distinct(
-        text, header, [i for i in attributes if attributes[i] == attributes[matches[0]]]
-    )
-    return matches[0]
-
-
-def _check_distinct(text: TextFile, header: Header, columns: Sequence[int]) -> None:
-    names = [header.names[index] for index in columns]
-    for position, index in enumerate(columns):
-        if names[position] in names[:position]:
-            raise text.error(
-                "an earlier column has the same name; rename or remove one of the two",
-                header.line,
-                header.column(index),
-            )

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 
+import attrs
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from geoadj.io.delimited import Header, Rows, cell_text
-from geoadj.io.text import TextFile
+from geoadj.io.options import ReadOptions
+from geoadj.io.table import Batch, Table
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +19,7 @@ MISSING = frozenset({
 })  # fmt: skip
 
 _NUMBER = re.compile(r"[-+−–]?[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?", re.IGNORECASE)
+_QUANTITY = re.compile(r"[-+]?(?=[.,]?\d)(0|[1-9]\d{0,14})?([.,]\d*)?([eE][-+]?\d+)?")
 _LEADING_GROUP = r"^[-+]?[1-9]\d{0,2}"
 
 
@@ -27,79 +28,88 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def holds_numbers(cells: pl.Series) -> bool:
+    """Whether a column is made of quantities: no words, leading zeros or very long integers."""
+    if cells.dtype != pl.String:
+        long = cells.dtype.is_integer() and (cells.cast(pl.Float64).abs() >= 1e15).any()
+        return cells.dtype.is_numeric() and not long
+    filled = [cell for cell in cells.drop_nulls() if cell.lower() not in MISSING]
+    return bool(filled) and all(map(_QUANTITY.fullmatch, filled))
+
+
+@attrs.frozen
 class NumberReader:
-    """Reads the number columns of one table, and holds all its blocks to one decimal mark."""
+    """Reads the number columns of a table, with one decimal ``mark`` in all its batches."""
 
-    def __init__(self, text: TextFile, header: Header, no_data: Sequence[str]) -> None:
-        self._text, self._header = text, header
-        codes = pl.Series([word.replace(",", ".") for word in no_data], dtype=pl.String)
-        self._codes = codes.cast(pl.Float64, strict=False)
-        self._words = [*MISSING, *pl.Series(no_data, dtype=pl.String).filter(self._codes.is_null())]
-        self._mark: str | None = None
+    mark: str
+    codes: list[float]
+    words: list[str]
 
-    def read(
-        self, rows: Rows, columns: Sequence[int], texts: Sequence[int] = ()
-    ) -> tuple[Floats, list[pl.Series]]:
-        """The values of ``columns``, shape (rows, columns), and the cells of ``texts``."""
-        names, values = [str(column) for column in columns], None
-        if self._mark != "," and not set(texts) & set(columns):
-            with suppress(pl.exceptions.ComputeError):  # any spelling but the plainest
-                frame = rows.frame(texts, floats=columns)
-                values = frame.select(names).to_numpy(order="c", writable=True)
-        if values is None:
-            frame = rows.frame([*texts, *columns])
-            cells = pl.concat([frame[name] for name in names], rechunk=True)
-            values = self._from_text(cells, rows, columns).reshape(len(names), -1).T.copy()
-        elif self._mark is None and (values != np.trunc(values))[~np.isnan(values)].any():
-            self._mark = "."
-        return values, [cell_text(frame[str(column)]) for column in texts]
+    @classmethod
+    def settled_by(
+        cls, table: Table, sample: Batch, columns: Sequence[int], options: ReadOptions
+    ) -> "NumberReader":
+        words = pl.Series(options.no_data, dtype=pl.String)
+        codes = words.str.replace(",", ".").cast(pl.Float64, strict=False)
+        texts = [cells for cells in map(sample.__getitem__, columns) if cells.dtype == pl.String]
+        mark = options.decimal or (_decimal_mark(pl.concat(texts, rechunk=True)) if texts else ".")
+        if mark == "," and not options.decimal:
+            table.notes.append("Commas in numbers were read as decimal marks (--decimal).")
+        return cls(mark, codes.drop_nulls().to_list(), [*MISSING, *words.filter(codes.is_null())])
+
+    def read(self, table: Table, batch: Batch, columns: Sequence[int], remedy: str = "") -> Floats:
+        """The values of ``columns``, shape (rows, columns): float32 if all of them are."""
+        frame = batch.frame[[str(column) for column in columns]]
+        types = frame.dtypes
+        texts = [column for column, kind in zip(columns, types, strict=True) if kind == pl.String]
+        if texts:
+            parsed = self._from_text(table, batch, texts, remedy).reshape(len(texts), -1)
+            frame = frame.with_columns(map(pl.Series, map(str, texts), parsed))
+        if set(types) not in ({pl.Float32()}, {pl.Float64()}):
+            frame = frame.cast(pl.Float64)
+        return frame.to_numpy(order="c", writable=True)
 
     def blank_no_data(self, values: Floats) -> None:
         """Replace the numbers that the user named as no data by NaN, in place."""
-        for code in self._codes.drop_nulls():
+        for code in self.codes:
             # The largest float32 is a usual code, and is printed to any number of digits.
             margin = 0.01 * abs(code) if 1e30 < abs(code) < 1e300 else 0.0
-            values[(values >= code - margin) & (values <= code + margin)] = np.nan
+            with np.errstate(over="ignore"):
+                values[(values >= code - margin) & (values <= code + margin)] = np.nan
 
-    def _from_text(self, cells: pl.Series, rows: Rows, columns: Sequence[int]) -> Floats:
-        if b'"' in rows.data:
-            cells = cell_text(cells)
-        cells = cells.str.strip_chars()
-        self._mark = self._mark or self._decimal_mark(cells)
-        mark, other = ",." if self._mark == "," else ".,"
+    def _from_text(self, table: Table, batch: Batch, columns: Sequence[int], remedy: str) -> Floats:
+        cells = pl.concat([batch[column] for column in columns], rechunk=True).str.strip_chars()
+        mark, other = ",." if self.mark == "," else ".,"
         plain = cells.str.replace_many([",", "."], [".", ","]) if mark == "," else cells
         numbers = plain.cast(pl.Float64, strict=False)
         values = numbers.to_numpy(writable=True)
         odd = (numbers.is_null() & cells.is_not_null()).arg_true()
-        odd = odd.filter(~cells[odd].str.to_lowercase().is_in(self._words))
+        odd = odd.filter(~cells[odd].str.to_lowercase().is_in(self.words))
         repaired = _repaired(plain[odd]).cast(pl.Float64, strict=False)
         if repaired.has_nulls():
-            column, row = np.divmod(odd.filter(repaired.is_null()).to_numpy(), len(rows.lines))
+            column, row = np.divmod(odd.filter(repaired.is_null()).to_numpy(), len(batch.places))
             first = row.argmin()
-            cell = cells[int(column[first] * len(rows.lines) + row[first])][:40]
+            cell = cells[int(column[first] * len(batch.places) + row[first])][:40]
             problem = (
-                f"{cell!r} has {other!r} where other numbers have the decimal mark {mark!r}; "
+                f"{cell!r} has {other!r} where the decimal mark is {mark!r}; set --decimal, or "
                 "write all numbers with one decimal mark and no thousands separator"
                 if other in cell and is_number(cell)
-                else f"{cell!r} is not a number; correct it, "
-                "or name it with --no-data if it marks a missing value"
+                else f"{cell!r} is not a number; correct it, or "
+                + (remedy or "name it with --no-data if it marks a missing value")
             )
-            place = rows.lines[row[first]], self._header.column(columns[column[first]])
-            raise self._text.error(problem, *place)
+            raise table.error(problem, batch.places[row[first]], columns[column[first]])
         values[odd.to_numpy()] = repaired.to_numpy()
         return values
 
-    def _decimal_mark(self, cells: pl.Series) -> str | None:
-        """The mark of most numbers. 1,234 and 1.234 count only if no other number tells."""
-        marked = cells.filter(cells.str.contains(r"\d[.,]|[.,]\d"))
-        telling = marked.filter(~marked.str.contains(_LEADING_GROUP + r"((,\d{3})+|(\.\d{3})+)$"))
-        voters = telling if len(telling) else marked
-        if not len(voters):
-            return None
-        if 2 * voters.str.contains(r",[^.,]*$").sum() <= len(voters):
-            return "."
-        self._text.notes.append("Commas in numbers were read as decimal marks.")
-        return ","
+
+def _decimal_mark(cells: pl.Series) -> str:
+    """The mark of most numbers. 1,234 and 1.234 count only if no other number tells."""
+    if not cells.str.contains(",", literal=True).any():
+        return "."
+    marked = cells.filter(cells.str.contains(r"\d[.,]|[.,]\d"))
+    telling = marked.filter(~marked.str.contains(_LEADING_GROUP + r"((,\d{3})+|(\.\d{3})+)$"))
+    voters = telling if len(telling) else marked
+    return "," if 2 * voters.str.contains(r",[^.,]*$").sum() > len(voters) else "."
 
 
 def _repaired(cells: pl.Series) -> pl.Series:

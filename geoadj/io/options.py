@@ -1,5 +1,6 @@
 """What a user can say about a file when its content does not settle it."""
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -7,15 +8,25 @@ import attrs
 
 from geoadj.errors import InputError
 from geoadj.insar.plausibility import MILLIMETRES
+from geoadj.insar.series import checked_wavelength
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+# The kind of file that each format implies. A layout of columns may come in any kind of table.
+FORMATS: dict[str, str | None] = {
+    **dict.fromkeys(("wide", "long", "egms", "stamps", "stmtools", "sarproz")),
+    **dict.fromkeys(("squeesar", "sarvey", "sarscape")),
+    **{kind: kind for kind in ("csv", "parquet", "xlsx", "shapefile", "geopackage", "zarr")},
+    **dict.fromkeys(("hdf5", "mintpy", "licsbas", "geoadj"), "hdf5"),
+}
+_MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
 def _one_of(choices: Collection[str]) -> Any:
     def check(_: object, field: Any, value: object) -> None:
         if value not in (None, *choices):
             flag = "--" + field.name.replace("_", "-")
-            raise InputError(f"{flag} must be one of {', '.join(choices)}, not {value!r}")
+            listed = ", ".join(name if name.isalnum() else repr(name) for name in choices)
+            raise InputError(f"{flag} must be one of {listed}, not {value!r}")
 
     return check
 
@@ -40,6 +51,29 @@ def _as_words(values: Iterable[str | float] | str | float | None) -> tuple[str, 
 def _as_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
     listed = names.split(",") if isinstance(names, str) else names or ()
     return tuple(name.strip() for name in listed if name.strip())
+
+
+def _as_mark(mark: str | None) -> str | None:
+    return _MARKS.get(str(mark).lower(), mark)
+
+
+def _as_lower(name: str | None) -> str | None:
+    return None if name is None else str(name).lower()
+
+
+def _as_crs(crs: str | int | None) -> str | None:
+    if crs is None:
+        return None
+    text = str(crs).strip()
+    if code := re.fullmatch(r"(?:epsg\W*)?(\d+)", text, re.IGNORECASE):
+        return f"EPSG:{code[1]}"
+    if not re.match(r"\w+:\S+$|\w+\[|\+proj=|\{", text):
+        raise InputError(f"--crs must be a code such as EPSG:32633, or WKT, not {text[:60]!r}")
+    return text
+
+
+def _as_wavelength(wavelength: float | None) -> float | None:
+    return None if wavelength is None else checked_wavelength(wavelength)
 
 
 @attrs.frozen(kw_only=True)
@@ -73,7 +107,13 @@ class ReadOptions:
     wavelength
         The radar wavelength in m.
     keep
-        Further columns to carry along.
+        Further columns to carry along. ``"name:text"`` keeps digits as text.
+    x_column, y_column
+        The columns that place a point on a map.
+    date_column, value_column
+        The columns of a long table, which has one row a point and date.
+    separator, decimal
+        What parts the cells of a text table, and the decimal mark of its numbers.
 
     Examples
     --------
@@ -87,9 +127,27 @@ class ReadOptions:
     id_column: str | None = None
     encoding: str | None = attrs.field(default=None, validator=_known_encoding)
     no_data: tuple[str, ...] = attrs.field(default=(), converter=_as_words)
-    format: str | None = None
+    format: str | None = attrs.field(default=None, converter=_as_lower, validator=_one_of(FORMATS))
     layer: str | None = None
     sign: str | None = attrs.field(default=None, validator=_one_of(("towards", "away")))
-    crs: str | None = None
-    wavelength: float | None = None
+    crs: str | None = attrs.field(default=None, converter=_as_crs)
+    wavelength: float | None = attrs.field(default=None, converter=_as_wavelength)
     keep: tuple[str, ...] = attrs.field(default=(), converter=_as_names)
+    x_column: str | None = None
+    y_column: str | None = None
+    date_column: str | None = None
+    value_column: str | None = None
+    separator: str | None = attrs.field(
+        default=None, converter=_as_mark, validator=_one_of(tuple("\t;|, "))
+    )
+    decimal: str | None = attrs.field(
+        default=None, converter=_as_mark, validator=_one_of((".", ","))
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if (self.x_column is None) != (self.y_column is None):
+            raise InputError("--x-column and --y-column go together; give both")
+
+    @property
+    def wants_long(self) -> bool:
+        return self.format == "long" or bool(self.date_column or self.value_column)

@@ -1,18 +1,18 @@
 """Numbers that parse well and still are no displacement in mm."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.insar.plausibility import looks_like_metres
-from geoadj.io.numbers import Floats
 
-__all__ = ["find_no_data_code", "looks_like_metres"]
+__all__ = ["find_no_data_code", "looks_like_metres", "moving_rows"]
 
 _CODES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
 _INTEGER_LIMITS = (32767.0, 32768.0, 65535.0)
 _IMPOSSIBLE = 1e6
 
 
-def find_no_data_code(values: Floats) -> tuple[int, int] | None:
+def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
     """Row and column of a value that seems to stand for no data.
 
     Ground does subside by 999.0 mm, so a usual code counts only if it is far from
@@ -21,10 +21,13 @@ def find_no_data_code(values: Floats) -> tuple[int, int] | None:
     >>> find_no_data_code(np.array([[-990.0, -999.0], [1.5, -999.0]]))
     (1, 1)
     """
+    large = values >= min(_CODES)
+    large |= values <= -min(_CODES)
+    candidates = np.flatnonzero(large.any(axis=1))
+    values, suspect = values[candidates], large[candidates]
     size = np.abs(values)
-    suspect = size >= min(_CODES)
-    large = size[suspect]
-    suspect[suspect] = np.isin(large, _CODES + _INTEGER_LIMITS) | (large >= _IMPOSSIBLE)
+    usual = np.array(_CODES + _INTEGER_LIMITS, values.dtype)
+    suspect[suspect] = np.isin(size[suspect], usual) | (size[suspect] >= _IMPOSSIBLE)
     rows = np.flatnonzero(suspect.any(axis=1))
     if not rows.size:
         return None
@@ -32,4 +35,9 @@ def find_no_data_code(values: Floats) -> tuple[int, int] | None:
     codes = values[rows, columns, None].clip(-_IMPOSSIBLE, _IMPOSSIBLE)
     near = ~suspect[rows] & (np.abs(values[rows] - codes) < np.abs(codes) / 2)
     alone = np.flatnonzero(~near.any(axis=1) | (np.abs(codes[:, 0]) == _IMPOSSIBLE))
-    return (int(rows[alone[0]]), int(columns[alone[0]])) if alone.size else None
+    return (int(candidates[rows[alone[0]]]), int(columns[alone[0]])) if alone.size else None
+
+
+def moving_rows(values: NDArray[np.floating]) -> NDArray[np.floating]:
+    """The series that have two different values."""
+    return values[np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)]

@@ -1,26 +1,80 @@
-"""Recognises the format of a file of time series and hands it to its reader."""
+"""Recognises the format of an input and hands it to its reader."""
 
+import importlib
+import os
+from pathlib import Path
+from typing import Any
+
+from geoadj.errors import InputError
 from geoadj.insar.series import TimeSeries
-from geoadj.insar.stream import OneBlock, SeriesStream
-from geoadj.io.egms import recognise_egms
+from geoadj.io.description import FileStream
+from geoadj.io.frame_table import FrameTable
+from geoadj.io.layout import find_layout
+from geoadj.io.long import LongStream
 from geoadj.io.options import ReadOptions
-from geoadj.io.source import FilePath
-from geoadj.io.text import open_text
-from geoadj.io.wide import WIDE_TABLE, find_header, read_wide
+from geoadj.io.recognise import recognise_file
+from geoadj.io.table import Table
+from geoadj.io.text_table import open_text_table
+from geoadj.io.wide import WideStream
 
 
-def open_series(path: FilePath, options: ReadOptions | None = None) -> SeriesStream:
-    """The file as a stream of blocks."""
-    return OneBlock(read_series(path, options))
+def open_series(source: Any, options: ReadOptions | None = None) -> FileStream:
+    """A file, folder, data frame or xarray object as blocks of displacement in mm.
 
-
-def read_series(path: FilePath, options: ReadOptions | None = None) -> TimeSeries:
-    """Read a wide CSV table or an EGMS product, plain or zipped, as displacement in mm.
-
-    The format is recognised from the content and the dates are sorted. ``notes`` of the result
-    says what was assumed; where the file is ambiguous, the error names the option that settles it.
+    The format is recognised from the content and the dates are sorted. ``description`` and the
+    blocks' ``notes`` say what was assumed; where the input is ambiguous, the error names the
+    option that settles it. An error in a later row is raised when its block is read.
     """
     options = options or ReadOptions()
-    with open_text(path, options.encoding) as text:
-        header = find_header(text)
-        return read_wide(text, header, recognise_egms(header.names) or WIDE_TABLE, options)
+    if isinstance(source, str | os.PathLike):
+        return _open_file(Path(source), options)
+    # By name, so that neither pandas nor xarray has to be imported.
+    kinds = {f"{kind.__module__.split('.')[0]}.{kind.__name__}" for kind in type(source).__mro__}
+    if kinds & {"xarray.Dataset", "xarray.DataArray"}:
+        return _reader("zarr_store").open_dataset(source, options)
+    if kinds & {"polars.DataFrame", "polars.LazyFrame", "pandas.DataFrame"}:
+        return _stream(FrameTable(source), options)
+    raise InputError(
+        f"time series cannot be read from a {type(source).__name__}; give a path, a polars or "
+        "pandas data frame or an xarray object, or put arrays in TimeSeries(displacement, dates)"
+    )
+
+
+def read_series(source: Any, options: ReadOptions | None = None) -> TimeSeries:
+    """All points of an input that `open_series` takes, in memory.
+
+    >>> import polars as pl
+    >>> frame = pl.DataFrame({"id": ["007"], "D20190117": [0.2], "D20190105": [0.0]})
+    >>> read_series(frame, ReadOptions(unit="cm")).displacement
+    array([[0., 2.]])
+    """
+    return open_series(source, options).load()
+
+
+def _open_file(path: Path, options: ReadOptions) -> FileStream:
+    match recognise_file(path, options):
+        case "hdf5", _:
+            return _reader("hdf5").open_hdf5(path, options)
+        case "zarr", _:
+            return _reader("zarr_store").open_zarr(path, options)
+        case "parquet", _:
+            table = _reader("parquet_table").ParquetTable(path)
+        case "xlsx", _:
+            table = _reader("xlsx_table").open_sheet(path, options)
+        case "shapefile", member:
+            table = _reader("vector_table").VectorTable(path, "shapefile", options, member)
+        case "geopackage", member:
+            table = _reader("vector_table").VectorTable(path, "GeoPackage", options, member)
+        case _:
+            table = open_text_table(path, options)
+    return _stream(table, options)
+
+
+def _reader(module: str) -> Any:
+    """A format's module, imported on first use because its library is slow to load."""
+    return importlib.import_module(f"geoadj.io.{module}")
+
+
+def _stream(table: Table, options: ReadOptions) -> FileStream:
+    layout = find_layout(table, options)
+    return (WideStream if layout.date_column is None else LongStream)(table, layout, options)

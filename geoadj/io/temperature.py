@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from geoadj.insar.dates import DatedValues, Dates, as_dates
-from geoadj.io.dates import DateError, DateText, as_label, match_date, parse_dates
-from geoadj.io.delimited import SEPARATORS, Header, Indices, Rows, cell_text, head_rows, read_rows
+from geoadj.io.dates import DateError, as_label, bare_date, parse_date_cells
+from geoadj.io.delimited import SEPARATORS, head_rows
 from geoadj.io.numbers import Floats, NumberReader, is_number
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
+from geoadj.io.table import Header, Indices, Request, Table
 from geoadj.io.text import TextFile, open_text
+from geoadj.io.text_table import TextTable
 
 # A lone t is left out, because it is as often a time.
 _TEMPERATURE = re.compile(r"(^|_)(temp(erat[a-z]+)?|celsius|t(2m|avg|mean|min|max|air))(_|$)|_c$")
@@ -29,32 +31,20 @@ def read_temperature(path: FilePath, dates: Any, options: ReadOptions | None = N
     options, wanted = options or ReadOptions(), as_dates(dates)
     with open_text(path, options.encoding) as text:
         header, date_column = _find_table(text)
-        blocks = list(read_rows(text, header))
-        lines = np.concatenate([block.lines for block in blocks])
-        rows = Rows(b"".join(block.data for block in blocks), lines, blocks[0].width)
-        column = _value_column(text, header, rows, date_column)
-        numbers = NumberReader(text, header, options.no_data)
-        values, (cells,) = numbers.read(rows, [column], [date_column])
-        numbers.blank_no_data(values)
-        try:
-            recorded = parse_dates(_date_texts(cells.to_list()), options.date_order)
-        except DateError as error:
-            raise text.error(str(error), lines[error.index], header.column(date_column)) from None
-        record = _Record(text, header.column(column), recorded, values[:, 0], lines)
-        return DatedValues.of(wanted, record.celsius_on(wanted))
-
-
-def _bare_date(cell: str) -> DateText | None:
-    date = match_date(cell)
-    return date if date and date.label in ("", "d") else None
-
-
-def _date_texts(cells: list[str]) -> list[DateText]:
-    dates = [_bare_date(cell) for cell in cells]
-    if None in dates:
-        index = dates.index(None)
-        raise DateError(f"{cells[index][:40]!r} is not a date; write it as YYYY-MM-DD", index)
-    return [date for date in dates if date]
+        table = TextTable(path, options.encoding, text, header)
+    column = _value_column(table, date_column)
+    numbers = NumberReader.settled_by(table, table.sample([column]), [column], options)
+    batches = list(table.batches(Request(texts=[date_column, column])))
+    lines = np.concatenate([batch.places for batch in batches])
+    values = np.concatenate([numbers.read(table, batch, [column]) for batch in batches])
+    numbers.blank_no_data(values)
+    try:
+        cells = [cell for batch in batches for cell in batch[date_column]]
+        recorded = parse_date_cells(cells, options.date_order)
+    except DateError as error:
+        raise table.error(str(error), lines[error.index], date_column) from None
+    record = _Record(table, column, recorded, values[:, 0], lines)
+    return DatedValues.of(wanted, record.celsius_on(wanted))
 
 
 def _find_table(text: TextFile) -> tuple[Header, int]:
@@ -62,7 +52,7 @@ def _find_table(text: TextFile) -> tuple[Header, int]:
     for separator in SEPARATORS:
         above: list[Header] = []
         for row in head_rows(text, separator):
-            dated = [index for index, cell in enumerate(row.names) if _bare_date(cell)]
+            dated = [index for index, cell in enumerate(row.names) if bare_date(cell)]
             if len(dated) == 1 and sum(map(is_number, row.names)) > is_number(row.names[dated[0]]):
                 return _header_above(row, above, dated[0]), dated[0]
             above.append(row)
@@ -75,7 +65,7 @@ def _find_table(text: TextFile) -> tuple[Header, int]:
 def _header_above(row: Header, above: list[Header], date_column: int) -> Header:
     width = len(row.names)
     # The first rows of the record may have no value.
-    while above and len(above[-1].names) == width and _bare_date(above[-1].names[date_column]):
+    while above and len(above[-1].names) == width and bare_date(above[-1].names[date_column]):
         row = above.pop()
     names = above[-1].names if above else []
     # Spaces also part the words of a title, or of one name.
@@ -85,23 +75,25 @@ def _header_above(row: Header, above: list[Header], date_column: int) -> Header:
     return Header([""] * width, row.separator, row.line - 1)
 
 
-def _value_column(text: TextFile, header: Header, rows: Rows, date_column: int) -> int:
-    frame = rows.frame([index for index in range(rows.width) if index != date_column])
-    columns = [int(cells.name) for cells in frame if any(map(is_number, cell_text(cells)))]
+def _value_column(table: Table, date_column: int) -> int:
+    header = table.header
+    others = [index for index in range(len(header.names)) if index != date_column]
+    batches = list(table.batches(Request(others)))
+    columns = [
+        i for i in others if any(any(map(is_number, b.text(i).str.strip_chars())) for b in batches)
+    ]
     labels = dict(enumerate(map(as_label, header.names)))
     named = [i for i, label in labels.items() if i != date_column and _TEMPERATURE.search(label)]
     columns = named or columns
     if len(columns) != 1:
         found = ", ".join(map(header.column, columns)) or "none"
-        raise text.error(
+        raise table.error(
             f"it is not clear which column holds the temperature (candidates: {found}); "
             "keep only the dates and one column in °C"
         )
     if _OTHER_SCALE.search(labels.get(columns[0], "")):
-        raise text.error(
-            "the name says kelvin or Fahrenheit; convert the column to °C",
-            header.line,
-            header.column(columns[0]),
+        raise table.header_error(
+            "the name says kelvin or Fahrenheit; convert the column to °C", columns[0]
         )
     return columns[0]
 
@@ -110,8 +102,8 @@ def _value_column(text: TextFile, header: Header, rows: Rows, date_column: int) 
 class _Record:
     """The rows of the file. Only those on the dates asked for have to be sound."""
 
-    text: TextFile
-    column: str
+    table: Table
+    column: int
     dates: Dates
     values: Floats
     lines: Indices
@@ -121,7 +113,7 @@ class _Record:
         lacking = wanted_days[~np.isin(wanted_days, days)].astype(str)
         if lacking.size:
             more = f" and {lacking.size - 5} more" if lacking.size > 5 else ""
-            raise self.text.error(
+            raise self.table.error(
                 f"there is no temperature for {', '.join(lacking[:5])}{more}; "
                 "add a row for each acquisition date"
             )
@@ -161,4 +153,4 @@ class _Record:
             raise self._error("the values look like Fahrenheit; convert them to °C", rows[0])
 
     def _error(self, problem: str, row: int) -> Exception:
-        return self.text.error(problem, self.lines[row], self.column)
+        return self.table.error(problem, self.lines[row], self.column)

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 
+import numpy as np
+
 from geoadj.errors import InputError
-from geoadj.io.source import FilePath, open_source
+from geoadj.io.limits import MAX_LINE_BYTES
+from geoadj.io.source import FilePath, open_source, verify_archive
 
 HEAD_LINES = 200
-MAX_LINE_BYTES = 4 << 20
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = {
@@ -85,11 +87,13 @@ class TextFile:
     def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         rest = b""
         for chunk in chunks:
-            data = rest + chunk
             # A final CR waits for the next chunk, which may start with its LF.
-            cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-            rest = data[cut:]
-            yield self._checked(data[:cut])
+            cut = chunk.rfind(b"\n") + 1
+            cut = max(cut, chunk.rfind(b"\r", cut, -1) + 1)
+            if cut:
+                yield self._checked(b"".join([rest, memoryview(chunk)[:cut]]))
+                rest = b""
+            rest += chunk[cut:]
             if len(rest) > MAX_LINE_BYTES:
                 raise self.error(
                     f"the line is longer than {MAX_LINE_BYTES >> 20} MB; "
@@ -110,14 +114,18 @@ class TextFile:
                     "binary data, so the file is damaged or no text table; export it again as CSV",
                     self._lines_read + block.count(b"\n", 0, block.index(control)) + 1,
                 )
-        self._lines_read += block.count(b"\n")
+        self._lines_read += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         return block
 
 
 @contextmanager
-def open_text(path: FilePath, encoding: str | None) -> Iterator[TextFile]:
-    with open_source(path) as (name, chunks):
-        yield TextFile(name, chunks, encoding)
+def open_text(path: FilePath, encoding: str | None, quick: bool = False) -> Iterator[TextFile]:
+    with open_source(path, quick) as (name, chunks):
+        try:
+            yield TextFile(name, chunks, encoding)
+        except InputError:
+            verify_archive(path)
+            raise
 
 
 def _marked_encoding(start: bytes) -> str | None:

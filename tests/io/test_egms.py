@@ -4,6 +4,7 @@ import zipfile
 import pytest
 
 from geoadj.errors import FileError, InputError
+from geoadj.insar import Georeference
 from geoadj.io import read_series
 
 
@@ -36,6 +37,8 @@ def test_both_header_generations_plain_or_packed(saved, tmp_path, names):
         assert list(series.coordinates) == ["easting", "northing", *names.split(",")[:2]]
         assert series.coordinates["easting"].tolist() == [4598603.43, 4598649.23]
         assert series.wavelength == 0.055466
+        assert series.georeference == Georeference("easting", "northing", "EPSG:3035")
+        assert series.attributes["los_up"].tolist() == [1.5, 1.5]
 
 
 def test_an_ortho_tile_has_no_wavelength(saved):
@@ -50,7 +53,7 @@ def test_an_ortho_tile_has_no_wavelength(saved):
         ([], "no CSV table"),
         (["a.xml"], "no CSV table, but a.xml"),
         (["a.csv", "b.CSV"], r"several tables \(a.csv, b.CSV\)"),
-        (["xl/workbook.xml"], "workbook.*export"),
+        (["content.xml"], "workbook.*export"),
     ],
 )
 def test_an_archive_needs_one_table(tmp_path, members, message):

@@ -84,7 +84,6 @@ def test_date_spellings(saved, names, order, expected):
         ("", "empty"),
         (HEADER, "line 1: no rows"),
         ("id,x,y\na,1,2\n", "no date columns"),
-        ("id,date,value\na,2019-01-05,2\n", "no date columns"),
         ("id,20190105,2019-01-05\na,1,2\n", r"column 3 .*2019-01-05 is repeated from column 2"),
         ("id,20190105,20190230\na,1,2\n", r"line 1, column 3 .*not a possible date"),
         ("id,20190105,20190117,2019012\na,1,2,3\n", r"column 4 .*not a readable date"),

@@ -1,0 +1,96 @@
+"""From the batches of any table to arrays: values, ids and the columns that are carried."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from geoadj.io.formulas import unguard
+from geoadj.io.layout import Layout
+from geoadj.io.numbers import NumberReader, holds_numbers
+from geoadj.io.options import ReadOptions
+from geoadj.io.plausibility import find_no_data_code
+from geoadj.io.table import Batch, Indices, Request, Table
+
+
+@attrs.frozen(eq=False)
+class Points:
+    """Rows of a table, with the ``values`` in its own unit and other ``columns`` by index."""
+
+    values: NDArray[np.floating]
+    ids: pl.Series | None
+    columns: dict[int, NDArray[Any]]
+    notes: tuple[str, ...] = ()
+
+
+PointBlocks = Generator[Points, None, None]
+
+
+class PointReader:
+    """Holds what the first rows settle, so that every batch is read alike."""
+
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        self._layout, self._checks_codes = layout, "none" not in options.no_data
+        point = layout.point
+        self._numbers = [*point.coordinates, *point.line_of_sight]
+        sample = table.sample([*layout.values, *self._numbers, *point.kept])
+        self._reader = NumberReader.settled_by(
+            table, sample, [*layout.values, *self._numbers], options
+        )
+        self._kept = [column for column in point.kept if holds_numbers(sample[column])]
+        self._texts = [i for i in point.attributes if i not in (*self._numbers, *self._kept)]
+
+    def batches(
+        self, table: Table, quick: bool, texts: Sequence[int] = ()
+    ) -> Generator[tuple[Batch, Points], None, None]:
+        """Each batch, which has the further ``texts`` too, and its rows as points."""
+        layout = self._layout
+        ids = [] if layout.point.id is None else [layout.point.id]
+        texts = sorted({*texts, *ids, *self._texts, *self._kept, *layout.unnamed})
+        numbers = [column for column in (*layout.values, *self._numbers) if column not in texts]
+        request = Request(numbers, texts, self._reader.mark, quick)
+        with closing(table.batches(request)) as batches:
+            for whole in batches:
+                for start in range(0, len(whole.places), request.rows):
+                    batch = whole.slice(start, request.rows)
+                    yield batch, self._points(table, batch)
+
+    def check_codes(self, table: Table, values: NDArray[np.floating], places: Indices) -> None:
+        """Refuse values that stand for no data. There is a place for each row, or each value."""
+        if not self._checks_codes or not (found := find_no_data_code(values)):
+            return
+        wide = places.ndim == 1
+        code, column = f"{values[found]:.10g}", self._layout.values[found[1] if wide else 0]
+        if values.dtype == np.float32:
+            code = f"{float(str(values[found])):.10g}"
+        problem = (
+            "the header is repeated here; remove the line"
+            if code == table.header.names[column]
+            else f"{code} looks like a code for no data; set --no-data={code} to leave such "
+            "values out, or --no-data=none if they are measurements"
+        )
+        raise table.error(problem, places[found[0] if wide else found], column)
+
+    def _points(self, table: Table, batch: Batch) -> Points:
+        layout, read = self._layout, self._reader.read
+        for column in layout.unnamed:
+            cells = batch.text(column)
+            for row in (cells != "").arg_true()[:1]:
+                raise table.error(
+                    f"{cells[row][:40]!r} is in a column without a name or date; name or remove it",
+                    batch.places[row],
+                    column,
+                )
+        values = read(table, batch, layout.values)
+        self._reader.blank_no_data(values)
+        columns: dict[int, NDArray[Any]] = {i: batch.text(i).to_numpy() for i in self._texts}
+        for group, remedy in (self._numbers, ""), (self._kept, "carry it with --keep NAME:text"):
+            if group:
+                numbers = read(table, batch, group, remedy).T.astype(np.float64, order="C")
+                columns |= dict(zip(group, numbers, strict=True))
+        ids = None if layout.point.id is None else unguard(batch.text(layout.point.id))
+        return Points(values, ids, columns, batch.notes)

@@ -1,0 +1,32 @@
+"""What is known about a producer's tables."""
+
+from collections.abc import Callable, Set
+
+import attrs
+
+
+@attrs.frozen
+class Product:
+    """A layout that ``--format`` calls ``key``.
+
+    ``matches`` gets the labels of the columns that are no dates, and the dates' prefix. The rest
+    is given only where the producer fixes it. ``crs`` is that of the easting and northing.
+    """
+
+    key: str
+    name: str
+    matches: Callable[[Set[str], str], bool] = attrs.field(eq=False)
+    unit: str | None = None
+    wavelength: float | None = None
+    crs: str | None = None
+
+
+@attrs.frozen
+class Having:
+    """Matches tables with all these ``columns``, and one of the date ``prefixes`` if any."""
+
+    columns: Set[str]
+    prefixes: Set[str] = frozenset()
+
+    def __call__(self, labels: Set[str], prefix: str) -> bool:
+        return labels >= self.columns and (not self.prefixes or prefix in self.prefixes)
