@@ -39,7 +39,7 @@ def gathered(client: Any, futures: Iterator[Any], wait: Callable[[Any], Any]) ->
 def computed(tasks: Iterator[Any]) -> Iterator[Any]:
     """The outcomes of delayed tasks, on the scheduler that dask is set to use."""
     dask = require("dask", "dask", "a dataset in chunks")
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
     if hasattr(client, "nthreads"):
         yield from gathered(client, map(client.compute, tasks), lambda future: future.result())
         return

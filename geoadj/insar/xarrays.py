@@ -143,7 +143,11 @@ class DatasetStream(SeriesStream):
         return self._array.chunks is not None
 
     def head(self) -> TimeSeries:
-        return next(self.reading.blocks(self._piece(range(0)), 0))
+        piece = self._piece(range(0))
+        # dask would compute a whole chunk to cut nothing from it.
+        lazy = {name: v for name, v in piece.variables.items() if v.chunks and not v.size}
+        empty = {name: (v.dims, np.empty(v.shape, v.dtype)) for name, v in lazy.items()}
+        return next(self.reading.blocks(piece.assign(empty), 0))
 
     def blocks(self) -> Iterator[TimeSeries]:
         for lines in self._slabs():
