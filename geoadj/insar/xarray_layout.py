@@ -108,15 +108,15 @@ def is_place(name: Any) -> bool:
 
 
 def find_georeference(
-    dataset: Any, array: Any, places: Iterable[Any], space: tuple[Any, ...]
+    dataset: Any, array: Any, places: Iterable[Any], space: tuple[Any, ...], axes: tuple[Any, ...]
 ) -> Georeference:
     by_name = {str(name).lower(): name for name in places}
     pairs = [(by_name[x], by_name[y]) for x, y in _AXES if x in by_name and y in by_name]
     crs = _stated_crs(dataset, array)
     if crs in (None, "EPSG:4326"):  # a bare x and y may be pixel numbers
         pairs.sort(key=lambda pair: "lon" not in pair[0].lower())
-    x, y = pairs[0] if pairs else (None, None)
-    if x and "lon" in x.lower():
+    x, y = axes or (pairs[0] if pairs else (None, None))
+    if str(x).lower() in ("lon", "longitude", "pnt_lon"):
         crs = crs or "EPSG:4326"
     if len(space) == 1:
         return Georeference(x, y, crs)

@@ -39,6 +39,7 @@ class Choices:
     unit: str | None = None
     away: bool = False
     id_variable: str | None = None
+    axes: tuple[Any, ...] = ()
     keep: tuple[str, ...] = ()
     crs: str | None = None
     wavelength: float | None = None
@@ -223,16 +224,19 @@ def _reading(dataset: Any, choices: Choices) -> Reading:
     space = layout.space_dimensions(array, time)
     slabs.check_size(array.sizes[time], tuple(array.sizes[dim] for dim in space))
     columns = [name for name, v in dataset.variables.items() if v.dims and {*v.dims} <= {*space}]
-    for name in filter(None, (choices.id_variable, *choices.keep)):
+    for name in filter(None, (choices.id_variable, *choices.axes, *choices.keep)):
         if name not in columns:
             raise InputError(
                 f"no variable {name!r} has one value a point; those are {layout.listed(columns)}"
             )
     id_variable = choices.id_variable or layout.find_id(dataset, columns, space)
-    places = [n for n in columns if layout.is_place(n) and dataset[n].dtype.kind in "fiu"]
+    numeric = [name for name in columns if dataset[name].dtype.kind in "fiu"]
+    for name in set(choices.axes).difference(numeric):
+        raise InputError(f"{name} holds no numbers, so it cannot be a coordinate; name another")
+    places = [name for name in numeric if layout.is_place(name) or name in choices.axes]
     carried = [name for name in columns if name in dataset.coords and name not in space]
     attributes = [n for n in dict.fromkeys([*carried, *choices.keep]) if n not in places]
-    georeference = layout.find_georeference(dataset, array, places, space)
+    georeference = layout.find_georeference(dataset, array, places, space, choices.axes)
     stated = array.attrs.get("wavelength", dataset.attrs.get("wavelength"))
     shared = {
         "georeference": attrs.evolve(georeference, crs=choices.crs or georeference.crs),

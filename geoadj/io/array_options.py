@@ -1,5 +1,6 @@
 """What the reading options mean for formats that hold arrays, and their errors."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,24 +12,30 @@ from numpy.typing import NDArray
 from geoadj.errors import FileError, GeoadjError, InputError, MissingExtraError
 from geoadj.io.options import ReadOptions
 from geoadj.io.plausibility import find_no_data_code
+from geoadj.io.source import FilePath
 
-TEXT_OPTIONS = ("date_order", "date_prefix", "encoding")
+ARRAY_OPTIONS = ("unit", "sign", "crs", "wavelength", "no_data", "keep", "layer")
 
 
 class NeedlessOptionError(InputError):
     """An option has no meaning for a file."""
 
 
-def refuse(options: ReadOptions, names: tuple[str, ...], place: str, kind: str) -> None:
-    for name in names:
-        if getattr(options, name) not in (None, ()):
+def refuse_all_but(applicable: tuple[str, ...], options: ReadOptions, kind: str) -> None:
+    for name, value in attrs.asdict(options, recurse=False).items():
+        if name not in ("format", *applicable) and value not in (None, ()):
             flag = "--" + name.replace("_", "-")
-            raise NeedlessOptionError(f"{place}: {flag} does not apply to {kind}; leave it out")
+            raise NeedlessOptionError(f"{flag} does not apply to {kind}; leave it out")
 
 
 @contextmanager
-def reading_from(place: str) -> Iterator[None]:
+def reading_from(path: FilePath) -> Iterator[None]:
     """Errors name the file. A library that meets damage may raise any kind of exception."""
+    place = os.fspath(path)
+    if not os.access(path, os.F_OK):  # Zarr would take a store that is not there for all gaps
+        raise FileError(
+            f"{place} does not exist; check its name, and on a cluster that the workers see it"
+        )
     try:
         yield
     except (MemoryError, MissingExtraError):

@@ -1,12 +1,11 @@
 """Recognises what an HDF5 file holds and hands it to its reader."""
 
-import os
-
-import attrs
+from pathlib import Path
 
 from geoadj.errors import InputError
-from geoadj.insar.stream import SeriesStream
-from geoadj.io.array_options import refuse
+from geoadj.io.array_options import refuse_all_but
+from geoadj.io.described_stream import DescribedStream
+from geoadj.io.description import Description, FileStream
 from geoadj.io.hdf5_grid import open_grid, opened, text
 from geoadj.io.licsbas import describe_licsbas
 from geoadj.io.mintpy import describe_mintpy
@@ -14,22 +13,23 @@ from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
 
 
-def open_hdf5(path: FilePath, options: ReadOptions | None = None) -> SeriesStream:
+def open_hdf5(path: FilePath, options: ReadOptions | None = None) -> FileStream:
     """A MintPy or LiCSBAS time series, or the series that a geoadj result holds."""
     options = options or ReadOptions()
     with opened(path) as file:
         names = {text(name) for name in file}
-        if text(file.attrs.get("format")) != "geoadj selection":
-            if {"timeseries", "date"} <= names and options.format != "licsbas":
-                return open_grid(path, file, describe_mintpy(file, options), options)
-            if {"cum", "imdates"} <= names and options.format != "mintpy":
-                return open_grid(path, file, describe_licsbas(file), options)
+        kind = options.format if options.format in ("geoadj", "mintpy", "licsbas") else None
+        if kind in (None, "mintpy") and {"timeseries", "date"} <= names:
+            return open_grid(path, file, describe_mintpy(file, options), options)
+        if kind in (None, "licsbas") and {"cum", "imdates"} <= names:
+            return open_grid(path, file, describe_licsbas(file), options)
+        if kind not in (None, "geoadj") or text(file.attrs.get("format")) != "geoadj selection":
             raise InputError(_why_not(names))
+        refuse_all_but((), options, "a geoadj result")
     from geoadj.io.result_file import open_stored_series  # which loads the kernels
 
-    overrides = tuple(name for name in attrs.fields_dict(ReadOptions) if name != "format")
-    refuse(options, overrides, os.fspath(path), "a geoadj result")
-    return open_stored_series(path)
+    description = Description(format="geoadj result", id_column="id")
+    return DescribedStream(open_stored_series(path), description, Path(path).absolute())
 
 
 def _why_not(names: set[str]) -> str:

@@ -1,7 +1,6 @@
 """A (date, row, column) dataset in an HDF5 file, as a stream of pixels."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,12 +11,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.errors import FileError, InputError
+from geoadj.errors import InputError
 from geoadj.insar import slabs
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.insar.georeference import Georeference, Grid
 from geoadj.insar.series import TimeSeries
-from geoadj.io.array_options import TEXT_OPTIONS, NoData, reading_from, refuse
+from geoadj.io.array_options import ARRAY_OPTIONS, NoData, reading_from, refuse_all_but
 from geoadj.io.description import Description, FileStream
 from geoadj.io.options import MILLIMETRES, ReadOptions
 from geoadj.io.source import FilePath
@@ -27,11 +26,8 @@ _BEST_COMPRESSION = 2000  # gzip cannot exceed 1032
 
 @contextmanager
 def opened(path: FilePath) -> Iterator[h5py.File]:
-    name = os.fspath(path)
-    if not Path(path).exists():
-        raise FileError(f"{name} does not exist; check its name and folder")
     # Without a chunk cache, since every chunk is read once; shared file systems may lack locks.
-    with reading_from(name), h5py.File(path, "r", rdcc_nbytes=0, locking="best-effort") as file:
+    with reading_from(path), h5py.File(path, "r", rdcc_nbytes=0, locking="best-effort") as file:
         yield file
 
 
@@ -169,7 +165,7 @@ class GridStream(FileStream):
 def open_grid(
     path: FilePath, file: h5py.File, product: GridProduct, options: ReadOptions
 ) -> GridStream:
-    refuse(options, (*TEXT_OPTIONS, "id_column"), os.fspath(path), f"a {product.name}")
+    refuse_all_but(ARRAY_OPTIONS, options, f"a {product.name}")
     product = _overridden(product, options)
     stack = dataset(file, product.values)
     if stack.ndim != 3 or stack.dtype.kind not in "fiu":

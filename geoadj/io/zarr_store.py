@@ -1,20 +1,14 @@
 """Zarr stores that xarray wrote, such as those of stmtools, and xarray datasets in memory."""
 
-import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from geoadj.errors import InputError
 from geoadj.extras import require
-from geoadj.insar.series import TimeSeries
-from geoadj.insar.stream import Result, SeriesStream
 from geoadj.insar.xarrays import Choices, DatasetStream
-from geoadj.io.array_options import TEXT_OPTIONS, NoData, reading_from, refuse
+from geoadj.io.array_options import ARRAY_OPTIONS, NoData, reading_from, refuse_all_but
+from geoadj.io.described_stream import DescribedStream
 from geoadj.io.description import Description, FileStream
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
@@ -26,8 +20,8 @@ def open_zarr(path: FilePath, options: ReadOptions | None = None) -> FileStream:
     """The displacement variable of a store. Its values are read as they are needed."""
     xarray = require("xarray", "dask", "reading a Zarr store")
     zarr = require("zarr", "dask", "reading a Zarr store")
-    place, folder = os.fspath(path), Path(path).absolute()
-    with reading_from(place), warnings.catch_warnings(action="ignore"):  # of stray files and types
+    folder = Path(path).absolute()
+    with reading_from(path), warnings.catch_warnings(action="ignore"):  # of stray files and types
         if not any((folder / name).is_file() for name in (".zgroup", "zarr.json")):
             raise InputError("this is no Zarr group; name the folder that Dataset.to_zarr wrote")
         # xarray loads each dimension's labels at once, however many the store claims.
@@ -35,51 +29,22 @@ def open_zarr(path: FilePath, options: ReadOptions | None = None) -> FileStream:
             if array.ndim == 1 and array.shape[0] > _MOST_LABELS:
                 raise InputError(f"{name} has over {_MOST_LABELS:,} values; split the store")
         dataset = xarray.open_dataset(folder, engine="zarr", cache=False, consolidated=False)
-        return _opened(dataset, options or ReadOptions(), place, "Zarr store")
+        return _opened(dataset, options or ReadOptions(), folder)
 
 
 def open_dataset(dataset: Any, options: ReadOptions | None = None) -> FileStream:
     """An xarray ``Dataset`` or ``DataArray``, with the overrides that a file can be given."""
-    return _opened(dataset, options or ReadOptions(), None, "xarray dataset")
+    return _opened(dataset, options or ReadOptions(), None)
 
 
-@attrs.frozen(eq=False)
-class StoreStream(FileStream):
-    """``place`` is the store to name in errors, if there is one."""
-
-    source: DatasetStream
-    description: Description
-    place: str | None
-
-    @property
-    def points(self) -> int:
-        return self.source.points
-
-    def head(self) -> TimeSeries:
-        with self._reading():
-            return self.source.head()
-
-    def blocks(self) -> Iterator[TimeSeries]:
-        with self._reading():
-            yield from self.source.blocks()
-
-    def parts(self) -> Sequence[SeriesStream]:
-        return [attrs.evolve(self, source=part) for part in self.source.parts()]
-
-    def map(self, function: Callable[[TimeSeries], Result]) -> Iterator[Result]:
-        return self.source.map(function) if self.source.uses_dask else super().map(function)
-
-    def _reading(self) -> AbstractContextManager[None]:
-        return reading_from(self.place) if self.place else nullcontext()
-
-
-def _opened(dataset: Any, options: ReadOptions, place: str | None, kind: str) -> StoreStream:
-    refuse(options, TEXT_OPTIONS, place or kind, "arrays")
+def _opened(dataset: Any, options: ReadOptions, folder: Path | None) -> FileStream:
+    refuse_all_but((*ARRAY_OPTIONS, "id_column", "x_column", "y_column"), options, "arrays")
     choices = Choices(
         variable=options.layer,
         unit=options.unit,
         away=options.sign == "away",
         id_variable=options.id_column,
+        axes=(options.x_column, options.y_column) if options.x_column else (),
         keep=options.keep,
         crs=options.crs,
         wavelength=options.wavelength,
@@ -90,11 +55,11 @@ def _opened(dataset: Any, options: ReadOptions, place: str | None, kind: str) ->
     source = DatasetStream.of(dataset, choices)
     reading = source.reading
     description = Description(
-        format=kind,
+        format="Zarr store" if folder else "xarray dataset",
         unit=reading.unit,
         sign=options.sign or "towards",
         id_column=reading.id_variable,
         ignored=tuple(str(n) for n in getattr(dataset, "data_vars", ()) if n not in source.dataset),
         layer=str(reading.variable),
     )
-    return StoreStream(source, description, place)
+    return DescribedStream(source, description, folder)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from geoadj.cli import main
 from geoadj.errors import FileError, GeoadjError, InputError
 from geoadj.insar import Georeference, Grid, SelectionOptions, TimeSeries, slabs
 from geoadj.io import ReadOptions
@@ -122,6 +123,8 @@ def test_licsbas_names_the_first_centre_and_takes_overrides(written):
         (licsbas(), {}, {"layer": "cun"}, "it has cum, imdates"),
         (licsbas(), {}, {"id_column": "id"}, "--id-column does not apply"),
         (licsbas(), {}, {"date_order": "dmy"}, "--date-order does not apply"),
+        (licsbas(), {}, {"separator": ";"}, "--separator does not apply"),
+        (licsbas(), {}, {"format": "mintpy"}, "check --format"),
         (licsbas(), {}, {"no_data": "void"}, "no number"),
     ],
 )
@@ -147,6 +150,17 @@ def test_values_must_be_in_the_file(written, tmp_path, kind):
             file.create_dataset("cum", (12, 40_000, 40_000), "f4", chunks=True)
     with pytest.raises(InputError, match="never filled" if kind == "absurd" else "not followed"):
         open_hdf5(path)
+
+
+def test_a_result_is_read_as_its_series(written, tmp_path):
+    result = tmp_path / "result.h5"
+    with pytest.raises(SystemExit, match="0"):
+        main(["fit", str(written(licsbas())), "--model=linear", "--sigma=5", "-o", str(result)])
+    stream = open_hdf5(result)
+    assert stream.description.format == "geoadj result"
+    assert_array_equal(stream.load().displacement, POINTS)
+    with pytest.raises(InputError, match="--unit does not apply"):
+        open_hdf5(result, ReadOptions(unit="m"))
 
 
 def test_text_options_may_be_meant_for_the_temperature_file(written, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from geoadj.errors import GeoadjError, InputError, MissingExtraError
+from geoadj.errors import FileError, GeoadjError, InputError, MissingExtraError
 from geoadj.insar import Georeference, TimeSeries, slabs
 from geoadj.io import ReadOptions
 from geoadj.io.zarr_store import open_dataset, open_zarr
@@ -52,13 +52,15 @@ def test_overrides_for_a_store_and_for_a_dataset(stored):
     dataset["h2ph"] = dataset["h2ph"].where(dataset["h2ph"] != VALUES[2, 3], -9999)
     expected[2, 3] = np.nan
     more = {"sign": "away", "crs": "EPSG:4258", "wavelength": 0.031, "keep": "pnt_enscoh"}
+    more |= {"x_column": "lat", "y_column": "lon"}
     options = ReadOptions(layer="h2ph", unit="cm", no_data=-9999, id_column="lat", **more)
     path = stored(dataset)
     for stream in open_zarr(path, options), open_dataset(dataset.chunk(space=4), options):
         series = TimeSeries.concatenate(stream.map(lambda block: block))
         assert_array_equal(series.displacement, expected)
         assert (series.ids[1], series.attributes["pnt_enscoh"][1]) == (53, 0.5)
-        assert (series.georeference.crs, series.wavelength) == ("EPSG:4258", 0.031)
+        assert series.georeference == Georeference("lat", "lon", "EPSG:4258")
+        assert series.wavelength == 0.031
     with pytest.raises(InputError, match=r"in\.zarr: .*--no-data=-9999 "):
         open_zarr(path, ReadOptions(layer="h2ph")).load()
 
@@ -78,6 +80,14 @@ def test_overrides_for_a_store_and_for_a_dataset(stored):
 def test_refusals_name_the_store_and_the_cause(stored, change, options, message):
     with pytest.raises(InputError, match=rf"in\.zarr: .*{message}"):
         open_zarr(stored(change(stmtools())), ReadOptions(**options))
+
+
+def test_a_store_that_is_gone_is_not_read_as_gaps(stored, tmp_path):
+    path = stored(stmtools())
+    (part,) = open_zarr(path).parts()
+    path.rename(tmp_path / "elsewhere")
+    with pytest.raises(FileError, match="workers see it"):
+        part.load()
 
 
 def test_another_folder_and_a_missing_extra(tmp_path, monkeypatch):
