@@ -65,9 +65,9 @@ def _job(arguments: Mapping[str, Any]) -> Job:
     def fields(options: type) -> dict[str, Any]:
         return {name: arguments[name] for name in attrs.fields_dict(options) if name in arguments}
 
-    settings = fields(SelectionOptions) | {"offset": not arguments.get("no_offset")}
+    settings = fields(SelectionOptions)
     temperature_file, model = settings.pop("temperature", None), arguments.get("model")
-    options = SelectionOptions(**settings)
+    options = SelectionOptions(**settings, offset=not arguments.get("no_offset"))
     rule_and_library(options, model)  # catches a mistyped name before a large file is read
     return Job(ReadOptions(**fields(ReadOptions)), options, model, temperature_file)
 

@@ -95,7 +95,8 @@ class GeoPackageWriter(Writer):
             points = np.empty(len(x), _POINT)
             points["head"], points["system"], points["wkb"] = b"GP\0\1", self._system, b"\1\1"
             points["x"], points["y"] = x, y
-            blobs = np.where(placed, points.view(f"V{_POINT.itemsize}").astype(object), None)
+            blobs = points.view(f"V{_POINT.itemsize}").astype(object)
+            blobs[~placed] = None
             values = [keys.tolist(), blobs.tolist(), *map(_as_values, columns.values())]
             boxes = [column[placed].tolist() for column in (keys, x, x, y, y)]
             with _as_os_error():

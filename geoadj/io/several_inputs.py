@@ -78,7 +78,7 @@ class SeveralInputs:
     def _aligned(self, block: Block) -> dict[str, Any]:
         assert block.selection is not None
         carried = {source: name for name, source in attribute_columns(block.selection).items()}
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, column in block.columns.items():
             if name == "coherence" and self.estimates_noise:  # one file's noise may be white
                 columns.setdefault("correlated_share", np.full(len(block), np.nan))

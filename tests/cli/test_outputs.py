@@ -34,14 +34,14 @@ def inputs(scene):
     series = scene.series.replace(coordinates={"lon": [4.0] * 24, "lat": [52.0] * 24})
     write_series(series, "a.csv")
     later = series.dates.astype("datetime64[s]") + 3600
-    write_series(series.take(slice(5)).replace(dates=later), "b.csv")
+    write_series(series.take(slice(12)).replace(dates=later), "b.csv")
     Path("numbered.csv").write_text(Path("a.csv").read_text().replace("id,", "other,", 1))
 
 
 def test_blocks_give_what_the_whole_gives(geoadj, scene, monkeypatch):
-    flags = "--sigma 1 --rule ratio --wavelength 0.0555 --repair-unwrapping --reference-noise"
-    assert geoadj("fit in.csv -o in.h5 --model linear --sigma 1").code == 0
-    whole = geoadj(f"select in.csv -o 1.h5 {flags} {EXPORTS.format(1)}")
+    flags = "--sigma 1 --rule ratio --repair-unwrapping --reference-noise"
+    assert geoadj("fit in.csv -o in.h5 --model linear --sigma 1 --wavelength 0.0555").code == 0
+    whole = geoadj(f"select in.csv --wavelength 0.0555 -o 1.h5 {flags} {EXPORTS.format(1)}")
     monkeypatch.setattr(result_file, "BLOCK_VALUES", 5 * 40)
     parts = geoadj(f"select in.h5 -o 2.h5 {flags} {EXPORTS.format(2)}")
     assert (whole.code, parts.code) == (0, 0), parts.err
@@ -61,12 +61,12 @@ def test_several_inputs_are_each_analysed_alone(geoadj, inputs, suffix):
     table = readers.get(
         suffix, lambda p: pl.DataFrame(pyogrio.read_arrow(p, read_geometry=False)[1])
     )(f"out.{suffix}")
-    assert table["file"].to_list() == ["a.csv"] * 24 + ["b.csv"] * 5 + ["numbered.csv"] * 24
-    assert table["id"].gather([0, 24, 29]).to_list() == ["p0", "p0", "0"]
+    assert table["file"].to_list() == ["a.csv"] * 24 + ["b.csv"] * 12 + ["numbered.csv"] * 24
+    assert table["id"].gather([0, 24, 36]).to_list() == ["p0", "p0", "0"]
     assert pl.read_parquet("log.parquet")["file"].value_counts()["count"].to_list() == [40] * 3
     alone = geoadj(f"{fit} b.csv -o alone.csv").out.removesuffix("Result: alone.csv\n")
     assert f"b.csv:\n{alone}" in done.out
-    assert table["step"][24:29].to_list() == pl.read_csv("alone.csv")["step"].to_list()
+    assert table["step"][24:36].to_list() == pl.read_csv("alone.csv")["step"].to_list()
 
 
 @pytest.mark.parametrize(
