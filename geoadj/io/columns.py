@@ -108,13 +108,14 @@ def _find_position(
 ) -> tuple[tuple[int, int] | None, str | None, bool]:
     """The columns of x and y, their system, and whether that is only assumed."""
     degrees, projected, plain = (_pair(axes, kind) for kind in (_DEGREES, _PROJECTED, _PLAIN))
+    stated = _pair(names, ([table.georeference.x], [table.georeference.y]))
     if options.x_column and options.y_column:
         pair: tuple[int, int] | None = (
             named_column(table, names, options.x_column, "--x-column"),
             named_column(table, names, options.y_column, "--y-column"),
         )
-    elif table.geometry:
-        pair = table.geometry
+    elif stated:
+        pair = stated
     elif (crs := options.crs or product_crs) and not _GEOGRAPHIC.match(crs):
         pair = projected or plain
         if options.crs and degrees and not pair:
@@ -124,13 +125,13 @@ def _find_position(
             )
     else:
         pair = degrees or plain or projected if options.crs else degrees or projected or plain
-    known = {projected: product_crs, table.geometry: table.crs}.get(pair) if pair else None
+    known = {projected: product_crs, stated: table.georeference.crs}.get(pair) if pair else None
     if options.crs or known or not pair or pair != degrees:
         return pair, options.crs or known, False
     return pair, "EPSG:4326", True
 
 
-def _pair(axes: Names, spellings: Sequence[Sequence[str]]) -> tuple[int, int] | None:
+def _pair(axes: Names, spellings: Sequence[Sequence[str | None]]) -> tuple[int, int] | None:
     x, y = ([index for index, axis in axes.items() if axis in wanted] for wanted in spellings)
     return (x[0], y[0]) if x and y else None
 

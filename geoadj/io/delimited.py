@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from geoadj.io.limits import MAX_COLUMNS, MAX_LINE_BYTES
 from geoadj.io.table import Header, Indices
-from geoadj.io.text import HEAD_LINES, TextFile
+from geoadj.io.text import HEAD_LINES, SCAN_BYTES, TextFile, matches
 
 # Commas and spaces also occur inside numbers and dates, so they are tried last.
 SEPARATORS = "\t;|, "
@@ -29,27 +29,36 @@ _MAGIC = (b"x^", b"x\x01", b"\xef\xbb\xbf")
 
 @attrs.frozen
 class Rows:
-    """A block of rows of ``width`` cells, and the line of the file on which each starts."""
+    """A block of rows of ``width`` cells, and the line of the file on which each starts.
+
+    ``columns`` says which of the table's columns the cells are, if not all of them.
+    """
 
     data: bytes
     lines: Indices
     width: int
     separator: str = chr(_CELL_END)
+    columns: Sequence[int] = ()
+
+    @property
+    def row_end(self) -> str:
+        return chr(_ROW_END) if self.separator == chr(_CELL_END) else "\n"
 
     def frame(
         self, texts: Sequence[int], floats: Sequence[int] = (), decimal_comma: bool = False
     ) -> pl.DataFrame:
         """The given columns as they are written, each named by its index."""
-        names = [str(index) for index in range(self.width)]
+        columns, wanted = self.columns or range(self.width), {*texts, *floats}
+        names = [str(index) for index in columns]
         types = dict.fromkeys(names, pl.String()) | {str(i): pl.Float64() for i in floats}
-        marked = self.separator == chr(_CELL_END)
+        marked = self.separator == chr(_CELL_END)  # such rows may start with anything
         return pl.read_csv(
             "\x1f".join(names).encode() + b"\x1e" + self.data if marked else self.data,
             has_header=marked,
             schema=types,
-            columns=sorted({*texts, *floats}),
+            columns=[position for position, index in enumerate(columns) if index in wanted],
             separator=self.separator,
-            eol_char=chr(_ROW_END) if marked else "\n",
+            eol_char=self.row_end,
             quote_char=None,
             decimal_comma=decimal_comma,
         )
@@ -121,13 +130,13 @@ def _count_plain_rows(block: bytes, separator: str, width: int) -> int:
     """The number of rows if all have ``width`` cells and none is quoted or blank; or else 0."""
     if separator == " " or not block or _QUOTE in block or block.startswith(_MAGIC):
         return 0
-    data = np.frombuffer(block, np.uint8)
-    ends = np.flatnonzero(data == _NEWLINE)
-    firsts = data[np.r_[0, ends[:-1] + 1]]
+    slices = enumerate(matches(block, "\n"))
+    ends = np.concatenate([index * SCAN_BYTES + found.nonzero()[0] for index, found in slices])
+    firsts = np.frombuffer(block, np.uint8)[np.r_[0, ends[:-1] + 1]]
     if ((firsts <= ord(" ")) | (firsts == ord(separator))).any():
         return 0
     # With a bit for each byte, separators are counted 64 bytes at a time.
-    bits = np.packbits(data == ord(separator), bitorder="little")
+    bits = np.concatenate([np.packbits(m, bitorder="little") for m in matches(block, separator)])
     words = np.pad(bits, (0, -len(bits) % 8)).view("<u8")
     up_to_word = np.cumsum(np.bitwise_count(words), dtype=np.intp)[ends >> 6]
     before_end = up_to_word - np.bitwise_count(words[ends >> 6] >> (ends & 63).astype(np.uint64))

@@ -26,7 +26,7 @@ EGMS_BURST = Product(
 # Ortho tiles combine two tracks into vertical or east-west motion, which has no phase.
 EGMS_ORTHO = Product(
     "egms",
-    "an EGMS ortho tile (vertical or east-west, so no wavelength)",
+    "an EGMS ortho tile of vertical or east-west motion",
     Having(_COMMON),
     unit="mm",
     crs="EPSG:3035",

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from geoadj.insar.georeference import Georeference
 from geoadj.io.table import Header, Table
 
 _POINT, _MULTIPOINT = 1, 4
 
 
-def with_geometry(names: list[str]) -> tuple[Header, tuple[int, int]]:
-    """A header with two more columns for the geometry, and their indices."""
+def add_geometry(table: Table, crs: str | None) -> None:
+    """Give a table two more columns, which stand for its geometry."""
+    names = table.header.names
     taken = {"x", "y"} & {name.lower() for name in names}
-    added = ["geometry_x", "geometry_y"] if taken else ["x", "y"]
-    return Header([*names, *added]), (len(names), len(names) + 1)
+    x, y = ("geometry_x", "geometry_y") if taken else ("x", "y")
+    table.header, table.geometry = Header([*names, x, y]), (len(names), len(names) + 1)
+    table.georeference = Georeference(x, y, crs)
 
 
 def point_columns(table: Table, shapes: Any, done: int) -> dict[int, pl.Series]:

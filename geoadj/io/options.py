@@ -14,7 +14,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 # The kind of file that each format implies. A layout of columns may come in any kind of table.
 FORMATS: dict[str, str | None] = {
     **dict.fromkeys(("wide", "long", "egms", "stamps", "stmtools", "sarproz")),
-    **dict.fromkeys(("squeesar", "sarvey", "sarscape")),
+    **dict.fromkeys(("squeesar", "sarvey")),
     **{kind: kind for kind in ("csv", "parquet", "xlsx", "shapefile", "geopackage", "zarr")},
     **dict.fromkeys(("hdf5", "mintpy", "licsbas", "geoadj"), "hdf5"),
 }

@@ -13,7 +13,8 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from geoadj.errors import FileError, InputError
-from geoadj.io.geometry import point_columns, with_geometry
+from geoadj.insar.georeference import Georeference
+from geoadj.io.geometry import add_geometry, point_columns
 from geoadj.io.table import Batches, Header, Request, Table, reporting_damage
 
 PART_VALUES = 8 << 20
@@ -41,14 +42,15 @@ class ParquetTable(Table):
         files = _files_in(path) if path.is_dir() else [path]
         for file in files:
             folders = file.relative_to(path).parts[:-1]
-            keys = dict(map(unquote, part.split("=", 1)) for part in folders if "=" in part)  # type: ignore[misc]
+            pairs = [part.split("=", 1) for part in folders if "=" in part]
+            keys = {unquote(key): unquote(value) for key, value in pairs}
             with reporting_damage(str(file), "Parquet file"), pq.ParquetFile(file) as opened:
                 schema = opened.schema_arrow
                 keys = {key: value for key, value in keys.items() if key not in schema.names}
                 columns = (dict(zip(schema.names, map(str, schema.types), strict=True)), [*keys])
                 if file == files[0]:
                     expected = columns
-                    self._describe(str(path), [*schema.names, *keys], schema.metadata or {})
+                    self._describe(str(path), [*schema.names, *keys], opened.metadata.metadata)
                 if columns != expected:
                     raise InputError(
                         f"{file} has other columns or types than {files[0]}; "
@@ -56,15 +58,15 @@ class ParquetTable(Table):
                     )
                 self._add_pieces(file.absolute(), keys, opened.metadata)
 
-    def _describe(self, name: str, names: list[str], metadata: dict[bytes, bytes]) -> None:
-        header = Header(names)
-        geo = json.loads(metadata.get(b"geo", "{}"))
+    def _describe(self, name: str, names: list[str], metadata: Any) -> None:
+        geo, own = (json.loads((metadata or {}).get(key, "{}")) for key in (b"geo", b"geoadj"))
         column = geo.get("columns", {}).get(geo.get("primary_column"), {})
         if column.get("encoding") == "WKB":
             self._shapes = geo["primary_column"]
-            header, self.geometry = with_geometry([n for n in names if n != self._shapes])
-            self.crs = _crs_text(column.get("crs", "EPSG:4326"))  # GeoParquet's default
-        super().__init__(name, header)
+        super().__init__(name, Header([name for name in names if name != self._shapes]))
+        self.georeference = Georeference(own.get("x"), own.get("y"), own.get("crs"))
+        if self._shapes:
+            add_geometry(self, _crs_text(column.get("crs", "EPSG:4326")))  # GeoParquet's default
 
     def _add_pieces(self, path: Path, keys: dict[str, str], metadata: Any) -> None:
         file_start = first_row = self.rows or 0

@@ -21,8 +21,7 @@ def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
     >>> find_no_data_code(np.array([[-990.0, -999.0], [1.5, -999.0]]))
     (1, 1)
     """
-    large = values >= min(_CODES)
-    large |= values <= -min(_CODES)
+    large = (values >= min(_CODES)) | (values <= -min(_CODES))
     candidates = np.flatnonzero(large.any(axis=1))
     values, suspect = values[candidates], large[candidates]
     size = np.abs(values)

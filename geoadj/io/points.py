@@ -52,7 +52,8 @@ class PointReader:
         ids = [] if layout.point.id is None else [layout.point.id]
         texts = sorted({*texts, *ids, *self._texts, *self._kept, *layout.unnamed})
         numbers = [column for column in (*layout.values, *self._numbers) if column not in texts]
-        request = Request(numbers, texts, self._reader.mark, quick)
+        values = [] if set(layout.values) & {*texts, *self._numbers} else layout.values
+        request = Request(numbers, texts, self._reader.mark, quick, values)
         with closing(table.batches(request)) as batches:
             for whole in batches:
                 for start in range(0, len(whole.places), request.rows):
@@ -85,7 +86,7 @@ class PointReader:
                     batch.places[row],
                     column,
                 )
-        values = read(table, batch, layout.values)
+        values = read(table, batch, layout.values) if batch.values is None else batch.values
         self._reader.blank_no_data(values)
         columns: dict[int, NDArray[Any]] = {i: batch.text(i).to_numpy() for i in self._texts}
         for group, remedy in (self._numbers, ""), (self._kept, "carry it with --keep NAME:text"):

@@ -22,7 +22,6 @@ _PRODUCTS = (
     Product("sarproz", "a SARPROZ table", Having({"id", "lat", "lon", "vel", "coher"})),
     Product("squeesar", "a table of SqueeSAR or MintPy", Having({"code", "vel", "v_stdev"}, {"d"})),
     Product("sarvey", "a SARvey table", Having({"point_id", "velocity", "coherence"}, {"d"})),
-    Product("sarscape", "a SARscape table", Having({"velocity", "v_precisio"}, {"d"})),
     Product("wide", "a table with one column a date", Having(set())),
 )
 

@@ -52,18 +52,21 @@ def read_series(source: Any, options: ReadOptions | None = None) -> TimeSeries:
 
 
 def _open_file(path: Path, options: ReadOptions) -> FileStream:
-    match recognise_file(path, options):
-        case "hdf5", _:
+    kind, member = recognise_file(path, options)
+    if options.layer is not None and kind in ("csv", "parquet"):
+        raise InputError(f"{path} holds one table, so --layer does not apply; leave it out")
+    match kind:
+        case "hdf5":
             return _reader("hdf5").open_hdf5(path, options)
-        case "zarr", _:
+        case "zarr":
             return _reader("zarr_store").open_zarr(path, options)
-        case "parquet", _:
+        case "parquet":
             table = _reader("parquet_table").ParquetTable(path)
-        case "xlsx", _:
+        case "xlsx":
             table = _reader("xlsx_table").open_sheet(path, options)
-        case "shapefile", member:
+        case "shapefile":
             table = _reader("vector_table").VectorTable(path, "shapefile", options, member)
-        case "geopackage", member:
+        case "geopackage":
             table = _reader("vector_table").VectorTable(path, "GeoPackage", options, member)
         case _:
             table = open_text_table(path, options)

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from geoadj.errors import FileError, GeoadjError, InputError
+from geoadj.insar.georeference import Georeference
 
 Indices = NDArray[np.intp]
 
@@ -33,12 +34,16 @@ class Header:
 
 @attrs.frozen
 class Request:
-    """The columns to read. With ``quick``, only the first rows are likely to be used."""
+    """The columns to read. With ``quick``, only the first rows are likely to be used.
+
+    ``values`` are those of the ``numbers`` that are wanted as one array, in that order.
+    """
 
     numbers: Sequence[int] = ()
     texts: Sequence[int] = ()
     decimal: str = "."
     quick: bool = False
+    values: Sequence[int] = ()
 
     @property
     def columns(self) -> list[int]:
@@ -53,11 +58,15 @@ class Request:
 
 @attrs.frozen(eq=False)
 class Batch:
-    """Columns named by their index, each of numbers or of text, and each row's line or number."""
+    """Columns named by their index, each of numbers or of text, and each row's line or number.
+
+    If the format gives the requested ``values`` as an array, the frame lacks their columns.
+    """
 
     frame: pl.DataFrame
     places: Indices
     notes: tuple[str, ...] = ()
+    values: NDArray[np.float64] | None = None
 
     def __getitem__(self, column: int) -> pl.Series:
         return self.frame[str(column)]
@@ -70,7 +79,9 @@ class Batch:
         return cells.cast(pl.String).fill_null("")
 
     def slice(self, start: int, rows: int) -> "Batch":
-        return Batch(self.frame.slice(start, rows), self.places[start : start + rows], self.notes)
+        part = slice(start, start + rows)
+        values = None if self.values is None else self.values[part]
+        return Batch(self.frame.slice(start, rows), self.places[part], self.notes, values)
 
 
 Batches = Generator[Batch, None, None]
@@ -85,9 +96,9 @@ class Table(abc.ABC):
     margin = 0  # empty columns before the table
     layer: str | None = None
     title: Sequence[str] = ()
-    # The columns that stand for a geometry, and its coordinate system.
+    # The columns that stand for a geometry, and what the file says of its x, y and system.
     geometry: tuple[int, int] | None = None
-    crs: str | None = None
+    georeference = Georeference()
 
     def __init__(self, name: str, header: Header) -> None:
         self.name, self.header = name, header

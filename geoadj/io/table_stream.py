@@ -76,7 +76,8 @@ class TableStream(FileStream):
                 if following is None:
                     points = attrs.evolve(points, notes=(*points.notes, *remarks))
                 yield self._series(points, done)
-                points, done = following, done + len(points.values)
+                done += len(points.values)
+                points = following
 
     def _series(self, points: Points, done: int) -> TimeSeries:
         values, names, point = points.values, self.table.header.names, self.layout.point

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.io.limits import MAX_LINE_BYTES
 from geoadj.io.source import FilePath, open_source, verify_archive
 
 HEAD_LINES = 200
+SCAN_BYTES = 1 << 17
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = {
@@ -114,7 +116,7 @@ class TextFile:
                     "binary data, so the file is damaged or no text table; export it again as CSV",
                     self._lines_read + block.count(b"\n", 0, block.index(control)) + 1,
                 )
-        self._lines_read += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        self._lines_read += sum(int(np.count_nonzero(found)) for found in matches(block, "\n"))
         return block
 
 
@@ -126,6 +128,13 @@ def open_text(path: FilePath, encoding: str | None, quick: bool = False) -> Iter
         except InputError:
             verify_archive(path)
             raise
+
+
+def matches(block: bytes, character: str) -> Iterator[NDArray[np.bool_]]:
+    """Where the character is, in consecutive slices that stay in the processor's cache."""
+    data = np.frombuffer(block, np.uint8)
+    for start in range(0, len(data), SCAN_BYTES):
+        yield data[start : start + SCAN_BYTES] == ord(character)
 
 
 def _marked_encoding(start: bytes) -> str | None:

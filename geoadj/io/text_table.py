@@ -1,8 +1,10 @@
 """Delimited text as a table, plain, gzipped or in a zip file."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+import attrs
 import polars as pl
 
 from geoadj.io.dates import match_date
@@ -15,6 +17,8 @@ from geoadj.io.text import TextFile, open_text
 
 # What another script, or UTF-8, turns into when it is read as a Western code page.
 _GARBLED = r"[^[:ascii:]]{3}|[ÂÃ][^[:ascii:]]"
+# Below this, loading the compiled reader takes longer than it saves.
+COMPILED_FROM_BYTES = 4 << 20
 
 
 class TextTable(Table):
@@ -36,7 +40,7 @@ class TextTable(Table):
         with open_text(self._path, self._encoding, request.quick) as text:
             for rows in read_rows(text, self.header, self._keep_empty, self._width):
                 with reporting_damage(self.name, "text table"):
-                    batch = Batch(_parsed(rows, request), rows.lines, tuple(text.notes))
+                    batch = _as_batch(rows, request, tuple(text.notes))
                 if text.code_page_guessed:
                     self._check_letters(batch, request.texts)
                 yield batch
@@ -62,6 +66,19 @@ def open_text_table(path: FilePath, options: ReadOptions) -> TextTable:
     with open_text(path, options.encoding, quick=True) as text:
         readings = [list(head_rows(text, mark)) for mark in options.separator or SEPARATORS]
         return TextTable(path, options.encoding, text, find_header(text.name, readings, options))
+
+
+def _as_batch(rows: Rows, request: Request, notes: tuple[str, ...]) -> Batch:
+    # Only a process that analyses has numba loaded; one that just reads is spared its import.
+    if request.values and len(rows.data) >= COMPILED_FROM_BYTES and "numba" in sys.modules:
+        from geoadj.io.plain_numbers import split_values
+
+        if found := split_values(rows, request.values, request.decimal):
+            values, rest = found
+            others = attrs.evolve(request, numbers=sorted({*request.numbers} - {*request.values}))
+            frame = _parsed(rest, others) if others.columns else pl.DataFrame()
+            return Batch(frame, rows.lines, notes, values)
+    return Batch(_parsed(rows, request), rows.lines, notes)
 
 
 def _parsed(rows: Rows, request: Request) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import polars as pl
 from geoadj.errors import FileError
 from geoadj.extras import require
 from geoadj.io.dates import match_date
-from geoadj.io.geometry import point_columns, with_geometry
+from geoadj.io.geometry import add_geometry, point_columns
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import choose_layer
 from geoadj.io.table import Batches, Header, Request, Table, reporting_damage
@@ -25,6 +25,8 @@ class VectorTable(Table):
         self.name = f"{path} ({member})" if member else str(path)
         self._path = f"/vsizip/{{{path.absolute()}}}/{member}" if member else str(path.absolute())
         with self._library(strict=False) as pyogrio:
+            if kind == "shapefile" and not member:
+                _check_length(path.with_suffix(".shp"))
             layers = {
                 name: pyogrio.read_info(self._path, layer=name, encoding=self._encoding)
                 for name, _ in pyogrio.list_layers(self._path)
@@ -40,12 +42,10 @@ class VectorTable(Table):
         # A GeoPackage keeps its key apart from the fields, even if that is the points' id.
         self._key = info.get("fid_column") if info.get("fid_column") != "fid" else None
         names = [*self._fields, self._key] if self._key else self._fields
-        header = Header(names)
+        super().__init__(self.name, Header(names))
         if info["geometry_type"]:
-            header, self.geometry = with_geometry(names)
-        super().__init__(self.name, header)
-        # These two stand for an unknown system in a GeoPackage.
-        self.crs = None if "Undefined " in (info["crs"] or "")[:30] else info["crs"]
+            # A GeoPackage names an unknown system like this.
+            add_geometry(self, None if "Undefined " in (info["crs"] or "")[:30] else info["crs"])
         self.rows = info["features"] if info["features"] >= 0 else None
 
     def batches(self, request: Request) -> Batches:
@@ -92,3 +92,12 @@ class VectorTable(Table):
             for warning in seen if strict else ():
                 if "pyogrio" in warning.filename or warning.filename == __file__:
                     raise ValueError(warning.message)
+
+
+def _check_length(shapes: Path) -> None:
+    """GDAL reads the points that a file has lost as rows without a geometry."""
+    if shapes.exists():
+        with shapes.open("rb") as file:
+            stated = 2 * int.from_bytes(file.read(28)[24:], "big")
+        if shapes.stat().st_size < stated:
+            raise ValueError(f"{shapes.name} is shorter than its header says")

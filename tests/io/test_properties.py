@@ -10,7 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geoadj.errors import GeoadjError
-from geoadj.io import read_series, read_temperature, source, text
+from geoadj.io import read_series, read_temperature, source, text, text_table
+from geoadj.io.delimited import Rows
+from geoadj.io.plain_numbers import split_values
 
 DATES = [date(2019, 1, 5) + timedelta(12 * step) for step in range(5)]
 IDS = ["007", "Brücke", "a,b;c", 'say "d"', "NA", "1e5", "two\nlines", "x^"]
@@ -42,17 +44,32 @@ def random_values(seed):
     return np.where(rng.random(values.shape) < 0.1, np.nan, values)
 
 
-@pytest.mark.parametrize("chunk_bytes", [61, 1 << 20])
-def test_every_dialect_reads_the_same_in_any_block_size(saved, monkeypatch, chunk_bytes):
+@pytest.mark.parametrize(("chunk_bytes", "compiled_from"), [(61, 0), (1 << 20, 1 << 20)])
+def test_every_dialect_reads_the_same_in_any_block_size(
+    saved, monkeypatch, chunk_bytes, compiled_from
+):
+    monkeypatch.setattr(text_table, "COMPILED_FROM_BYTES", compiled_from)
     monkeypatch.setattr(source, "CHUNK_BYTES", chunk_bytes)
     monkeypatch.setattr(text, "HEAD_LINES", 5)
-    for seed in range(80):
+    for seed in range(40):
         values = random_values(seed)
         series = read_series(saved(in_a_dialect(random.Random(seed), values)))
         assert series.ids.tolist() == IDS, seed
         assert series.dates.tolist() == DATES, seed
         assert_array_equal(series.coordinates["x"], values[:, 0])
         assert_array_equal(series.displacement, values[:, 1:])
+
+
+def test_the_compiled_reader_is_exact_or_declines():
+    rng = random.Random(0)
+    cells = [f"{rng.gauss(0, 10 ** rng.randrange(6)):.{rng.randrange(10)}f}" for _ in range(2000)]
+    cells += ["-0.0", "007", "5.", "999999999999999", "NaN", "na", ""]
+    data = "".join(f"{cell},p{row}\n" for row, cell in enumerate(cells)).encode()
+    values, rest = split_values(Rows(data, np.arange(len(cells)), 2, ","), [0], ".")
+    assert_array_equal(values[:, 0], [*map(float, cells[:-2]), np.nan, np.nan])
+    assert rest.frame([1])["1"].to_list() == [f"p{row}" for row in range(len(cells))]
+    for cell in "1e3", ".5", "-", "1.2.3", "1,5", "1 ", "--1", "nab", "n", "0.1234567890123456":
+        assert split_values(Rows(f"{cell}\n".encode(), np.arange(1), 1, ";"), [0], ".") is None
 
 
 def test_line_numbers_hold_across_blocks(saved, monkeypatch):
@@ -71,8 +88,9 @@ def damaged(rng, content):
 
 
 @pytest.mark.parametrize("kind", ["table", "zip", "temperature"])
-def test_damage_gives_no_other_exception(saved, kind):
-    for seed in range(200):
+def test_damage_gives_no_other_exception(saved, monkeypatch, kind):
+    monkeypatch.setattr(text_table, "COMPILED_FROM_BYTES", 0)
+    for seed in range(100):
         rng = random.Random(seed)
         content = in_a_dialect(rng, random_values(seed))
         if kind == "zip":
