@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from geoadj.io.formulas import guard
-from geoadj.io.writer import Block, Writer, as_polars, decoded, is_coded, kind_of
+from geoadj.io.writer import Block, Frames, Writer, as_polars, is_coded, kind_of
 
 
 class CsvWriter(Writer):
@@ -16,6 +16,7 @@ class CsvWriter(Writer):
 
     def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:
         self._file = resources.enter_context(path.open("wb"))
+        self._frames = Frames(_cells)
         header = _quoted(pl.Series(list(map(str, first.columns))))
         self._file.write(",".join(header).encode() + b"\n")
         self._file.flush()  # polars writes past Python's buffer
@@ -23,8 +24,7 @@ class CsvWriter(Writer):
     def write(self, block: Block) -> None:
         whole = Block({name: _days_if_whole(column) for name, column in block.columns.items()})
         for columns in whole.pieces():
-            cells = {str(index): _cells(column) for index, column in enumerate(columns.values())}
-            pl.DataFrame(cells).write_csv(
+            self._frames.of(columns).write_csv(
                 self._file, include_header=False, quote_style="never", datetime_format="%FT%T%.f"
             )
 
@@ -40,8 +40,6 @@ def _days_if_whole(column: Any) -> Any:
 
 
 def _cells(column: Any) -> pl.Series:
-    if is_coded(column):
-        return decoded(_cells(column.labels), column.codes)
     series = as_polars(column)
     return _quoted(series) if series.dtype == pl.String else series
 

@@ -14,7 +14,7 @@ import polars as pl
 
 from geoadj.errors import InputError
 from geoadj.extras import require
-from geoadj.io.writer import SIGN, Block, Writer, as_polars, kind_of
+from geoadj.io.writer import SIGN, Block, Frames, Writer, as_polars, kind_of
 
 _MOST_COLUMNS = 1998
 _UNDEFINED, _CUSTOM = -1, 100_000
@@ -72,6 +72,7 @@ class GeoPackageWriter(Writer):
         self._system = system[1] if system else _UNDEFINED
         self._rows, self._low, self._high = 0, np.full(2, np.nan), np.full(2, np.nan)
         *fields, self._key, self._geometry = _distinct([*map(str, first.columns), "fid", "geom"])
+        self._frames = Frames(_as_field)
         self._index = f"rtree_{self._layer}_{self._geometry}"
         kinds = (_TYPES.get(kind, kind.upper()) for kind in map(kind_of, first.columns.values()))
         columns = ", ".join(f"{_name(f)} {kind}" for f, kind in zip(fields, kinds, strict=True))
@@ -97,7 +98,11 @@ class GeoPackageWriter(Writer):
             points["x"], points["y"] = x, y
             blobs = points.view(f"V{_POINT.itemsize}").astype(object)
             blobs[~placed] = None
-            values = [keys.tolist(), blobs.tolist(), *map(_as_values, columns.values())]
+            values = [
+                keys.tolist(),
+                blobs.tolist(),
+                *self._frames.of(columns).to_dict(as_series=False).values(),
+            ]
             boxes = [column[placed].tolist() for column in (keys, x, x, y, y)]
             with _as_os_error():
                 self._insert(self._layer, len(values), zip(*values, strict=True))
@@ -166,11 +171,11 @@ def _system(crs: str | None) -> tuple[str, int, str, int, str] | None:
     return system.name, code or _CUSTOM, "EPSG" if code else "NONE", code or _CUSTOM, text
 
 
-def _as_values(column: Any) -> list[Any]:
+def _as_field(column: Any) -> pl.Series:
     series = as_polars(column)
     if series.dtype.is_temporal():
         series = series.dt.to_string("%F" if series.dtype == pl.Date else "%FT%T%.3fZ")
-    return series.to_list()
+    return series
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geoadj._version import __version__
-from geoadj.io.writer import SIGN, Block, Writer, as_polars, is_coded
+from geoadj.io.writer import SIGN, Block, Frames, Writer, is_coded
 
 
 class ParquetWriter(Writer):
@@ -27,7 +26,8 @@ class ParquetWriter(Writer):
             **attrs.asdict(first.georeference),
             "units": {column: meaning["unit"] for column, meaning in meanings.items()},
         }
-        fields = _as_table(first.rows(slice(0))).schema
+        self._frames = Frames()
+        fields = self._table(first.rows(slice(0))).schema
         self._schema = pa.schema(
             [field.with_metadata(meanings.get(field.name, {})) for field in fields],
             metadata={"geoadj": json.dumps(about)},
@@ -40,7 +40,7 @@ class ParquetWriter(Writer):
 
     def write(self, block: Block) -> None:
         for columns in block.pieces():
-            table = _as_table(columns)
+            table = self._table(columns)
             alike = table.schema.equals(self._schema)
             self._writer.write_table(table if alike else table.cast(self._schema))
 
@@ -50,6 +50,5 @@ class ParquetWriter(Writer):
         finally:  # or it tries again, and complains, when it is collected
             self._writer.is_open = False
 
-
-def _as_table(columns: Mapping[str, Any]) -> Any:
-    return pl.DataFrame({str(name): as_polars(c) for name, c in columns.items()}).to_arrow()
+    def _table(self, columns: Mapping[str, Any]) -> Any:
+        return self._frames.of(columns).to_arrow().rename_columns(list(map(str, columns)))

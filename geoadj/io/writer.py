@@ -1,7 +1,7 @@
 """What every output format offers, and the blocks of rows that it is given."""
 
 import abc
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -96,9 +96,7 @@ def kind_of(column: Any) -> str:
 
 
 def as_polars(column: Any) -> pl.Series:
-    """With null for NaN, NaT, None, a masked value and a blank code."""
-    if is_coded(column):
-        return decoded(as_polars(column.labels), column.codes)
+    """With null for NaN, NaT, None and a masked value."""
     if isinstance(column, np.ma.MaskedArray):
         return as_polars(column.data).scatter(np.flatnonzero(column.mask), None)
     kind = kind_of(column)
@@ -109,9 +107,29 @@ def as_polars(column: Any) -> pl.Series:
     return pl.Series(native, nan_to_null=True)
 
 
-def decoded(labels: pl.Series, codes: NDArray[np.integer]) -> pl.Series:
-    """Each code's label, without a Python object for each row."""
-    return labels.clear(1).append(labels).rechunk().gather((codes + 1).astype(np.uint32))
+class Frames:
+    """Makes data frames of blocks, with no Python object for each row of a coded column."""
+
+    def __init__(self, convert: Callable[[Any], pl.Series] = as_polars) -> None:
+        self._convert = convert
+        self._decoders: dict[str, tuple[NDArray[Any], pl.Expr]] = {}
+
+    def of(self, columns: Mapping[str, Any]) -> pl.DataFrame:
+        """Columns are named by their place, since polars takes some names for patterns."""
+        series, decoders = {}, []
+        for place, column in enumerate(columns.values()):
+            series[str(place)] = (
+                pl.Series(column.codes) if is_coded(column) else self._convert(column)
+            )
+            if is_coded(column):
+                decoders.append(self._decoder(str(place), column.labels))
+        return pl.DataFrame(series).with_columns(decoders)
+
+    def _decoder(self, name: str, labels: NDArray[Any]) -> pl.Expr:
+        if name not in self._decoders or not np.array_equal(self._decoders[name][0], labels):
+            values = self._convert(labels).extend_constant(None, 1).rechunk()  # −1 is the last
+            self._decoders[name] = labels, pl.lit(values).gather(pl.col(name)).alias(name)
+        return self._decoders[name][1]
 
 
 def as_texts(column: NDArray[Any]) -> list[str | None]:
