@@ -40,6 +40,7 @@ _FEWEST_FOR_DATES = 30
 _CLIP = 3.5
 """Robust standard deviations beyond which a value is an outlier, and no evidence on its date."""
 
+_LATEST_DATES, _PLAINLY_NOISY = 3, 3.0
 _SIGNIFICANT = 3.0
 _PRIOR_SPREAD = 1.0
 """Of the logarithm of the correlation time. It decides only when the data are silent."""
@@ -232,4 +233,8 @@ def _date_variances(moments: _Moments, correlation_days: float, share: float) ->
     error = np.maximum(error, np.median(error[np.isfinite(error)]))
     with np.errstate(divide="ignore"):
         trusted = np.maximum(1 - (_SIGNIFICANT * error / excess) ** 2, 0.0)
-    return np.maximum(1 + trusted * excess / (typical + share), 0.1)
+    variances = np.maximum(1 + trusted * excess / (typical + share), 0.1)
+    # Motion that has just begun looks like noisy last dates, and is what users most need to see.
+    latest = variances[-_LATEST_DATES:]
+    latest[(latest > 1) & (latest < _PLAINLY_NOISY)] = 1.0
+    return variances

@@ -113,3 +113,13 @@ def test_two_steps_that_cancel_are_no_lasting_change():
     selection = select_models(series.replace(displacement=series.displacement + jumps), sigma=1)
     assert selection["model"].tolist() == ["linear+step+step"] * 3
     assert selection.lasting_change().tolist() == [False, True, True]
+
+
+def test_motion_that_has_just_begun_does_not_make_the_last_dates_noisy():
+    series = Simulator().scene(["linear"], 1500).series
+    values = series.displacement.copy()
+    values[::3, -2:] -= 5.0
+    values[::3, 60] -= 5.0
+    variances = select_models(series.replace(displacement=values)).noise.date_variances
+    assert variances[60] > 1.4
+    assert variances[-2:].tolist() == [1.0, 1.0]
