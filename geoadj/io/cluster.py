@@ -110,8 +110,8 @@ class Cluster:
         except Exception as error:
             if isinstance(error, CancelledError | OSError) or self.client.status != "running":
                 raise ClusterError(
-                    f"the connection to the Dask cluster at {self.address} was lost ({error}); "
-                    "check that it still runs, and start again"
+                    f"the connection to the Dask cluster at {self.address} was lost "
+                    f"({type(error).__name__}); check that it still runs, and start again"
                 ) from None
             if "deserializ" in str(error):
                 raise ClusterError(f"the cluster cannot load its tasks; {_SAME_VERSION}") from None

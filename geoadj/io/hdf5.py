@@ -6,7 +6,7 @@ from geoadj.errors import InputError
 from geoadj.io.array_options import refuse_all_but
 from geoadj.io.described_stream import DescribedStream
 from geoadj.io.description import Description, FileStream
-from geoadj.io.hdf5_grid import open_grid, opened, text
+from geoadj.io.hdf5_grid import attributes, open_grid, opened, text
 from geoadj.io.licsbas import describe_licsbas
 from geoadj.io.mintpy import describe_mintpy
 from geoadj.io.options import ReadOptions
@@ -23,7 +23,7 @@ def open_hdf5(path: FilePath, options: ReadOptions | None = None) -> FileStream:
             return open_grid(path, file, describe_mintpy(file, options), options)
         if kind in (None, "licsbas") and {"cum", "imdates"} <= names:
             return open_grid(path, file, describe_licsbas(file), options)
-        if kind not in (None, "geoadj") or text(file.attrs.get("format")) != "geoadj selection":
+        if kind not in (None, "geoadj") or attributes(file).get("format") != "geoadj selection":
             raise InputError(_why_not(names))
         refuse_all_but((), options, "a geoadj result")
     from geoadj.io.result_file import open_stored_series  # which loads the kernels

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from geoadj.insar.georeference import Georeference, Grid
 from geoadj.insar.series import TimeSeries
 from geoadj.io.array_options import ARRAY_OPTIONS, NoData, reading_from, refuse_all_but
 from geoadj.io.description import Description, FileStream
+from geoadj.io.hdf5_heaps import HeapCheckingFile
 from geoadj.io.options import MILLIMETRES, ReadOptions
 from geoadj.io.source import FilePath
 
@@ -25,10 +26,13 @@ _BEST_COMPRESSION = 2000  # gzip cannot exceed 1032
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[h5py.File]:
-    # Without a chunk cache, since every chunk is read once; shared file systems may lack locks.
-    with reading_from(path), h5py.File(path, "r", rdcc_nbytes=0, locking="best-effort") as file:
-        yield file
+def opened(path: FilePath, *, for_values: bool = False) -> Iterator[h5py.File]:
+    """Values are read directly, which is faster. Text must pass the check of its heaps."""
+    with reading_from(path), ExitStack() as stack:
+        if for_values:  # Every chunk is read once, and a shared file system may lack locks.
+            yield stack.enter_context(h5py.File(path, "r", rdcc_nbytes=0, locking="best-effort"))
+        else:
+            yield stack.enter_context(h5py.File(stack.enter_context(HeapCheckingFile(path)), "r"))
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:
@@ -42,6 +46,7 @@ def dataset(file: h5py.File, name: str) -> h5py.Dataset:
             f"{name} is a link, a group, or stored in other files, and those are not followed; "
             "copy its values into a plain dataset"
         )
+    _require_plain(found.id, name)
     claimed = max(found.nbytes, math.prod(found.chunks or ()) * found.dtype.itemsize)
     if claimed > max(slabs.SLAB_BYTES, _BEST_COMPRESSION * file.id.get_filesize()):
         raise InputError(
@@ -49,6 +54,19 @@ def dataset(file: h5py.File, name: str) -> h5py.Dataset:
             "it is damaged or was never filled"
         )
     return found
+
+
+def attributes(file: h5py.File) -> dict[str, str]:
+    """Those of the root, as text."""
+    for name in file.attrs:
+        _require_plain(file.attrs.get_id(name), name)
+    return {name: text(value) for name, value in file.attrs.items()}
+
+
+def _require_plain(stored: Any, name: str) -> None:
+    """A string whose type is damaged passes for a sequence, and reading that crashes libhdf5."""
+    if stored.get_type().get_class() == h5py.h5t.VLEN:
+        raise InputError(f"{name} holds ragged values, or is damaged; export the file again")
 
 
 def text(value: Any) -> str:
@@ -114,7 +132,7 @@ class GridStream(FileStream):
         return head
 
     def blocks(self) -> Iterator[TimeSeries]:
-        with opened(self.path) as file:
+        with opened(self.path, for_values=True) as file:
             for lines in self.slabs:
                 yield from self._read(file, lines)
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 import h5py
 
 from geoadj.errors import InputError
-from geoadj.io.hdf5_grid import GridProduct, number, text
+from geoadj.io.hdf5_grid import GridProduct, attributes, number
 from geoadj.io.options import MILLIMETRES, ReadOptions
 
 _GEOCODING = ("X_FIRST", "X_STEP", "Y_FIRST", "Y_STEP")
 
 
 def describe_mintpy(file: h5py.File, options: ReadOptions) -> GridProduct:
-    stated = {name: text(file.attrs[name]) for name in file.attrs}
+    stated = attributes(file)
     stated = {name: value for name, value in stated.items() if value.lower() not in ("", "none")}
 
     def numbers(*names: str) -> list[float]:

@@ -26,7 +26,7 @@ def written(tmp_path):
         with h5py.File(tmp_path / "in.h5", "w") as file:
             for name, values in datasets.items():
                 file.create_dataset(name, data=values, **storage if np.ndim(values) == 3 else {})
-            file.attrs.update({name: np.bytes_(str(v)) for name, v in dict(attributes).items()})
+            file.attrs.update({name: str(v) for name, v in dict(attributes).items()})
         return tmp_path / "in.h5"
 
     return write
@@ -149,6 +149,16 @@ def test_values_must_be_in_the_file(written, tmp_path, kind):
         else:
             file.create_dataset("cum", (12, 40_000, 40_000), "f4", chunks=True)
     with pytest.raises(InputError, match="never filled" if kind == "absurd" else "not followed"):
+        open_hdf5(path)
+
+
+def test_a_heap_of_strings_on_which_libhdf5_would_hang(written):
+    path = written(mintpy(), CORNER)
+    content = bytearray(path.read_bytes())
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 16] = bytes(16)
+    path.write_bytes(content)
+    with pytest.raises(FileError, match="heap of strings"):
         open_hdf5(path)
 
 
