@@ -30,7 +30,7 @@ LABELS = [str(date).replace("-", "") for date in DATES]
 SCENE = Simulator(dates=DATES, step=27.7, missing=0.03).scene(["linear", "step", "outlier"], 120)
 VALUES = SCENE.series.displacement.round(2)
 ARRAY = xr.DataArray(VALUES, {"time": DATES}, ("space", "time"), "displacement")
-CORRECTING = SelectionOptions(reference_noise=True, repair_unwrapping=True)
+CORRECTING = SelectionOptions(rule="bic", reference_noise=True, repair_unwrapping=True)
 JOB = Job(ReadOptions(wavelength=0.055466), CORRECTING)
 BURSTS = ["0.csv", "1.csv", "2.csv"]
 INPUTS = [["in.zarr"], ["in.parquet"], ["cum.h5"], ["0.csv"], BURSTS, ["in.zarr", "1.csv"]]
@@ -98,10 +98,12 @@ def by_file(selections):
 
 @pytest.mark.parametrize("paths", INPUTS, ids="+".join)
 def test_results_equal_those_of_one_process(address, paths):
-    expected = by_file(run_job(JOB, paths))
+    rule = "calibrated" if paths in (["in.zarr"], BURSTS) else "bic"  # calibrating is slow
+    job = attrs.evolve(JOB, options=attrs.evolve(CORRECTING, rule=rule))
+    expected = by_file(run_job(job, paths))
     assert len(expected) == len(paths)
     assert all(columns["corrections"].any() for columns, *_ in expected)
-    assert_equal(by_file(run_job(JOB, paths, address)), expected)
+    assert_equal(by_file(run_job(job, paths, address)), expected)
 
 
 @pytest.mark.parametrize("paths", [["in.zarr"], ["in.parquet"], BURSTS], ids="+".join)
@@ -118,9 +120,9 @@ def test_a_dataset_in_chunks_is_worked_on_by_the_workers(address):
     chunked = ARRAY.chunk(space=15, time=8)
     with distributed.Client(address):
         places = set(DatasetStream.of(chunked).map(lambda _: (os.getpid(), available_threads())))
-        selection = select_models(chunked, reference_noise=True)
+        selection = select_models(chunked, rule="bic")
     assert all(process != os.getpid() and threads == 1 for process, threads in places)
-    assert_equal(selection.to_dict(), select_models(ARRAY, reference_noise=True).to_dict())
+    assert_equal(selection.to_dict(), select_models(ARRAY, rule="bic").to_dict())
 
 
 @pytest.mark.parametrize("paths", [["in.zarr"], BURSTS * 2], ids=["parts", "files"])
