@@ -25,6 +25,7 @@ DATES = [str(date).replace("-", "") for date in SIMULATOR.dates]
 SIGNALS = ["seasonal", "exponential", "breakpoint", "step", "outlier"]
 MOSTLY_STEADY = ["linear"] * 45 + SIGNALS
 SIGMA = ("--sigma", "3")
+SMALL_LIBRARY = ("--rule", "ratio", "--terms", "exponential,step")
 
 # A child's peak memory starts at its parent's, so a small process stands between the two.
 MEASURE = """
@@ -114,6 +115,8 @@ def against_polars(source, repeats, most):
         yield report(f"to {suffix}, s", min(seconds))
         yield report(f"to {suffix}, times polars.read_csv", min(seconds) / reading, most)
         yield report(f"to {suffix}, peak GB", max(peaks), MOST_GB)
+    seconds, _ = select(source, ".csv", SIGMA + SMALL_LIBRARY)
+    yield report(f"to .csv with {' '.join(SMALL_LIBRARY)}, times", seconds / reading)
 
 
 def growth(source, write, points, suffix):

@@ -1,5 +1,6 @@
 """File to file, for the commands that give each point a model."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -18,7 +19,6 @@ from geoadj.insar.kinematics.summary import Summary
 from geoadj.io.jobs import Job, run_job
 from geoadj.io.options import ReadOptions
 from geoadj.io.output_tables import SeriesTable, corrections_block, result_block
-from geoadj.io.read import open_series
 from geoadj.io.several_inputs import SeveralInputs
 from geoadj.io.write import Output, open_outputs, writer_for
 from geoadj.io.writer import Block
@@ -92,9 +92,11 @@ def _survey(
     """Refuse what the start of each input shows cannot be written. Gives the points, if known."""
     writers = {kind: writer_for(path) for kind, path in paths.items()}
     looks = len(sources) > 1 or any(writer.needs_georeference for writer in writers.values())
+    if not looks and not sys.stderr.isatty():  # nobody sees the count, and opening may be slow
+        return None, None
     counts, heads = [], []
     for source in sources:
-        stream = open_series(source, job.reading)
+        stream = job._open(source)
         counts.append(stream.points)
         if looks:  # by indices, since an empty slice would keep the whole first block alive
             heads.append(stream.head().take([]))

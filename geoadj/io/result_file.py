@@ -12,7 +12,8 @@ from geoadj.errors import FileError, GeoadjError, InputError
 from geoadj.insar.georeference import Georeference, Grid
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
-from geoadj.io.result_tree import load_array, load_tree, member
+from geoadj.io.hdf5_heaps import HeapCheckingFile
+from geoadj.io.result_tree import load_array, load_tree, member, text_checksum
 from geoadj.io.source import FilePath
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class _StoredSeries(SeriesStream):
             yield self._read(slice(part.start, part.stop))
 
     def _read(self, rows: slice) -> TimeSeries:
-        with _opened(self.path) as file:
+        with _opened(self.path, checks_text=False) as file:
             series = _series(file, rows)
             corrected = "unwrapping" in file or "settings/reference_noise" in file
         note = "Format: geoadj result" + "; its series are the corrected ones" * corrected
@@ -87,7 +88,7 @@ class _StoredSeries(SeriesStream):
 
 
 @contextmanager
-def _opened(path: FilePath) -> Iterator[Any]:
+def _opened(path: FilePath, checks_text: bool = True) -> Iterator[Any]:
     import h5py
 
     try:
@@ -99,7 +100,7 @@ def _opened(path: FilePath) -> Iterator[Any]:
     try:
         if not h5py.is_hdf5(path):
             raise (refusal := foreign)
-        with h5py.File(path, "r", rdcc_nbytes=0) as file:
+        with HeapCheckingFile(path) as raw, h5py.File(raw, "r", rdcc_nbytes=0) as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise (refusal := foreign)
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -108,6 +109,8 @@ def _opened(path: FilePath) -> Iterator[Any]:
                     f"{FORMAT_VERSION}; update it with: pip install --upgrade geoadj"
                 )
                 raise refusal
+            if checks_text and text_checksum(file) != file.attrs["text_checksum"]:
+                raise InputError("a name or a unit has changed")
             yield file
     except Exception as error:  # damage shows as any error of h5py, numpy or a validator
         if error is refusal or isinstance(error, MemoryError):

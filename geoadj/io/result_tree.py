@@ -3,6 +3,7 @@
 Every dataset has a checksum. Text has a fixed width, since HDF5 checks no other kind.
 """
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
@@ -38,6 +39,17 @@ def load_tree(group: Any) -> dict[str, Any]:
     for name, item in group.items():
         tree[unquote(name)] = load_array(item) if hasattr(item, "dtype") else load_tree(item)
     return tree
+
+
+def text_checksum(group: Any) -> int:
+    """Of the text attributes below a group, which HDF5 keeps in a heap without a checksum."""
+    texts: list[str] = []
+
+    def collect(path: str, item: Any) -> None:
+        texts.extend(f"{path}/{key}={v}" for key, v in item.attrs.items() if isinstance(v, str))
+
+    group.visititems(collect)
+    return zlib.crc32("\n".join(sorted(texts)).encode(errors="replace"))
 
 
 def append(group: Any, name: Any, values: NDArray[Any]) -> Any:

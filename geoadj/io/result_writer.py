@@ -17,7 +17,7 @@ from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.io.destination import signals_deferred
 from geoadj.io.result_file import FORMAT, FORMAT_VERSION
 from geoadj.io.result_settings import estimates_tree, settings_tree, unwrapping_tree
-from geoadj.io.result_tree import append, member, store_tree
+from geoadj.io.result_tree import append, member, store_tree, text_checksum
 from geoadj.io.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded
 
 
@@ -107,6 +107,7 @@ class ResultWriter(Writer):
                 store_tree(self._file["columns"][member(name)], description)
             append(self._file["series"], "notes", np.array(self._notes, str))
             self._file["series/displacement"].attrs["unit"] = "mm"
+            self._file.attrs["text_checksum"] = text_checksum(self._file)
             self._file.close()
         self._raw.close()
 

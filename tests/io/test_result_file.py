@@ -210,7 +210,8 @@ def test_other_hdf5_files_are_refused(stored, saved, read, change, message):
 
 def test_damage_is_refused_or_harmless(stored, saved, tmp_path):
     content, expected = stored.read_bytes(), read_selection(stored)
-    for path in (saved(content[:-100], "cut.h5"), saved("id,x"), tmp_path / "absent.h5"):
+    moved = saved(content.replace(b"EPSG:3035", b"EPSG:3034"), "moved.h5")
+    for path in (saved(content[:-100], "cut.h5"), moved, saved("id,x"), tmp_path / "absent.h5"):
         with pytest.raises(GeoadjError, match=path.name):
             read_selection(path)
     refused = 0
