@@ -34,6 +34,14 @@ def test_every_arrangement_gives_the_selection_of_the_series(data, expected):
     assert_equal(select_models(data, rule="bic", reference_noise=True).to_dict(), expected)
 
 
+def test_a_point_alone_in_its_chunk_gets_the_same_last_bit():
+    alone, whole = (
+        fit_model(data, "exponential+seasonal", sigma=2.0).to_dict()
+        for data in (ARRAY.chunk(space=1), SERIES)
+    )
+    assert_equal(alone, whole)
+
+
 def test_a_raster_keeps_its_cells():
     cube = xr.DataArray(
         SERIES.displacement.T.reshape(30, 4, 6),

@@ -125,5 +125,7 @@ class Term(Composable, abc.ABC):
 
 def propagated_std(gradient: Sequence[Any], covariance: Floats) -> Floats:
     """Standard deviation of a function of a term's parameters, for each point."""
-    slopes = np.array(np.broadcast_arrays(*gradient))
-    return np.sqrt(np.maximum(np.einsum("ip,ijp,jp->p", slopes, covariance, slopes), 0.0))
+    # Not einsum, whose order of summing, and so its last bit, depends on the number of points.
+    pairs = np.ndindex(covariance.shape[:2])
+    variance = sum(gradient[i] * covariance[i, j] * gradient[j] for i, j in pairs)
+    return np.sqrt(np.maximum(variance, 0.0))
