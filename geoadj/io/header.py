@@ -31,10 +31,16 @@ def find_header(name: str, readings: Sequence[Sequence[Header]], options: ReadOp
     if wide and dates > 2 and not options.wants_long:
         return wide
     for rows in readings:
-        if found := stamps_header(rows) or _long_header(rows, options.date_column):
+        if found := stamps_header(name, rows) or _long_header(rows, options.date_column):
             return found
     if wide:
         return wide
+    # A long table with unreadable dates gets as far as the error that names the cell.
+    for row in (rows[0] for rows in readings if rows):
+        if len(row.names) > 2 and as_label(options.date_column or "date") in map(
+            as_label, row.names
+        ):
+            return row
     first = next((rows[0].separator.join(rows[0].names) for rows in readings if rows), "")
     raise InputError(f"{name}: " + NO_DATES.format(f"it starts with {first[:60]!r}"))
 

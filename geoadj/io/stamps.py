@@ -6,6 +6,7 @@ from datetime import date
 
 import attrs
 
+from geoadj.errors import InputError
 from geoadj.io.numbers import MISSING, is_number
 from geoadj.io.product import Having, Product
 from geoadj.io.table import Header
@@ -18,7 +19,7 @@ _NAMES = ("longitude", "latitude", "stamps_velocity")
 STAMPS = Product("stamps", "a StaMPS export", Having(set(_NAMES)), unit="mm")
 
 
-def stamps_header(rows: Sequence[Header]) -> Header | None:
+def stamps_header(name: str, rows: Sequence[Header]) -> Header | None:
     """The row of the dates, with the names that its columns would have in a wide table."""
     for row in rows:
         cells = list(row.names)
@@ -27,6 +28,12 @@ def stamps_header(rows: Sequence[Header]) -> Header | None:
         if len(cells) < 5 or not all(is_number(c) or c.lower() in MISSING for c in cells[:3]):
             continue
         days = [_DAY_NUMBER.fullmatch(cell) for cell in cells[3:]]
+        if not all(days) and rows[0].names[0].startswith("export_res"):
+            column = 3 + days.index(None)
+            raise InputError(
+                f"{name}, line {row.line}, column {column + 1}: {cells[column][:40]!r} is no day "
+                "number; a StaMPS export has its dates in this row, such as 735928"
+            )
         if not all(days):
             return None  # the data has begun
         dates = [date.fromordinal(int(day[1]) - _DAYS_BEFORE_YEAR_ONE) for day in days if day]

@@ -145,12 +145,13 @@ class Table(abc.ABC):
         """The batch after ``done`` rows, of a format whose columns have types of their own."""
         plain = []
         for index, cells in columns.items():
-            if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Duration):
+            kept = cells.dtype.is_numeric() or cells.dtype == pl.Null
+            try:
+                plain.append((cells if kept else cells.cast(pl.String)).alias(str(index)))
+            except pl.exceptions.PolarsError:
                 raise self.header_error(
                     f"the column holds {cells.dtype}, not numbers or text; convert it", index
-                )
-            kept = cells.dtype.is_numeric() or cells.dtype == pl.Null
-            plain.append((cells if kept else cells.cast(pl.String)).alias(str(index)))
+                ) from None
         frame = pl.DataFrame(plain)
         return Batch(frame, np.arange(done + 1, done + 1 + frame.height))
 

@@ -158,6 +158,8 @@ def test_stamps(saved):
         assert series.dates.tolist() == [date(2014, 11, 26), date(2014, 12, 20)]
         assert series.displacement.tolist() == [[2.6, -2.3]]
         assert series.coordinates["latitude"].tolist() == [32.07]
+    with pytest.raises(InputError, match=r"line 2, column 5: 'x' is no day number"):
+        read_series(saved(title + rows.replace("735952", "x")))
 
 
 def test_stmtools_is_in_metres_unless_the_values_deny_it(saved):
@@ -203,6 +205,7 @@ def test_long_tables(saved, text, options):
         ("id,date,value\na,20190105,1\na,soon,1\n", "line 3, column 2 .*not a date"),
         ("id,date,value\na,20190105,1\n,20190117,1\n", "line 3, column 1 .*no id"),
         ("id,date,value\na,20190105,1\na,20190117,-999\n", "line 3, column 3 .*--no-data"),
+        ("id,date,value\na,43470,1\n", "line 2, column 2 .*'43470' is not a date"),
         ("id,date,value\na,05/01/2019,1\n", "--date-order"),
         ("id,date,u,v\na,20190105,1,2\n", "u, v.*--value-column"),
         ("date,value\n20190105,1\n", "--id-column"),
@@ -222,6 +225,12 @@ def test_pandas_index_and_timestamps():
     assert frame.to_numpy().tolist() == [[1, 2]]
     with pytest.raises(InputError, match="TimeSeries"):
         read_series(frame.to_numpy())
+
+
+@pytest.mark.parametrize("cell", [[1.0], {"a": 1}, b"\xff", timedelta(1), object(), True])
+def test_a_column_of_another_type_is_refused(cell):
+    with pytest.raises(InputError, match="column 1"):
+        read_series(pl.DataFrame({"20190105": [cell]}))
 
 
 def test_a_callers_frame_is_not_changed():
