@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 
-.PHONY: demo test lint validate benchmark
+.PHONY: demo test lint validate benchmark benchmark-size
 
 # The stamp is written last, so that an interrupted install is taken up again.
 .venv/installed: pyproject.toml
@@ -33,3 +33,6 @@ validate: .venv/installed
 
 benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark
+
+benchmark-size: .venv/installed
+	$(BIN)/python -m validation.benchmark_size

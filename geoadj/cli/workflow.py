@@ -96,7 +96,7 @@ def _survey(
         return None, None
     counts, heads = [], []
     for source in sources:
-        stream = job._open(source)
+        stream = job.open(source)
         counts.append(stream.points)
         if looks:  # by indices, since an empty slice would keep the whole first block alive
             heads.append(stream.head().take([]))

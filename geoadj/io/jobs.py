@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from geoadj.errors import InputError
 from geoadj.insar import Selection, SelectionOptions, SeriesStream, select_blocks
 from geoadj.io.array_options import NeedlessOptionError
 from geoadj.io.cluster import Cluster, ClusterStream, connect
@@ -28,19 +29,24 @@ class Job:
     temperature_file: FilePath | None = None
 
     def selections(self, path: FilePath, cluster: Cluster | None = None) -> Iterator[Selection]:
-        stream = self._open(path)
-        return self._select(ClusterStream(stream, cluster) if cluster else stream)
+        stream = self.open(path)
+        return self._select(ClusterStream(stream, cluster) if cluster else stream, path)
 
-    def _select(self, stream: SeriesStream) -> Iterator[Selection]:
+    def _select(self, stream: SeriesStream, path: FilePath) -> Iterator[Selection]:
         options = self.options
         if self.temperature_file is not None:
             shared = {name: getattr(self.reading, name) for name in _ALSO_FOR_TEMPERATURE}
             dates = stream.head().dates
             celsius = read_temperature(self.temperature_file, dates, ReadOptions(**shared))
             options = attrs.evolve(options, temperature=celsius)
-        return select_blocks(stream, options, model=self.model)
+        try:
+            return select_blocks(stream, options, model=self.model)
+        except InputError as error:
+            if Path(path).name not in str(error):  # the analysis does not know its file
+                error.args = (f"{path}: {error}",)
+            raise
 
-    def _open(self, path: FilePath) -> SeriesStream:
+    def open(self, path: FilePath) -> SeriesStream:
         try:
             return open_series(path, self.reading)
         except NeedlessOptionError:
@@ -50,8 +56,8 @@ class Job:
 
     def _as_one_task(self, path: FilePath) -> list[Selection] | None:
         """None for a file that is in parts, which may be too large for one worker."""
-        stream = self._open(path)
-        return None if len(stream.parts()) > 1 else list(self._select(stream))
+        stream = self.open(path)
+        return None if len(stream.parts()) > 1 else list(self._select(stream, path))
 
 
 def run_job(

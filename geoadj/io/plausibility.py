@@ -21,6 +21,9 @@ def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
     >>> find_no_data_code(np.array([[-990.0, -999.0], [1.5, -999.0]]))
     (1, 1)
     """
+    flat = values.ravel(order="K")
+    if not max(np.fmax.reduce(flat, initial=0), -np.fmin.reduce(flat, initial=0)) >= min(_CODES):
+        return None
     large = (values >= min(_CODES)) | (values <= -min(_CODES))
     candidates = np.flatnonzero(large.any(axis=1))
     values, suspect = values[candidates], large[candidates]

@@ -15,7 +15,7 @@ from geoadj.io.limits import ANY_RATIO_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BY
 
 FilePath = str | os.PathLike[str]
 
-CHUNK_BYTES = 8 << 20
+CHUNK_BYTES = 16 << 20
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 
 _QUICK_CHUNK_BYTES = 1 << 20

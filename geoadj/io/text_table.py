@@ -70,7 +70,9 @@ def open_text_table(path: FilePath, options: ReadOptions) -> TextTable:
 
 def _as_batch(rows: Rows, request: Request, notes: tuple[str, ...]) -> Batch:
     # Only a process that analyses has numba loaded; one that just reads is spared its import.
-    if request.values and len(rows.data) >= COMPILED_FROM_BYTES and "numba" in sys.modules:
+    numba = sys.modules.get("numba")
+    compiles = numba is not None and not getattr(getattr(numba, "config", 0), "DISABLE_JIT", 1)
+    if request.values and len(rows.data) >= COMPILED_FROM_BYTES and compiles:
         from geoadj.io.plain_numbers import split_values
 
         if found := split_values(rows, request.values, request.decimal):

@@ -2,6 +2,7 @@ import contextlib
 import csv
 import io
 import random
+import re
 import zipfile
 from datetime import date, timedelta
 
@@ -103,3 +104,17 @@ def test_damage_gives_no_other_exception(saved, monkeypatch, kind):
         path = saved(damaged(rng, content))
         with contextlib.suppress(GeoadjError):
             read_temperature(path, DATES) if kind == "temperature" else read_series(path)
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_short_cells_are_read_as_python_reads_them_or_left_to_polars(mark):
+    random, read = np.random.default_rng(5), 0
+    letters = [*"0123456789" * 3, *".,--+e /:é"]
+    for _ in range(4000):
+        cell = "".join(random.choice(letters, random.integers(1, 11)))
+        found = split_values(Rows(f"some point;{cell}\n".encode(), np.arange(1), 2, ";"), [1], mark)
+        assert (found is not None) == bool(re.fullmatch(rf"-?\d+(\{mark}\d*)?", cell)), cell
+        if found:
+            assert found[0][0, 0] == float(cell.replace(",", "."))
+            read += 1
+    assert read > 1000

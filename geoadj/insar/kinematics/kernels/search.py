@@ -38,6 +38,9 @@ from geoadj.insar.kinematics.kernels.state import (
 _REACH = 8.0
 """A model whose T is within this of taking the lead is worth climbing from."""
 
+_SIGN = 5.0
+"""If no single term comes within this of its threshold, curved trends are not combined further."""
+
 _LINEARISATION_SLACK = 2.0
 _MAX_CLIMBS = 64
 
@@ -65,6 +68,8 @@ def explore(job: Job, tables: Tables) -> None:
     best_curved = NONE
     for base in range(job.bases):
         model = model_with(job, base, NONE, NONE)
+        if best_curved >= 0 and _combines_curve(job, base) and not _any_sign(job, fits):
+            continue
         square_sum = fit(job, tables, base, NONE, NONE) if base else job.square_sum[job.columns]
         if square_sum == np.inf:
             continue
@@ -74,8 +79,23 @@ def explore(job: Job, tables: Tables) -> None:
             _add_event(job, tables, base, NONE)
         elif best_curved < 0 or fits[model].score > fits[best_curved].score:
             best_curved = model
-    if job.families and best_curved >= 0:
+    if job.families and best_curved >= 0 and _any_sign(job, fits):
         _vary(job, tables, best_curved, NONE)
+
+
+@kernel
+def _any_sign(job: Job, fits: Array) -> bool:
+    """Whether some model so far beats steady state or comes close. Most points show no sign."""
+    if job.leader > 0 or job.second < 0 or job.forced >= 0:
+        return True
+    return shortfall(job, fits[job.second], fits[job.second].score, 0.0) < _SIGN
+
+
+@kernel
+def _combines_curve(job: Job, base: int) -> bool:
+    """Whether a base has a non-linear term, and yet another term beyond those of steady state."""
+    terms = job.base_terms[base] >> job.steady_size
+    return not is_linear(job, base) and terms & (terms - 1) != 0
 
 
 @kernel
