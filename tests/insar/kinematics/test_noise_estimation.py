@@ -123,3 +123,9 @@ def test_motion_that_has_just_begun_does_not_make_the_last_dates_noisy():
     variances = select_models(series.replace(displacement=values)).noise.date_variances
     assert variances[60] > 1.4
     assert variances[-2:].tolist() == [1.0, 1.0]
+
+
+def test_a_curve_and_a_step_that_hide_each_other_do_not_pass_as_noise():
+    scene = Simulator(step=12.0).scene(["linear", "linear", "exponential+step"], 1500)
+    found = select_models(scene.series)["model"] == scene.models
+    assert found[2::3].mean() > 0.9

@@ -85,8 +85,11 @@ def explore(job: Job, tables: Tables) -> None:
 
 @kernel
 def _any_sign(job: Job, fits: Array) -> bool:
-    """Whether some model so far beats steady state or comes close. Most points show no sign."""
-    if job.leader > 0 or job.second < 0 or job.forced >= 0:
+    """Whether some model so far beats steady state or comes close. Most points show no sign.
+
+    Noise that is estimated may have swallowed the sign, so then the answer is always yes.
+    """
+    if job.leader > 0 or job.second < 0 or job.forced >= 0 or not job.variance > 0:
         return True
     return shortfall(job, fits[job.second], fits[job.second].score, 0.0) < _SIGN
 
