@@ -25,6 +25,7 @@ def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
     if not max(np.fmax.reduce(flat, initial=0), -np.fmin.reduce(flat, initial=0)) >= min(_CODES):
         return None
     large = (values >= min(_CODES)) | (values <= -min(_CODES))
+    large &= np.isfinite(values)  # infinity cannot pass for motion: its point gets a status
     candidates = np.flatnonzero(large.any(axis=1))
     values, suspect = values[candidates], large[candidates]
     size = np.abs(values)

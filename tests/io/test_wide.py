@@ -105,7 +105,7 @@ def test_date_spellings(saved, names, order, expected):
         ("id;20190105;20190117\na;1,5;1.234\n", "line 2, column 3 .*decimal mark"),
         (HEADER + "a,1,2\n" + HEADER, "line 3, .*header is repeated"),
         (HEADER + "a,1,2\nb,-9999,2\n", "line 3, column 2 .*--no-data=-9999"),
-        (HEADER + "a,1,inf\n", "line 2, column 3 .*--no-data=inf"),
+        (HEADER + "a,1,3e38\n", "line 2, column 3 .*--no-data=3e"),
         (HEADER + "a,0.001,0.004\n", "metres.*--unit"),
         ("Displacement in cm\n" + HEADER + "a,1,2\n", "line 1: .*--unit"),
         ((HEADER + "Мост,1,2\n").encode("cp1251"), "line 2, column 1 .*garbled.*--encoding"),
@@ -143,3 +143,8 @@ def test_a_bad_option_names_its_flag(name):
 def test_import_leaves_numba_out():
     code = "import sys, geoadj.io; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_an_infinite_value_does_not_stop_the_reading(saved):
+    series = read_series(saved(HEADER + "a,1,inf\nb,1,2\nc,-inf,inf\nd,3,1\n"))
+    assert series.displacement.tolist() == [[1, np.inf], [1, 2], [-np.inf, np.inf], [3, 1]]
