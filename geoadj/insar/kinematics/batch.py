@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.errors import CovarianceError, InputError
+from geoadj.insar.kinematics.compilation import fill_cache
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.kernels.points import select_block
@@ -55,6 +56,7 @@ class Batch:
         keep_statistics: bool = False,
     ) -> state.Output:
         """``noise`` is σ and the mix, for all points or each; NaN and −1 have them estimated."""
+        fill_cache()
         points, layout = len(displacement), self.layout
         sigmas = np.broadcast_to(noise[0], points)
         mixes = np.broadcast_to(noise[1] if len(self.noise.shares) > 1 else 0, points)

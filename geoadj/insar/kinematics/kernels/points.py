@@ -251,4 +251,5 @@ def _block_loop(sources: str) -> Callable[..., int]:
 
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-select_block = _block_loop(hashlib.sha256(_SOURCES).hexdigest())
+SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()
+select_block = _block_loop(SOURCE_DIGEST)
