@@ -95,3 +95,11 @@ def test_temperatures_with_dates_need_no_order(dated):
     assert fit["temperature"][0] == pytest.approx(0.4, abs=0.01)
     with pytest.raises(GeoadjError, match=str(dates[0])):
         fit_model(shuffled, "temperature", temperature=dated(dates[1:], scene.temperature[1:]))
+
+
+def test_no_digit_depends_on_the_points_before(uneven_dates):
+    scene = Simulator(dates=uneven_dates(20)).scene(["step+outlier", "exponential+step"], 3000)
+    forward = select_models(scene.series, sigma=1.0)
+    backward = select_models(scene.series.take(slice(None, None, -1)), sigma=1.0, block_size=7)
+    for name in forward.columns:
+        np.testing.assert_array_equal(backward[name][::-1], forward[name], err_msg=name)

@@ -36,6 +36,10 @@ def activate(job: Job, tables: Tables, white: Array, mix: int) -> None:
         _prepare(job, tables)
     if not job.has_data[job.slot]:
         job.has_data[job.slot] = 1
+        # Which of two events is cached decides a rounding, so no point may inherit another's.
+        job.next_cached = 0
+        for place in range(CACHED_EVENTS):
+            job.cached_event[job.slot, place] = NONE
         _tabulate(job, tables, job.own_atom)
 
 
@@ -59,8 +63,6 @@ def _prepare(job: Job, tables: Tables) -> None:
             gram[other, atom] = gram[atom, other]
         gram[job.own_atom + 1, atom] = gram[atom, atom]
     if job.families:
-        for place in range(CACHED_EVENTS):
-            job.cached_event[job.slot, place] = NONE
         event_norms(job, tables)
         for base in range(job.bases):
             if start_frame(job, gram, base):
