@@ -14,9 +14,8 @@ from geoadj.insar.kinematics.events import Breakpoint
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.noise import markov_noise
 from geoadj.insar.kinematics.timeline import Floats, Timeline
+from geoadj.insar.sensors import SENTINEL_1_WAVELENGTH
 from geoadj.insar.series import TimeSeries
-
-SENTINEL_1_WAVELENGTH = 0.055466
 
 
 def _every_eleven_days() -> Dates:

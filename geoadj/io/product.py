@@ -1,6 +1,6 @@
 """What is known about a producer's tables."""
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 
 import attrs
 
@@ -11,6 +11,7 @@ class Product:
 
     ``matches`` gets the labels of the columns that are no dates, and the dates' prefix. The rest
     is given only where the producer fixes it. ``crs`` is that of the easting and northing.
+    ``renamed`` gives the newer name of each column that had another in earlier releases.
     """
 
     key: str
@@ -19,6 +20,7 @@ class Product:
     unit: str | None = None
     wavelength: float | None = None
     crs: str | None = None
+    renamed: Mapping[str, str] = attrs.field(factory=dict, eq=False)
 
 
 @attrs.frozen
