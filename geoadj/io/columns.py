@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import attrs
 
 from geoadj.insar.georeference import Georeference
 from geoadj.io.dates import as_label
 from geoadj.io.options import ReadOptions
+from geoadj.io.product import Product
 from geoadj.io.table import Table
 
 # In order of preference: fid and objectid are row numbers that a GIS adds.
@@ -54,16 +56,17 @@ class PointColumns:
 
 
 def find_point_columns(
-    table: Table, names: Names, options: ReadOptions, product_crs: str | None
+    table: Table, names: Names, options: ReadOptions, product: Product
 ) -> PointColumns:
     id_column = _find_id(table, names, options.id_column)
     others = {index: as_label(name) for index, name in names.items() if index != id_column}
     axes = {i: m["axis"] for i, label in others.items() if (m := _COORDINATE.fullmatch(label))}
-    pair, crs, assumed = _find_position(table, names, axes, options, product_crs)
+    pair, crs, assumed = _find_position(table, names, axes, options, product.crs)
     coordinates = sorted({*axes, *(pair or ())} - {*(table.geometry or ())} | {*(pair or ())})
     kept: dict[bool, list[int]] = {False: [], True: []}
     for name in options.keep:
-        index = named_column(table, names, name.removesuffix(":text"), "--keep")
+        spelt = _in_this_release(name.removesuffix(":text"), names, product)
+        index = named_column(table, names, spelt, "--keep")
         if index in others and index not in coordinates:
             kept[name.endswith(":text")].append(index)
     taken = {*coordinates, *kept[False], *kept[True]}
@@ -88,6 +91,35 @@ def named_column(table: Table, names: Names, given: str, flag: str) -> int:
             f"there is no column {given!r}; the columns that {flag} can name are: {listed}"
         )
     return matches[0]
+
+
+def plain_name(name: str) -> str:
+    """One spelling for names that mean the same in any table.
+
+    >>> plain_name("LAT"), plain_name("Latitude"), plain_name("VEL")
+    ('lat', 'lat', 'vel')
+    """
+    name = name.lower()
+    return next((spellings[0] for spellings in _DEGREES if name in spellings), name)
+
+
+def _in_this_release(given: str, names: Names, product: Product) -> str:
+    """So that one --keep serves files from before and after a column was renamed."""
+    present = {name.lower() for name in names.values()}
+    other = {**product.renamed, **{new: old for old, new in product.renamed.items()}}
+    if given.lower() not in present and other.get(given.lower()) in present:
+        return other[given.lower()]
+    return given
+
+
+def _is_geographic(crs: str) -> bool:
+    """A code does not show it: EPSG:4647 is projected, and EPSG:7844 is in degrees."""
+    with suppress(ImportError):
+        import pyproj
+
+        with suppress(pyproj.exceptions.CRSError):
+            return bool(pyproj.CRS(crs).is_geographic)
+    return bool(_GEOGRAPHIC.match(crs))
 
 
 def _find_id(table: Table, names: Names, given: str | None) -> int | None:
@@ -116,12 +148,13 @@ def _find_position(
         )
     elif stated:
         pair = stated
-    elif (crs := options.crs or product_crs) and not _GEOGRAPHIC.match(crs):
+    elif not _is_geographic(options.crs) if options.crs else product_crs:
         pair = projected or plain
         if options.crs and degrees and not pair:
             raise table.header_error(
-                f"the table has only longitude and latitude, and --crs {crs[:40]} does not seem to "
-                "be in degrees; leave it out, or name the columns with --x-column and --y-column"
+                f"the table has only longitude and latitude, and --crs {options.crs[:40]} does not "
+                "seem to be in degrees; leave it out, or name the columns with --x-column and "
+                "--y-column"
             )
     else:
         pair = degrees or plain or projected if options.crs else degrees or projected or plain

@@ -1,7 +1,7 @@
 """The one parser of dates as files spell them, in headers and in cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import attrs
@@ -96,11 +96,14 @@ def parse_dates(texts: Sequence[DateText], order: str | None) -> Dates:
     >>> parse_dates([match_date("01/02/2019"), match_date("01/14/2019")], None)
     array(['2019-01-02', '2019-01-14'], dtype='datetime64[D]')
     """
-    inferred = order or _infer_order(texts)
+    # ymd says nothing about dates that end in their year, as a second file may have them.
+    year_last = {i: t for i, t in enumerate(texts) if t.is_open and len(t.fields[2]) == 4}
+    inferred = order or _infer_order(dict(enumerate(texts)))
+    own = dict.fromkeys(year_last, _infer_order(year_last)) if order == "ymd" else {}
     dates = []
     for index, text in enumerate(texts):
         try:
-            dates.append(_as_datetime(text, inferred))
+            dates.append(_as_datetime(text, own.get(index, inferred)))
         except (ValueError, KeyError):
             remedy = "correct it"
             if text.is_open or not text.fields[0].startswith(("19", "20")):
@@ -124,8 +127,8 @@ def parse_date_cells(cells: Sequence[str], order: str | None) -> Dates:
     return parse_dates([date for date in dates if date], order)
 
 
-def _infer_order(texts: Sequence[DateText]) -> str | None:
-    unsettled = {index: text for index, text in enumerate(texts) if text.is_open}
+def _infer_order(texts: Mapping[int, DateText]) -> str | None:
+    unsettled = {index: text for index, text in texts.items() if text.is_open}
     for index, text in unsettled.items():
         if len(text.fields[2]) < 4:
             raise DateError(
@@ -154,7 +157,8 @@ def _as_datetime(text: DateText, order: str | None) -> datetime:
     fields = text.fields
     if len(fields) == 1:
         digits = fields[0]
-        year_first = order is None or ("1900" <= digits[:4] < "2100" and digits[4:6] <= "12")
+        possible = "1900" <= digits[:4] < "2100" and digits[4:6] <= "12"
+        year_first = order in (None, "ymd") or possible
         cut = 4 if year_first else 2
         fields = digits[:cut], digits[cut : cut + 2], digits[cut + 2 :]
     if len(fields[0]) == 4 or (order == "ymd" and len(fields[2]) < 4):

@@ -9,6 +9,7 @@ from geoadj.io.table import Batches, Header, Request, Table
 
 class FrameTable(Table):
     kind = "data frame"
+    has_types = True
 
     def __init__(self, frame: Any) -> None:
         if isinstance(frame, pl.LazyFrame):

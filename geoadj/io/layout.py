@@ -1,7 +1,7 @@
 """What the columns of a table mean, judged by their names."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from geoadj.io.options import ReadOptions
 from geoadj.io.producers import LONG_TABLE, recognise_product
 from geoadj.io.product import Product
 from geoadj.io.table import Table
+from geoadj.io.units import unit_named
 
 _VALUE = re.compile(
     r"(los_|cumulative_)?(value|d|def|defo|deformation|dis|disp|displacement|los)(_los)?(_[cm]?m)?"
@@ -31,6 +32,7 @@ class Layout:
     """Column indices. A wide table has ``values`` in the order of its sorted ``dates``.
 
     A long table has one column of values, and its dates are in the ``date_column``.
+    ``unit`` is the one that the names state. ``strays`` lie among the dates without being one.
     """
 
     product: Product
@@ -40,6 +42,7 @@ class Layout:
     dates: Dates = attrs.field(factory=lambda: np.array([], "datetime64[D]"))
     date_column: int | None = None
     unnamed: list[int] = attrs.field(factory=list)
+    strays: list[int] = attrs.field(factory=list)
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -65,7 +68,7 @@ def _wide_layout(
     if len(block) > MAX_DATES:
         raise table.header_error(f"there are more than {MAX_DATES:,} dates; split the table")
     product = recognise_product(set(map(as_label, attributes.values())), label, options.format)
-    point = find_point_columns(table, attributes, options, product.crs)
+    point = find_point_columns(table, attributes, options, product)
     for index, name in attributes.items():
         if index not in point.used and _is_mistyped_date(name, label):
             raise table.header_error(
@@ -74,7 +77,8 @@ def _wide_layout(
                 index,
             )
     epochs, dates = _sorted_dates(table, block, options.date_order)
-    units = {date.unit for date in block.values()} - {None}
+    units = {date.unit for date in block.values()} | {None if label == "m" else unit_named(label)}
+    units -= {None}
     if len(units) > 1:
         raise table.header_error("the date columns name several units; convert them to one")
     # Values under a blank or a spreadsheet error beside the dates are an epoch that lost its date.
@@ -86,7 +90,19 @@ def _wide_layout(
         for index, name in attributes.items()
         if index in beside and (name.lower() in MISSING or re.fullmatch(r"#.*[!?#]", name))
     ]
-    return Layout(product, epochs, units.pop() if units else None, point, dates, unnamed=unnamed)
+    settled = {*unnamed, *point.kept, *point.kept_text}
+    strays = [index for index in _among_dates(attributes, block) if index not in settled]
+    unit = units.pop() if units else None
+    return Layout(product, epochs, unit, point, dates, unnamed=unnamed, strays=strays)
+
+
+def _among_dates(attributes: Names, block: DateBlock) -> list[int]:
+    """The columns between dates, but for those that recur with them, such as std_1, std_2."""
+    first, last = min(block), max(block)
+    stems = {i: re.sub(r"[\d_]|duplicated", "", as_label(name)) for i, name in attributes.items()}
+    # Counting runs keeps several overtyped headers side by side from passing for such a series.
+    runs = Counter(stem for index, stem in stems.items() if stems.get(index - 1) != stem)
+    return [i for i, stem in stems.items() if first < i < last and runs[stem] < len(block)]
 
 
 def _long_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
@@ -102,7 +118,7 @@ def _long_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
     if options.value_column:
         values = [named_column(table, others, options.value_column, "--value-column")]
     others = {index: name for index, name in others.items() if [index] != values}
-    point = find_point_columns(table, others, options, None)
+    point = find_point_columns(table, others, options, LONG_TABLE)
     if point.id is None:
         raise table.header_error("a table with one row a date needs ids; set --id-column")
     unused = [index for index, name in others.items() if name and index not in point.used]
@@ -116,8 +132,7 @@ def _long_layout(table: Table, names: Names, options: ReadOptions) -> Layout:
         f"Dates are from the column {names[dated[0]]} (--date-column), "
         f"and values from {names[values[0]]} (--value-column)."
     )
-    unit = re.search(r"(?:^|_)([cm]?m)$", labels[values[0]])
-    return Layout(LONG_TABLE, values, unit[1] if unit else None, point, date_column=dated[0])
+    return Layout(LONG_TABLE, values, unit_named(names[values[0]]), point, date_column=dated[0])
 
 
 def _choose_block(table: Table, blocks: dict[str, DateBlock], prefix: str | None) -> str:

@@ -78,7 +78,8 @@ class LongStream(TableStream):
         cells = np.concatenate(blocks)
         is_text = cells.dtype == object
         filled = np.flatnonzero(cells != "" if is_text else ~np.isnan(cells))
-        values = np.full(point.max() + 1, "" if is_text else np.nan, cells.dtype)
+        blank = "" if is_text else np.nan if cells.dtype.kind == "f" else 0  # integers have no gaps
+        values = np.full(point.max() + 1, blank, cells.dtype)
         values[point[filled[::-1]]] = cells[filled[::-1]]
         for row in filled[values[point[filled]] != cells[filled]][:1]:
             raise self.table.error(

@@ -37,6 +37,20 @@ def holds_numbers(cells: pl.Series) -> bool:
     return bool(filled) and all(map(_QUANTITY.fullmatch, filled))
 
 
+def holds_integers(cells: pl.Series) -> bool:
+    """Whether every cell is filled, and written as a whole number."""
+    if cells.has_nulls() or cells.dtype != pl.String:
+        return cells.dtype.is_integer() and not cells.has_nulls()
+    return bool(cells.str.contains(r"^[-+]?[0-9]+$").all())
+
+
+def holds_codes(cells: pl.Series) -> bool:
+    """Whether a cell has digits that a number would lose: leading zeros, or more than 15."""
+    if not (cells.dtype == pl.String or cells.dtype.is_integer()):
+        return False
+    return bool(cells.cast(pl.String).str.contains(r"^[-+]?(0[0-9]+|[0-9]{16,})$").any())
+
+
 @attrs.frozen
 class NumberReader:
     """Reads the number columns of a table, with one decimal ``mark`` in all its batches."""

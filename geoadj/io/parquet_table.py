@@ -34,6 +34,7 @@ class _Piece:
 
 class ParquetTable(Table):
     kind = "Parquet"
+    has_types = True
 
     def __init__(self, path: Path) -> None:
         self._pieces: list[_Piece] = []

@@ -11,10 +11,18 @@ from numpy.typing import NDArray
 
 from geoadj.io.formulas import unguard
 from geoadj.io.layout import Layout
-from geoadj.io.numbers import NumberReader, holds_numbers
+from geoadj.io.numbers import (
+    MISSING,
+    NumberReader,
+    holds_codes,
+    holds_integers,
+    holds_numbers,
+    is_number,
+)
 from geoadj.io.options import ReadOptions
 from geoadj.io.plausibility import find_no_data_code
 from geoadj.io.table import Batch, Indices, Request, Table
+from geoadj.io.units import find_units_row
 
 
 @attrs.frozen(eq=False)
@@ -37,12 +45,32 @@ class PointReader:
         self._layout, self._checks_codes = layout, "none" not in options.no_data
         point = layout.point
         self._numbers = [*point.coordinates, *point.line_of_sight]
-        sample = table.sample([*layout.values, *self._numbers, *point.kept])
+        self.units_row = find_units_row(table, layout.values, self._numbers, options.no_data)
+        self._below = self.units_row.place if self.units_row else 0
+        columns = [*layout.values, *self._numbers, *point.kept, *layout.strays]
+        sample = table.sample(columns, self._below)
+        _note_strays(table, sample, layout.strays)
         self._reader = NumberReader.settled_by(
             table, sample, [*layout.values, *self._numbers], options
         )
-        self._kept = [column for column in point.kept if holds_numbers(sample[column])]
+        kept = [i for i in point.kept if not (table.has_types and sample[i].dtype == pl.String)]
+        kept = [column for column in kept if holds_numbers(sample[column])]
+        self._whole, codes = self._survey(table, [i for i in kept if holds_integers(sample[i])])
+        self._kept = [column for column in kept if column not in codes]
         self._texts = [i for i in point.attributes if i not in (*self._numbers, *self._kept)]
+
+    def _survey(self, table: Table, columns: Sequence[int]) -> tuple[set[int], set[int]]:
+        """Of columns that start with integers, those that have nothing else, and those with codes.
+
+        All blocks must have one type, and only the last row can rule out a gap or a fraction.
+        """
+        whole, codes = set(columns), set[int]()
+        if columns:
+            with closing(table.batches_below(self._below, Request(texts=columns))) as batches:
+                for batch in batches:
+                    whole = {column for column in whole if holds_integers(batch[column])}
+                    codes |= {column for column in columns if holds_codes(batch[column])}
+        return whole - codes, codes
 
     def batches(
         self, table: Table, quick: bool, texts: Sequence[int] = ()
@@ -54,7 +82,7 @@ class PointReader:
         numbers = [column for column in (*layout.values, *self._numbers) if column not in texts]
         values = [] if set(layout.values) & {*texts, *self._numbers} else layout.values
         request = Request(numbers, texts, self._reader.mark, quick, values)
-        with closing(table.batches(request)) as batches:
+        with closing(table.batches_below(self._below, request)) as batches:
             for whole in batches:
                 for start in range(0, len(whole.places), request.rows):
                     batch = whole.slice(start, request.rows)
@@ -93,5 +121,21 @@ class PointReader:
             if group:
                 numbers = read(table, batch, group, remedy).T.astype(np.float64, order="C")
                 columns |= dict(zip(group, numbers, strict=True))
+        columns |= {column: columns[column].astype(np.int64) for column in self._whole}
         ids = None if layout.point.id is None else unguard(batch.text(layout.point.id))
         return Points(values, ids, columns, batch.notes)
+
+
+def _note_strays(table: Table, sample: Batch, columns: Sequence[int]) -> None:
+    """Columns may come in any order, so numbers among the dates are suspect but no error."""
+    suspects = []
+    for column in columns:
+        filled = [cell for cell in sample.text(column) if cell.lower() not in MISSING]
+        if 2 * sum(map(is_number, filled)) >= len(filled):
+            suspects.append(table.header.column(column))
+    if suspects:
+        more = f" and {len(suspects) - 5} more" if len(suspects) > 5 else ""
+        table.notes.append(
+            f"Among the dates, but not read as one: column {', '.join(suspects[:5])}{more}. "
+            "If it holds a date's values, correct its header."
+        )

@@ -94,6 +94,7 @@ class Table(abc.ABC):
     rows: int | None = None
     first_row = 0
     margin = 0  # empty columns before the table
+    has_types = False  # whether the file tells text from numbers
     layer: str | None = None
     title: Sequence[str] = ()
     # The columns that stand for a geometry, and what the file says of its x, y and system.
@@ -127,10 +128,29 @@ class Table(abc.ABC):
     def header_error(self, problem: str, column: int | None = None) -> InputError:
         return self.error(problem, self.header.line, column)
 
-    def sample(self, columns: Sequence[int]) -> Batch:
+    def batches_below(self, place: int, request: Request) -> Batches:
+        """Without the first row, if that is at ``place``."""
+        with closing(self.batches(request)) as batches:
+            for batch in batches:
+                if not len(batch.places) or batch.places[0] != place:
+                    yield batch
+                elif len(batch.places) > 1:
+                    yield batch.slice(1, len(batch.places))
+
+    def first_cells(self, columns: Sequence[int]) -> tuple[int, dict[int, str]] | None:
+        """The place of the first row, and its cells as text."""
+        with closing(self.batches(Request(texts=columns, quick=True))) as batches:
+            for batch in batches:
+                for place in batch.places[:1]:
+                    cells = zip(batch.frame.columns, batch.frame.row(0), strict=True)
+                    texts = {int(i): "" if cell is None else str(cell).strip() for i, cell in cells}
+                    return int(place), {column: texts[column] for column in columns}
+        return None
+
+    def sample(self, columns: Sequence[int], below: int = 0) -> Batch:
         """The first rows as they are written: the same ones whatever the size of a batch."""
         found: list[Batch] = []
-        with closing(self.batches(Request(texts=columns, quick=True))) as batches:
+        with closing(self.batches_below(below, Request(texts=columns, quick=True))) as batches:
             for batch in batches:
                 found.append(batch)
                 if sum(len(batch.places) for batch in found) >= SAMPLE_ROWS:

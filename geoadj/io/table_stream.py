@@ -106,9 +106,35 @@ class TableStream(FileStream):
                 moving = np.concatenate([moving, moving_rows(points.values)])
         return first, moving[:SAMPLE_ROWS]
 
+    def _stated_unit(self) -> str | None:
+        """By the user, or else by the names of the values and the row of units."""
+        table, row, given = self.table, self.reader.units_row, self.options.unit
+        units = {self.layout.unit} if self.layout.unit else set()
+        if row:
+            units |= {row.units[column] for column in self.layout.values if column in row.units}
+            table.notes.append("The row under the header holds units, and is no point.")
+        listed, place = " and ".join(sorted(units)), row.place if row else table.header.line
+        if given:
+            if units - {given}:
+                table.notes.append(f"The table states {listed}, but --unit {given} was used.")
+            return given
+        if len(units) > 1:
+            raise table.error(
+                f"the values are stated to be in {listed}; convert them to one unit, "
+                "or set --unit if they have one",
+                place,
+            )
+        if units - MILLIMETRES.keys():
+            raise table.error(
+                f"the values are stated to be in {listed}; convert them to displacement in mm, "
+                "cm or m, or set --unit if they are that already",
+                place,
+            )
+        return units.pop() if units else None
+
     def _settle_unit(self, moving: np.ndarray) -> str:
         table, product = self.table, self.layout.product
-        stated = self.options.unit or self.layout.unit
+        stated = self._stated_unit()
         unit = stated or product.unit
         presumed_metres = not stated and unit == "m" and len(moving)
         if presumed_metres and not looks_like_metres(moving / _BENEFIT_OF_DOUBT):
@@ -135,8 +161,12 @@ class TableStream(FileStream):
         if not self.layout.point.assumes_degrees:
             return
         columns = [self.table.header.names.index(name) for name in (place.x, place.y)]
-        x, y = (np.abs(first.columns[column][:1]) for column in columns)
-        if (x > 360).any() or (y > 90).any():
+        # Only the first point with a position counts, so that the size of a block does not.
+        x, y = (np.abs(first.columns[column]) for column in columns)
+        placed = np.flatnonzero(np.isfinite(x) & np.isfinite(y))[:1]
+        units = self.reader.units_row.units if self.reader.units_row else {}
+        denied = any(units.get(column, "degrees") != "degrees" for column in columns)
+        if denied or (x[placed] > 360).any() or (y[placed] > 90).any():
             self._georeference = attrs.evolve(place, crs=None)
             self.table.notes.append(f"{place.x} and {place.y} are not in degrees (--crs).")
         else:

@@ -70,6 +70,8 @@ def _header_above(row: Header, above: list[Header], date_column: int) -> Header:
     names = above[-1].names if above else []
     # Spaces also part the words of a title, or of one name.
     fits = len(names) == width if row.separator == " " else sum(map(bool, names)) > 1
+    # The dates may have no name, as under a row of units, while a title fills the first cell.
+    fits = fits or (len(names) == width and bool(names[-1]))
     if fits and not any(map(is_number, names)):
         return above[-1]
     return Header([""] * width, row.separator, row.line - 1)

@@ -20,6 +20,8 @@ from geoadj.io.table import Batches, Header, Request, Table, reporting_damage
 class VectorTable(Table):
     """``member`` is the file's name inside ``path``, if that is a zip file."""
 
+    has_types = True
+
     def __init__(self, path: Path, kind: str, options: ReadOptions, member: str = "") -> None:
         self.kind, self._encoding = kind, options.encoding if kind == "shapefile" else None
         self.name = f"{path} ({member})" if member else str(path)

@@ -21,11 +21,13 @@ class WideStream(TableStream):
 
     @property
     def points(self) -> int | None:
-        return self.table.rows
+        rows = self.table.rows
+        return rows - 1 if rows and self.reader.units_row else rows
 
     def parts(self) -> Sequence[SeriesStream]:
         parts = []
-        for table in self.table.parts():
+        # Parts count their rows as points, which a row of units is not.
+        for table in () if self.reader.units_row else self.table.parts():
             parts.append(copy.copy(self))
             parts[-1].table = table
         return parts

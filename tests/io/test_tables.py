@@ -138,6 +138,8 @@ def test_a_stream_reads_no_further_than_it_must(saved, monkeypatch):
         ("lat,lon,easting,northing", {}, ("lon", "lat", "EPSG:4326")),
         ("lat,lon,easting,northing", {"crs": 32633}, ("easting", "northing", "EPSG:32633")),
         ("lat,lon,easting,northing", {"crs": "epsg:4258"}, ("lon", "lat", "EPSG:4258")),
+        ("lat,lon,easting,northing", {"crs": 4647}, ("easting", "northing", "EPSG:4647")),
+        ("lat,lon,easting,northing", {"crs": 7844}, ("lon", "lat", "EPSG:7844")),
         ("a,b,lon,lat", {}, ("lon", "lat", None)),
         ("a,b,X,Y", {}, ("X", "Y", None)),
         ("lat,lon,u,v", {"x_column": "V", "y_column": "u"}, ("v", "u", None)),
@@ -149,6 +151,50 @@ def test_georeference(saved, names, options, expected):
     series = read_series(path, ReadOptions(**options))
     assert series.georeference == Georeference(*expected)
     assert {*expected[:2]} <= {None, *series.coordinates}
+
+
+def test_a_point_without_a_position_does_not_vouch_for_degrees(saved):
+    series = read_series(saved("lon,lat,20190105\n,,1\n500000,5800000,1\n"))
+    assert series.georeference.crs is None
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "pandas"])
+@pytest.mark.parametrize("block_values", [16, 1 << 20])
+def test_a_row_of_units_in_any_format(stored, monkeypatch, kind, block_values):
+    monkeypatch.setattr(table, "BLOCK_VALUES", block_values)
+    columns = {"lat": ["deg", "52", "53"], "n": ["-", "5", "6"], "D20190105": ["cm", "1", "2.5"]}
+    stream = open_series(stored(pl.DataFrame(columns), kind), ReadOptions(keep="n"))
+    series = stream.load()
+    assert (series.ids.tolist(), series.displacement.tolist()) == ([0, 1], [[10], [25]])
+    assert stream.points in (None, 2)
+    assert series.attributes["n"].tolist() == ([5, 6] if kind in ("csv", "xlsx") else ["5", "6"])
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx", "gpkg", "polars"])
+def test_kept_integers_have_one_type_in_all_blocks(stored, monkeypatch, kind):
+    monkeypatch.setattr(table, "BLOCK_VALUES", 32)
+    monkeypatch.setattr(table, "SAMPLE_ROWS", 2)
+    kept = {"n": [5, -6, 7, 8], "gap": [5, 6, 7, None], "part": [5.0, 6.0, 7.0, 8.5]}
+    kept["parcel"] = ["5", "6", "7", "008"]
+    frame = pl.DataFrame({**kept, "D20190105": 1.0})
+    stream = open_series(stored(frame, kind), ReadOptions(keep=list(kept)))
+    types = [[column.dtype.kind for column in b.attributes.values()] for b in stream.blocks()]
+    assert types == [["i", "f", "f", "O"]] * 2
+    for name, column in stream.load().attributes.items():
+        assert_array_equal(column, frame[name].to_numpy())
+
+
+def test_kept_integers_of_a_long_table(saved):
+    path = saved("id,n,date,value\na,5,20190105,1\nb,0,20190105,1\na,5,20190117,2\n")
+    kept = read_series(path, ReadOptions(keep="n")).attributes["n"]
+    assert_array_equal(kept, np.array([5, 0]), strict=True)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "gpkg", "polars"])
+def test_a_kept_column_that_the_file_types_as_text_stays_text(stored, kind):
+    frame = pl.DataFrame({"parcel": ["12", "1.10"], "D20190105": 1.0})
+    series = read_series(stored(frame, kind), ReadOptions(keep="parcel"))
+    assert series.attributes["parcel"].tolist() == ["12", "1.10"]
 
 
 def test_stamps(saved):
@@ -185,6 +231,8 @@ def test_sarproz(saved):
     ("text", "options"),
     [
         ("id,date,value\na,2019-01-17,\nb,2019-01-17,30\na,20190105,10\n", {}),
+        ("id,date,value\n,yyyymmdd,cm\na,20190105,1\nb,20190117,3\n", {}),
+        ("id,date,los in centimetres\na,20190105,1\nb,20190117,3\n", {}),
         ("Made,2024-01-31\nID;Date;LOS (cm);q\na;05.01.2019;1,0;5\nb;17.01.2019;3,0;5\n", {}),
         (
             "p,t,u,v\na,20190105,9,10\nb,20190117,9,30\n",
@@ -208,6 +256,8 @@ def test_long_tables(saved, text, options):
         ("id,date,value\na,43470,1\n", "line 2, column 2 .*'43470' is not a date"),
         ("id,date,value\na,05/01/2019,1\n", "--date-order"),
         ("id,date,u,v\na,20190105,1,2\n", "u, v.*--value-column"),
+        ("id,date,los (rad)\na,20190105,1\n", "radians.*--unit"),
+        ("id,date,los (mm/yr)\na,20190105,1\n", "velocity.*--unit"),
         ("date,value\n20190105,1\n", "--id-column"),
         ("id,x,date,value\na,1,20190105,1\na,2,20190117,1\n", "line 3, column 2 .*earlier row"),
     ],

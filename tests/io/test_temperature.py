@@ -40,6 +40,7 @@ def test_a_time_of_day_picks_its_reading(saved):
         ("date,t\n2019-01-05,3,5\n2019-01-17,1,5\n", "line 2, column 3: .*without a name"),
         ("2019-01-05,276.6\n2019-01-17,272\n", "kelvin"),
         ("date,temp (°F)\n2019-01-05,38\n2019-01-17,30\n", "Fahrenheit"),
+        ("date,temp\n,°F\n2019-01-05,38\n2019-01-17,30\n", "Fahrenheit"),
         ("2019-01-05,58\n2019-01-17,61\n", "Fahrenheit"),
         ("2019-01-05,-99.9\n2019-01-17,1\n", "-99.9 on 2019-01-05 is no temperature"),
         ("2019-01-05,3\n2019-02-30,1\n", "line 2, column 1: .*not a possible date"),

@@ -39,6 +39,13 @@ def test_without_ids_rows_are_numbered_and_an_empty_point_keeps_its_place(saved)
         (HEADER + "a,0.001,0.003\n", {"unit": "m"}, [1, 3]),
         (HEADER + "a,0.001,0.003\n", {"unit": "mm"}, [0.001, 0.003]),
         ("id,20190105 (cm),20190117 (cm)\na,1,3\n", {}, [10, 30]),
+        ("id,20190105 (centimeters),20190117 (centimeters)\na,1,3\n", {}, [10, 30]),
+        ("id,lat,lon,20190105,20190117\n,deg,deg,mm,mm\na,52,4,0.01,0.03\n", {}, [0.01, 0.03]),
+        ("id,lat,lon,20190105,20190117\n,°,°,,\na,52,4,1,3\n", {}, [1, 3]),
+        (HEADER + "Unit,[m],[m]\na,1,3\n", {}, [1000, 3000]),
+        (HEADER + "-,LOS (cm),\na,1,3\n", {}, [10, 30]),
+        (HEADER + ",cm,cm\na,1,3\n", {"unit": "mm"}, [1, 3]),
+        (HEADER + "a,m,m\n", {"no_data": "m"}, [np.nan] * 2),
         (HEADER + "a,-9999.0,3\n", {"no_data": [-9999]}, [np.nan, 3]),
         (HEADER + "a,-3.40282e38,Void\n", {"no_data": [-3.4028235e38, "void"]}, [np.nan] * 2),
         (HEADER + "a,1,-999\n", {"no_data": "none"}, [1, -999]),
@@ -65,6 +72,8 @@ def test_values(saved, text, options, expected):
         ("05/01/2019,17/01/2019", None, "2019-01-05"),
         ("1/5/2019,1/17/2019", None, "2019-01-05"),
         ("05/01/2019,06/01/2019", "mdy", "2019-05-01"),
+        ("1/5/2019,1/17/2019", "ymd", "2019-01-05"),
+        ("19-01-05,19-01-17", "ymd", "2019-01-05"),
         ("5/1/19,6/1/19", "dmy", "2019-01-05"),
         ("05012019,20012019", "dmy", "2019-01-05"),
         ("20190105.0,20190117.0", None, "2019-01-05"),
@@ -107,6 +116,14 @@ def test_date_spellings(saved, names, order, expected):
         (HEADER + "a,1,2\nb,-9999,2\n", "line 3, column 2 .*--no-data=-9999"),
         (HEADER + "a,1,3e38\n", "line 2, column 3 .*--no-data=3e"),
         (HEADER + "a,0.001,0.004\n", "metres.*--unit"),
+        (HEADER + ",mm,cm\na,1,2\n", "line 2: .*cm and mm.*--unit"),
+        ("id,20190105 (cm),20190117 (cm)\n,mm,mm\na,1,2\n", "line 2: .*cm and mm.*--unit"),
+        (HEADER + ",rad,rad\na,1,2\n", "line 2: .*radians.*--unit"),
+        ("id,20190105 (in),20190117 (in)\na,1,2\n", "line 1: .*inches.*--unit"),
+        (HEADER + ",mm,ell\na,1,2\n", "line 2, column 3 .*'ell' is none that is known"),
+        (HEADER + ",mm,mm\n", "no rows"),
+        (HEADER + "a,1 mm,2 mm\nb,1,2\n", "line 2, column 2 .*not a number"),
+        (HEADER + "a,M,M\nb,1,2\n", "line 2, column 2 .*not a number"),
         ("Displacement in cm\n" + HEADER + "a,1,2\n", "line 1: .*--unit"),
         ((HEADER + "Мост,1,2\n").encode("cp1251"), "line 2, column 1 .*garbled.*--encoding"),
         (HEADER + "a,1,2\n\0\0\0", "line 3: binary data"),
@@ -115,6 +132,42 @@ def test_date_spellings(saved, names, order, expected):
 def test_refusals_name_the_place_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=r"table\.csv.*" + message):
         read_series(saved(text))
+
+
+@pytest.mark.parametrize("names", ["05/01/2019,06/01/2019", "05012019,06012019"])
+def test_year_first_does_not_settle_dates_that_end_in_the_year(saved, names):
+    with pytest.raises(InputError, match="dmy or mdy"):
+        read_series(saved(f"id,{names}\na,1,2\n"), ReadOptions(date_order="ymd"))
+
+
+def test_a_row_of_units_is_noted_and_can_deny_degrees(saved):
+    path = saved("lat,lon,20190105\nrad,rad,cm\n0.9,0.1,1\n")
+    series = read_series(path, ReadOptions(unit="m"))
+    assert series.georeference.crs is None
+    assert "The table states cm, but --unit m was used." in series.notes
+    assert "The row under the header holds units, and is no point." in series.notes
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "keep", "expected"),
+    [
+        ("20190105,oops,20190129", "1,2,3", "", "3 (oops)."),
+        ("20190105,Jan 17,20190129", "1,,3", "", "3 (Jan 17)."),
+        ("20190105,height,20190129", "1,2,3", "", "3 (height)."),
+        ("20190105,old,old,20190129", "1,2,2,3", "", "3 (old), 4 (old)."),
+        ("20190105,std,oops,std.1,20190129,std.2", "1,9,2,9,3,9", "", "4 (oops)."),
+        ("d_20190105,a_20190105,d_20190129,a_20190129", "1,9,3,9", "", None),
+        ("20190105,std,20190129,std", "1,9,3,9", "", None),
+        ("20190105,site,20190129", "1,quay,3", "", None),
+        ("20190105,vel,20190129", "1,2,3", "vel", None),
+        ("vel,20190105,20190129,coh", "2,1,3,2", "", None),
+    ],
+)
+def test_numbers_among_the_dates_get_a_note(saved, names, cells, keep, expected):
+    series = read_series(saved(f"id,{names}\na,{cells}\n"), ReadOptions(keep=keep))
+    assert series.displacement.tolist() == [[1, 3]]
+    notes = [note for note in series.notes if note.startswith("Among the dates")]
+    assert [f"column {expected}" in note for note in notes] == [True] * bool(expected)
 
 
 def test_id_column(saved):
