@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +19,13 @@ from geoadj.io.table import Batch, Batches, Header, Request, Table, reporting_da
 from geoadj.io.text import HEAD_LINES
 
 _LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+
+# A formula that gives empty text has an empty result too, but its cell has the type str.
+_UNSAVED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_ERRORS = {
+    "Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?", "Null": "#NULL!", "Num": "#NUM!",
+    "Ref": "#REF!", "Value": "#VALUE!",
+}  # fmt: skip
 
 
 class SheetTable(Table):
@@ -42,6 +50,17 @@ class SheetTable(Table):
 
 def open_sheet(path: Path, options: ReadOptions) -> SheetTable:
     """The sheet that is asked for, or else the only one that holds time series."""
+    table = _chosen_sheet(path, options)
+    with reporting_damage(str(path), "xlsx workbook"):
+        if _has_unsaved_results(path):
+            table.notes.append(
+                "The workbook has formulas without a saved result, which count as empty cells: "
+                "open it in a spreadsheet program and save it."
+            )
+    return table
+
+
+def _chosen_sheet(path: Path, options: ReadOptions) -> SheetTable:
     name = str(path)
     with reporting_damage(name, "xlsx workbook"):
         _check_size(path)
@@ -64,9 +83,34 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
     if not loaded.width:
         raise InputError(f"the sheet {sheet} is empty; choose another with --layer")
-    frame = loaded.to_polars().select(pl.all().fill_null("").str.strip_chars())
+    batch, failures = loaded.to_arrow_with_errors()
+    frame = pl.DataFrame(batch).select(pl.all().fill_null("").str.strip_chars())
+    # A formula that failed comes as an empty cell. It gets the text that the sheet shows.
+    shown: dict[int, dict[int, str]] = defaultdict(dict)
+    for failure in failures.errors if failures else ():
+        row, column = failure.position
+        kind = re.search(r"Error\((\w+)\)", failure.detail)
+        shown[column][row] = _ERRORS.get(kind[1] if kind else "", "#ERROR!")
+    columns = frame.get_columns()
+    for column, texts in shown.items():
+        columns[column] = columns[column].scatter(list(texts), list(texts.values()))
     margin = [pl.repeat("", frame.height, eager=True)] * loaded.selected_columns[0].absolute_index
-    return pl.DataFrame([cells.alias(str(i)) for i, cells in enumerate([*margin, *frame])])
+    return pl.DataFrame([cells.alias(str(i)) for i, cells in enumerate([*margin, *columns])])
+
+
+def _has_unsaved_results(path: Path) -> bool:
+    """Scripts write formulas without working them out."""
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.namelist():
+            if not member.startswith("xl/worksheets/"):
+                continue
+            with archive.open(member) as stream:
+                text = b""
+                while chunk := stream.read(1 << 20):
+                    text = text[-(1 << 16) :] + chunk  # a cell may straddle two chunks
+                    if b"<f" in text and _UNSAVED.search(text):
+                        return True
+    return False
 
 
 def _check_size(path: Path) -> None:

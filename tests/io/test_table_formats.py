@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import struct
 import zipfile
 from datetime import date
@@ -75,7 +76,7 @@ def workbook(path, sheets, cell=2.5):
             sheet.write_row("B4", ["id", date(2019, 1, 5), date(2019, 2, 1), 20190301])
             sheet.write_row("B5", ["007", 0, 1.25, "n/a"])
             sheet.write_row("B7", [8, 0, len(name)])
-            sheet.write(*(("E7", "=1/0", None, cell) if cell == "#DIV/0!" else ("E7", cell)))
+            sheet.write(*(("E7", "=1/0", None, cell) if str(cell)[0] == "#" else ("E7", cell)))
     return path
 
 
@@ -96,8 +97,30 @@ def test_a_cell_that_is_no_number_is_named_as_in_the_sheet(tmp_path, cell):
         read_series(workbook(tmp_path / "book.xlsx", ["Up"], cell))
 
 
-def test_a_formula_that_failed_is_a_missing_value(tmp_path):
-    series = read_series(workbook(tmp_path / "book.xlsx", ["Up"], "#DIV/0!"))
+@pytest.mark.parametrize("error", ["#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?", "#NULL!"])
+def test_a_formula_that_failed_is_refused_until_it_is_named_as_no_data(tmp_path, error):
+    path = workbook(tmp_path / "book.xlsx", ["Up"], error)
+    with pytest.raises(InputError, match=rf"row 7, column 5 .*'{re.escape(error)}'.*--no-data"):
+        read_series(path)
+    assert_array_equal(
+        read_series(path, ReadOptions(no_data=error)).displacement[1], [0, 2, np.nan]
+    )
+
+
+@pytest.mark.parametrize("result", [b"<v></v>", b"<v />", b""])
+def test_a_formula_without_a_saved_result_gets_a_note(tmp_path, result):
+    path = workbook(tmp_path / "book.xlsx", ["Up"], "=1+1")
+    assert not any("formulas" in note for note in read_series(path).notes)
+    with zipfile.ZipFile(path) as whole, zipfile.ZipFile(tmp_path / "bare.xlsx", "w") as bare:
+        for name in whole.namelist():
+            bare.writestr(name, whole.read(name).replace(b"</f><v>0</v>", b"</f>" + result))
+    series = read_series(tmp_path / "bare.xlsx")
+    assert_array_equal(series.displacement[1], [0, 2, np.nan])
+    assert any("without a saved result" in note for note in series.notes)
+
+
+def test_a_lookup_without_a_result_is_a_missing_value(tmp_path):
+    series = read_series(workbook(tmp_path / "book.xlsx", ["Up"], "#N/A"))
     assert_array_equal(series.displacement[1], [0, 2, np.nan])
 
 
@@ -121,6 +144,30 @@ def test_a_shapefile_plain_or_zipped(layer, tmp_path):
         assert series.georeference == Georeference("x", "y", "EPSG:32633")
         assert series.coordinates["x"].tolist() == [500000, 500001]
         assert series.displacement.tolist() == [[0, 1.5], [0, -2.5]]
+
+
+@pytest.mark.parametrize("name", ["p2_coh80.shp", "p2_coh80.gpkg"])
+def test_sarvey(layer, name):
+    quality = {"velocity": 9.0, "coherence": 0.9, "omega": 0.1, "st_consist": 1.0, "dem": 40.0}
+    frame = pl.DataFrame({"point_id": [17, 4], **quality}).hstack(FRAME.drop("CODE"))
+    shapes = [struct.pack("<BIdd", 1, 1, 9.7, 52.4)] * 2
+    stream = open_series(layer(frame, name, shapes, crs="EPSG:4326"))
+    assert "SARvey" in stream.description.format
+    assert stream.description.ignored == tuple(quality)
+    series = stream.load()
+    assert series.ids.tolist() == ["17", "4"]
+    assert series.displacement.tolist() == [[0, 1.5], [0, -2.5]]
+    assert series.georeference == Georeference("x", "y", "EPSG:4326")
+    assert series.coordinates["x"].tolist() == [9.7, 9.7]
+    assert "SARvey" not in open_series(frame.drop("coherence")).description.format
+
+
+def test_sarscape(layer):
+    place = {"Range": 7.0, "Azimuth": 8.0, "Lon": 15.0, "Lat": 52.0, "X": 1.0, "Y": 2.0, "Z": 3.0}
+    epochs = {"D_20190105": [0.0, 0.0], "D_20190117": [1.5, -2.5]}
+    series = read_series(layer(pl.DataFrame({"Velocity": 9.0, **place, **epochs}), "ps.shp"))
+    assert series.displacement.tolist() == [[0, 1.5], [0, -2.5]]
+    assert series.georeference == Georeference("geometry_x", "geometry_y", "EPSG:32633")
 
 
 def test_a_shapefile_that_is_not_whole(layer):
