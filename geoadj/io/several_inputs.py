@@ -1,5 +1,6 @@
 """Puts the rows of several input files into one table, with a column that names each row's file."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,9 +8,12 @@ import attrs
 import numpy as np
 
 from geoadj.errors import InputError
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.kinematics.columns import Coded
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.insar.series import TimeSeries
+from geoadj.io.columns import plain_name
+from geoadj.io.egms import newer_names
 from geoadj.io.writer import Block, as_texts, is_coded, kind_of
 
 _SEPARATELY = "run each input by itself"
@@ -17,16 +21,28 @@ _SEPARATELY = "run each input by itself"
 
 @attrs.frozen(eq=False)
 class SeveralInputs:
-    """The names of the files, and for each a series without points."""
+    """The names of the files, and for each a series without points.
+
+    A column that the files spell differently gets the name that it has in the first.
+    """
 
     names: Sequence[str]
     heads: Sequence[TimeSeries]
     estimates_noise: bool
 
+    @functools.cached_property
+    def _spellings(self) -> list[dict[str, str]]:
+        return [_as_in_first(self.heads[0], head) for head in self.heads]
+
+    @functools.cached_property
+    def _samples(self) -> list[dict[str, Any]]:
+        """The carried columns of each file, under the names that they get."""
+        pairs = zip(self.heads, self._spellings, strict=True)
+        return [_renamed(_carried(head), spelling) for head, spelling in pairs]
+
     def require_same_columns(self, output: Any) -> None:
-        for name, head in zip(self.names, self.heads, strict=True):
-            first, own = _carried(self.heads[0]), _carried(head)
-            if odd := sorted(first.keys() ^ own.keys()):
+        for name, own in zip(self.names, self._samples, strict=True):
+            if odd := sorted(self._samples[0].keys() ^ own.keys()):
                 raise InputError(
                     f"{output} has one set of columns, but only one of {self.names[0]} and {name} "
                     f"has {', '.join(odd)}; {_SEPARATELY}"
@@ -41,7 +57,7 @@ class SeveralInputs:
                 )
 
     def require_same_system(self, output: Any) -> None:
-        places = [attrs.evolve(head.georeference, grid=None) for head in self.heads]
+        places = [self._place(head.georeference, index) for index, head in enumerate(self.heads)]
         for name, place in zip(self.names, places, strict=True):
             if place != places[0]:
                 one, other = (
@@ -54,8 +70,7 @@ class SeveralInputs:
 
     def labelled(self, block: Block, index: int) -> Block:
         """The block with its ``file``, and with the columns and types that all files share."""
-        columns = dict(block.columns) if block.selection is None else self._aligned(block)
-        inputs = attribute_columns(block.selection) if block.selection is not None else {}
+        columns, inputs = self._aligned(block, index)
         dates = np.result_type(*(head.dates for head in self.heads))
         for name, column in columns.items():
             if is_coded(column) and column.labels.dtype.kind == "M":
@@ -71,23 +86,38 @@ class SeveralInputs:
         file = Coded(np.full(len(block), index), np.array(self.names), "")
         return Block(
             {"id": columns["id"], "file": file} | columns,
-            attrs.evolve(block.georeference, grid=None),
+            self._place(block.georeference, index),
             {**block.meanings, "file": ("", "the input that the row comes from")},
         )
 
-    def _aligned(self, block: Block) -> dict[str, Any]:
-        assert block.selection is not None
-        carried = {source: name for name, source in attribute_columns(block.selection).items()}
+    def _place(self, place: Georeference, index: int) -> Georeference:
+        x, y = (name and self._spellings[index].get(name, name) for name in (place.x, place.y))
+        return attrs.evolve(place, x=x, y=y, grid=None)
+
+    def _aligned(self, block: Block, index: int) -> tuple[dict[str, Any], dict[str, str]]:
+        """The columns as the first file names them, and the attribute that each last one holds."""
+        spelling = self._spellings[index]
+        places = {name: spelling[name] for name in self.heads[index].coordinates}
+        if block.selection is None:
+            return _renamed(block.columns, places), {}
+        own = attribute_columns(block.selection)
+        carried = {spelling[source]: name for name, source in own.items()}
         columns: dict[str, Any] = {}
         for name, column in block.columns.items():
             if name == "coherence" and self.estimates_noise:  # one file's noise may be white
                 columns.setdefault("correlated_share", np.full(len(block), np.nan))
-            if name not in carried.values():
-                columns[name] = column
-        return columns | {carried[a]: block.columns[carried[a]] for a in self.heads[0].attributes}
+            if name not in own:
+                columns[places.get(name, name)] = column
+        inputs = {}
+        for source in self.heads[0].attributes:
+            name = source
+            while name in columns:
+                name = f"input_{name}"
+            columns[name], inputs[name] = block.columns[carried[source]], source
+        return columns, inputs
 
     def _in_common_type(self, column: Any, name: str) -> Any:
-        samples = [_carried(head)[name] for head in self.heads]
+        samples = [sample[name] for sample in self._samples]
         kinds = set(map(kind_of, samples))
         if kind_of(column) == "text":
             return column
@@ -98,3 +128,25 @@ class SeveralInputs:
 
 def _carried(series: TimeSeries) -> Mapping[str, Any]:
     return {**series.attributes, **series.coordinates, "id": series.ids}
+
+
+def _renamed(columns: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    return {names.get(name, name): column for name, column in columns.items()}
+
+
+def _as_in_first(first: TimeSeries, other: TimeSeries) -> dict[str, str]:
+    """For each column of ``other``, its name in ``first``; or its own, without one clear match."""
+
+    def unmatched(series: TimeSeries, partner: TimeSeries) -> dict[tuple[str, bool], list[str]]:
+        newer, taken = newer_names(series.notes), _carried(partner)
+        found: dict[tuple[str, bool], list[str]] = {}
+        for name in _carried(series).keys() - taken.keys():
+            plain = plain_name(name)
+            found.setdefault((newer.get(plain, plain), name in series.coordinates), []).append(name)
+        return found
+
+    names, wanted = {name: name for name in _carried(other)}, unmatched(first, other)
+    for meaning, own in unmatched(other, first).items():
+        if len(own) == len(wanted.get(meaning, ())) == 1:
+            names[own[0]] = wanted[meaning][0]
+    return names
