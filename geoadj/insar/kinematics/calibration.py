@@ -161,7 +161,7 @@ def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> d
 def _least_visible_signal(batch: Batch, part: Part) -> Floats:
     """The signal of size one to which a term's MDV refers."""
     layout, timeline = batch.layout, batch.layout.timeline
-    observed = np.flatnonzero(np.arange(timeline.epochs) != layout.job[0]["reference"])
+    observed = np.flatnonzero(np.arange(timeline.epochs) != layout.reference)
     if isinstance(part, Event):
         part = part.at(timeline.dates[observed[len(observed) // 2]])
     design = part.design(timeline)

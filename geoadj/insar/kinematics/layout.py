@@ -85,6 +85,11 @@ class Layout:
         return -(-self.timeline.epochs // state.LANES) * state.LANES
 
     @property
+    def reference(self) -> int:
+        """The epoch that is no observation, or −1."""
+        return self.timeline.origin if self.drops_origin else -1
+
+    @property
     def observations(self) -> int:
         """The number of observations of a point without gaps."""
         return self.timeline.epochs - self.drops_origin
@@ -132,7 +137,7 @@ class Layout:
     def _describe_terms(self, job: Any) -> None:
         job["epochs"], job["padded"] = self.timeline.epochs, self.padded
         job["offset"], job["steady_size"] = self.library.offset, self.library.steady_size
-        job["reference"] = self.timeline.origin if self.drops_origin else -1
+        job["reference"] = self.reference
         job["terms"] = len(self.grids)
         job["linear_terms"] = sum(not grid.shapes for grid in self.grids)
         job["shape_nodes"] = 1

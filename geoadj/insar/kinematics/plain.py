@@ -41,7 +41,7 @@ class PlainPoint:
 
     def __attrs_post_init__(self) -> None:
         observed = np.flatnonzero(~np.isnan(self.series))
-        observed = observed[observed != self.layout.job[0]["reference"]]
+        observed = observed[observed != self.layout.reference]
         object.__setattr__(self, "observed", observed)
         object.__setattr__(self, "_observed_covariance", self.covariance.subset(observed))
 

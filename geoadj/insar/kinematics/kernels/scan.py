@@ -51,18 +51,19 @@ def deflate(job: Job, cross: Array, first_column: int, source: int, target: int)
     width = job.families * job.padded
     share, remainder = cross[SHARE, :width], cross[target, :width]
     given, reciprocal, norms = cross[source], cross[target + 1], cross[norm_row(job)]
-    for i in range(width):
-        remainder[i] = given[i]
     for column in range(first_column, job.columns):
+        if column > first_column:
+            for i in range(width):
+                remainder[i] = given[i] - share[i] * share[i]
+            given = remainder
         invert_row(job, column)
         for k in range(column + 1):
             job.pick_row[k], job.pick_weight[k] = job.column_row[k], job.inverse[column, k]
         combine(job, cross, column + 1, share)
-        for i in range(width):
-            remainder[i] -= share[i] * share[i]
     for i in range(width):
+        remainder[i] = left = given[i] - share[i] * share[i]
         # Ten times the frame's own limit, so that whatever passes here can be fitted.
-        reciprocal[i] = 1 / remainder[i] if remainder[i] > 10 * ABSORBED * norms[i] else 0.0
+        reciprocal[i] = 1 / left if left > 10 * ABSORBED * norms[i] else 0.0
 
 
 @kernel

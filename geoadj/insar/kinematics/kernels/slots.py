@@ -22,7 +22,7 @@ from geoadj.insar.kinematics.kernels.state import (
     Tables,
     kernel,
 )
-from geoadj.insar.kinematics.kernels.vectors import dot
+from geoadj.insar.kinematics.kernels.vectors import dots
 from geoadj.insar.kinematics.kernels.weights import choose_weights, weigh
 
 
@@ -48,8 +48,7 @@ def _tabulate(job: Job, tables: Tables, atom: int) -> None:
     """The products of an atom with itself, the atoms before it and all events."""
     weighted, products = tables.vectors[WEIGHTED], tables.gram[job.slot, atom]
     weigh(job, tables, tables.atoms[atom], weighted)
-    for other in range(atom + 1):
-        products[other] = dot(weighted, tables.atoms[other])
+    dots(weighted, tables.atoms, products[: atom + 1])
     if job.families:
         event_products(job, tables.vectors, tables.cross[job.row + atom])
 

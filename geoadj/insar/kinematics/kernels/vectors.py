@@ -18,6 +18,21 @@ def dot(left: Array, right: Array) -> float:
 
 
 @kernel
+def dots(vector: Array, rows: Array, products: Array) -> None:
+    """The products with the first rows, four to a pass, which spares loads of the vector."""
+    whole = len(products) - len(products) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        s = t = u = v = 0.0
+        for i in range(len(vector)):
+            x = vector[i]
+            s, t, u, v = s + x * a[i], t + x * b[i], u + x * c[i], v + x * d[i]
+        products[k], products[k + 1], products[k + 2], products[k + 3] = s, t, u, v
+    for k in range(whole, len(products)):
+        products[k] = dot(vector, rows[k])
+
+
+@kernel
 def add_multiple(target: Array, factor: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]
@@ -31,11 +46,19 @@ def fill(target: Array, value: float) -> None:
 
 @kernel
 def combine(job: Job, rows: Array, count: int, target: Array) -> None:
-    """Sum the first ``count`` picked rows with their weights, three rows to a pass."""
+    """Sum the first ``count`` picked rows with their weights, three to five rows to a pass."""
     for extra in range(count, count + 2):
         job.pick_row[extra] = job.pick_row[0]
         job.pick_weight[extra] = 0.0
-    for k in range(0, count, 3):
+    done = 5 if count > 3 and count % 3 else 0
+    if done:
+        a, b, c = rows[job.pick_row[0]], rows[job.pick_row[1]], rows[job.pick_row[2]]
+        u, v, w = job.pick_weight[0], job.pick_weight[1], job.pick_weight[2]
+        d, e = rows[job.pick_row[3]], rows[job.pick_row[4]]
+        x, y = job.pick_weight[3], job.pick_weight[4]
+        for i in range(len(target)):
+            target[i] = u * a[i] + v * b[i] + w * c[i] + x * d[i] + y * e[i]
+    for k in range(done, count, 3):
         a, b, c = rows[job.pick_row[k]], rows[job.pick_row[k + 1]], rows[job.pick_row[k + 2]]
         u, v, w = job.pick_weight[k], job.pick_weight[k + 1], job.pick_weight[k + 2]
         if k == 0:
