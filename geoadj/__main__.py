@@ -1,4 +1,4 @@
-from geoadj.cli import main
+from geoadj.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,6 @@
 """The ``geoadj`` command. Commands import the library when they run, so that help is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -49,3 +50,13 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         typer.echo("geoadj: error: out of memory; split the file, or use fewer --threads", err=True)
         sys.exit(1)
+
+
+def run() -> None:
+    """The process that the ``geoadj`` command starts."""
+    # Imports make millions of lasting objects, which the collector would search again and again.
+    gc.set_threshold(200_000, 10, 10)
+    try:
+        main()
+    finally:
+        gc.freeze()

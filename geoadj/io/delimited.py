@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from geoadj.io.compiled import worth_compiling
 from geoadj.io.limits import MAX_COLUMNS, MAX_LINE_BYTES
 from geoadj.io.table import Header, Indices
 from geoadj.io.text import HEAD_LINES, SCAN_BYTES, TextFile, matches
@@ -128,7 +129,13 @@ def read_rows(text: TextFile, header: Header, keep_empty: bool, width: int = 0) 
 
 def _count_plain_rows(block: bytes, separator: str, width: int) -> int:
     """The number of rows if all have ``width`` cells and none is quoted or blank; or else 0."""
-    if separator == " " or not block or _QUOTE in block or block.startswith(_MAGIC):
+    if separator == " " or not block or block.startswith(_MAGIC):
+        return 0
+    if worth_compiling(len(block)):
+        from geoadj.io.byte_scans import count_plain_rows
+
+        return count_plain_rows(np.frombuffer(block, np.uint8), ord(separator), width)
+    if _QUOTE in block:
         return 0
     slices = enumerate(matches(block, "\n"))
     ends = np.concatenate([index * SCAN_BYTES + found.nonzero()[0] for index, found in slices])

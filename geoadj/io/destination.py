@@ -87,6 +87,13 @@ def whole_files(paths: Sequence[FilePath]) -> Iterator[list[Path]]:
                 remove_unfinished(temporaries)
 
 
+def start_saving(file: Any) -> None:
+    """Have the system move a large file to the disk meanwhile, not all of it at the end."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def remove_unfinished(temporaries: Iterable[Path] | None = None) -> None:
     """Delete these temporary files; or all, for a process that is about to end abruptly."""
     for temporary in list(_unfinished if temporaries is None else temporaries):

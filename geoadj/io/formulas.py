@@ -19,4 +19,6 @@ def guard(texts: pl.Series) -> pl.Series:
 
 def unguard(texts: pl.Series) -> pl.Series:
     """Undo `guard`."""
+    if not texts.str.starts_with("'").any():
+        return texts
     return texts.str.replace(f"^'({_FORMULA})", "${1}")

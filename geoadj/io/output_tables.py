@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from geoadj.errors import InputError
+from geoadj.insar.plausibility import looks_like_metres
 from geoadj.insar.series import TimeSeries
-from geoadj.io.plausibility import looks_like_metres
 from geoadj.io.writer import Block, as_texts
 
 if TYPE_CHECKING:

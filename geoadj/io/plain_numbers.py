@@ -8,12 +8,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from geoadj.io.byte_scans import LANES, LOOP, Bytes, find
 from geoadj.io.delimited import Rows
 from geoadj.io.numbers import Floats
-
-Bytes = NDArray[np.uint8]
+from geoadj.io.table import Indices
 
 # A quotient of two exact floats is rounded correctly, and 15 digits are always exact.
 _MOST_DIGITS = 15
@@ -24,90 +23,95 @@ _LOWER_CASE = 0x20
 _WORD = np.uint64
 _EACH_BYTE = 0x0101010101010101
 _ZEROS, _TO_HIGH_BIT, _HIGH_BITS = (_WORD(byte * _EACH_BYTE) for byte in (0x30, 0x76, 0x80))
-_LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], _WORD)
 
 
 def split_values(rows: Rows, columns: Sequence[int], mark: str) -> tuple[Floats, Rows] | None:
     """The values of ``columns``, and the rows without them; None if any is not plain."""
-    slots = np.full(rows.width, -1)
-    slots[list(columns)] = np.arange(len(columns))
+    wanted = np.array(columns, np.intp)
+    others = np.setdiff1d(np.arange(rows.width), wanted)
     values = np.empty((len(rows.lines), len(columns)))
     data = np.frombuffer(rows.data, np.uint8)
     rest = np.empty(len(data) + 2 * len(values), np.uint8)
     words = np.ndarray(max(len(data) - 7, 0), "<u8", data, strides=(1,))  # one at every byte
-    size = _split(
-        (data, words), (ord(rows.separator), ord(rows.row_end), ord(mark)), slots, values, rest
-    )
+    marks = ord(rows.separator), ord(rows.row_end), ord(mark)
+    edges = np.empty(1 + rows.width + 2 * LANES, np.int64)  # of cells, from the row before
+    scratch = edges, *np.zeros((2, len(wanted)), _WORD)
+    size = _split((data, words), marks, (wanted, others), scratch, (values, rest))
     if size < 0:
         return None
-    others = [-1, *np.flatnonzero(slots < 0).tolist()]
-    return values, Rows(rest[:size].tobytes(), rows.lines, len(others), rows.separator, others)
+    kept = [-1, *others.tolist()]
+    return values, Rows(rest[:size].tobytes(), rows.lines, len(kept), rows.separator, kept)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(cache=True, **LOOP)
 def _split(
     text: tuple[Bytes, Any],
     marks: tuple[int, int, int],
-    slots: NDArray[np.intp],
-    values: Floats,
-    rest: Bytes,
+    columns: tuple[Indices, Indices],
+    scratch: tuple[Any, ...],
+    output: tuple[Floats, Bytes],
 ) -> int:
-    """Each row must have a cell for each slot, and its end. Returns the size of ``rest``, or -1."""
-    (data, words), (separator, row_end, mark) = text, marks
-    mark = mark if mark != separator else -1
-    ends, at, size = np.empty(len(slots) + 1, np.int64), 0, 0
+    """Each row must have every column, and its end. Returns the size of ``rest``, or -1."""
+    (data, words), (separator, row_end, mark), (wanted, others) = text, marks, columns
+    (edges, tails, lengths), (values, rest) = scratch, output
+    mark = mark if mark != separator else 0  # which no text holds
+    width, size = len(wanted) + len(others), 0
+    ends = edges[1:]
     for row in range(len(values)):
-        # With the ends known beforehand, no cell has to wait for the one before it.
-        start, found = at, 0
-        while found < len(slots):
-            byte = data[_WORD(at)]
-            ends[_WORD(found)] = at
-            found, at = found + ((byte == separator) | (byte == row_end)), at + 1
+        edges[0] = edges[width] if row else -1
+        find(data, edges[0] + 1, separator, row_end, ends, width)
         rest[size] = _ZERO  # a first cell, so that no row is empty
         size += 1
-        for cell in range(len(slots)):
-            end = ends[cell]
-            if slots[cell] < 0:
-                rest[size] = separator
-                size += 1
-                for place in range(start, end):
-                    rest[size], size = data[place], size + 1
-            else:
-                value, negative = np.nan, int(data[_WORD(start)] == _MINUS)
-                if end >= 8 and 0 < end - start - negative <= 8:
-                    value = _short_number(words[_WORD(end - 8)], end - start - negative, mark)
-                    value *= 1 - 2 * negative
-                if np.isnan(value):
-                    value, reached = _number(data, start, mark)
-                    if reached != end:
-                        return -1
-                values[row, _WORD(slots[cell])] = value
-            start = end + 1
+        for cell in others:
+            rest[size] = separator
+            size += 1
+            for place in range(edges[cell] + 1, ends[cell]):
+                rest[_WORD(size)], size = data[_WORD(place)], size + 1
         rest[size] = row_end
         size += 1
+        if edges[0] >= 7:  # in the first row, a word might start before the text
+            for slot in range(len(wanted)):
+                cell = _WORD(wanted[slot])
+                tails[slot] = words[_WORD(ends[cell] - 8)]
+                lengths[slot] = ends[cell] - edges[cell] - 1
+        left = 0
+        for slot in range(len(wanted)):
+            values[row, slot] = value = _short_number(tails[slot], lengths[slot], mark)
+            left += int(np.isnan(value))
+        for slot in range(len(wanted) if left else 0):
+            if np.isnan(values[row, slot]):
+                values[row, slot], reached = _number(data, edges[wanted[slot]] + 1, mark)
+                if reached != ends[wanted[slot]]:
+                    return -1
     return size
 
 
 @numba.njit(inline="always")
-def _short_number(word: Any, length: int, mark: int) -> float:
-    """The unsigned number in the last bytes of a word, or NaN.
+def _short_number(word: Any, length: Any, mark: int) -> float:
+    """The number in the last bytes of a word, or NaN.
 
-    All bytes are handled at once, since a branch on each one is mispredicted in every number.
+    There is no branch and no table here, so that the cells of a row fill vector registers.
     """
-    own, one, byte = _LAST_BYTES[_WORD(length)], _WORD(1), _WORD(8)
-    digits, decimals = (word ^ _ZEROS) & own, _WORD(0)
+    one, byte, ones = _WORD(1), _WORD(8), ~_WORD(0)
+    unused = (byte - min(max(length, one), byte)) * byte
+    negative = (word >> unused) & _WORD(0xFF) == _WORD(_MINUS)
+    own = (ones << unused) << (byte if negative else _WORD(0))
+    digits = (word ^ _ZEROS) & own
     other = (((digits + _TO_HIGH_BIT) | digits) & _HIGH_BITS) >> _WORD(7)
-    if other:  # it must be one decimal mark, after a digit
-        before = other - one
-        is_mark = digits & (other * _WORD(0xFF)) == other * _WORD(mark ^ _ZERO)
-        if other & before or not is_mark or not before & own:
-            return np.nan
-        digits = (digits & ~((other << byte) - one)) | ((digits & before) << byte)
-        decimals = (other * _WORD(0x0706050403020100)) >> _WORD(56)
+    # What is no digit must be one decimal mark, after a digit.
+    before, at_other = other - one, (other << byte) - other
+    is_mark = (digits ^ _WORD(mark ^ _ZERO) * _WORD(_EACH_BYTE)) & at_other == 0
+    plain = (length - one < byte) & is_mark & (other & before == 0) & (before & own != 0)
+    closed = (digits & ~(before | at_other)) | ((digits & before) << byte)
+    digits = closed if other else digits
+    power = 10.0 if other & _WORD(0x0001000100010001) else 1.0
+    power *= 100.0 if other & _WORD(0x0000010100000101) else 1.0
+    power *= 1e4 if other & _WORD(0x0000000001010101) else 1.0
     digits = (digits * _WORD(10) + (digits >> byte)) & _WORD(0x00FF00FF00FF00FF)
     digits = (digits * _WORD(100) + (digits >> _WORD(16))) & _WORD(0x0000FFFF0000FFFF)
-    digits = (digits * _WORD(10_000) + (digits >> _WORD(32))) & _WORD(0xFFFFFFFF)
-    return np.int64(digits) / _POWERS[decimals]
+    whole = np.int32((digits * _WORD(10_000) + (digits >> _WORD(32))) & _WORD(0xFFFFFFFF))
+    value = whole / (-power if negative else power)
+    return value if plain else np.nan
 
 
 @numba.njit(inline="always")

@@ -3,13 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.plausibility import looks_like_metres
-
-__all__ = ["find_no_data_code", "looks_like_metres", "moving_rows"]
-
 _CODES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
 _INTEGER_LIMITS = (32767.0, 32768.0, 65535.0)
 _IMPOSSIBLE = 1e6
+_CACHED_VALUES = 1 << 17
 
 
 def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
@@ -22,7 +19,9 @@ def find_no_data_code(values: NDArray[np.floating]) -> tuple[int, int] | None:
     (1, 1)
     """
     flat = values.ravel(order="K")
-    if not max(np.fmax.reduce(flat, initial=0), -np.fmin.reduce(flat, initial=0)) >= min(_CODES):
+    pieces = np.array_split(flat, len(flat) // _CACHED_VALUES + 1)
+    extremes = (max(np.fmax.reduce(p, initial=0), -np.fmin.reduce(p, initial=0)) for p in pieces)
+    if max(extremes) < min(_CODES):
         return None
     large = (values >= min(_CODES)) | (values <= -min(_CODES))
     large &= np.isfinite(values)  # infinity cannot pass for motion: its point gets a status

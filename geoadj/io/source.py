@@ -56,13 +56,22 @@ def open_source(path: FilePath, quick: bool = False) -> Iterator[tuple[str, Iter
         def chunks() -> Iterator[bytes]:
             size, done = min(CHUNK_BYTES, _QUICK_CHUNK_BYTES) if quick else CHUNK_BYTES, 0
             with reading(name, packed):
-                while chunk := stream.read(size):
+                while chunk := stream.read(size if packed else _to_line_end(file, size)):
                     done += len(chunk)
                     if packed:  # gzip does not state its size
                         check_unpacked(name, done, file.tell())
                     yield chunk
 
         yield name, chunks()
+
+
+def _to_line_end(file: Any, size: int) -> int:
+    """A little more than ``size``, if a line ends there: whole lines need not be copied."""
+    start = file.tell()
+    file.seek(start + size)
+    more = file.read(size >> 8).find(b"\n") + 1
+    file.seek(start)
+    return size + more
 
 
 def verify_archive(path: FilePath) -> None:

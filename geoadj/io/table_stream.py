@@ -11,12 +11,12 @@ import polars as pl
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.plausibility import MILLIMETRES
+from geoadj.insar.plausibility import MILLIMETRES, looks_like_metres
 from geoadj.insar.series import TimeSeries
 from geoadj.io.description import Description, FileStream
 from geoadj.io.layout import Layout
 from geoadj.io.options import ReadOptions
-from geoadj.io.plausibility import looks_like_metres, moving_rows
+from geoadj.io.plausibility import moving_rows
 from geoadj.io.points import PointBlocks, PointReader, Points
 from geoadj.io.table import SAMPLE_ROWS, Table
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.errors import InputError
+from geoadj.io.compiled import worth_compiling
 from geoadj.io.limits import MAX_LINE_BYTES
 from geoadj.io.source import FilePath, open_source, verify_archive
 
@@ -93,7 +94,8 @@ class TextFile:
             cut = chunk.rfind(b"\n") + 1
             cut = max(cut, chunk.rfind(b"\r", cut, -1) + 1)
             if cut:
-                yield self._checked(b"".join([rest, memoryview(chunk)[:cut]]))
+                whole = not rest and cut == len(chunk)
+                yield self._checked(chunk if whole else b"".join([rest, memoryview(chunk)[:cut]]))
                 rest = b""
             rest += chunk[cut:]
             if len(rest) > MAX_LINE_BYTES:
@@ -108,6 +110,12 @@ class TextFile:
             yield self._checked(rest + b"\n")
 
     def _checked(self, block: bytes) -> bytes:
+        if worth_compiling(len(block)):
+            from geoadj.io.byte_scans import count_lines
+
+            if (lines := count_lines(np.frombuffer(block, np.uint8))) >= 0:
+                self._lines_read += lines
+                return block
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         for control in _CONTROLS:

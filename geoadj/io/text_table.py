@@ -1,12 +1,12 @@
 """Delimited text as a table, plain, gzipped or in a zip file."""
 
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
 import attrs
 import polars as pl
 
+from geoadj.io.compiled import worth_compiling
 from geoadj.io.dates import match_date
 from geoadj.io.delimited import SEPARATORS, Rows, cell_text, head_rows, read_rows
 from geoadj.io.header import find_header
@@ -17,8 +17,6 @@ from geoadj.io.text import TextFile, open_text
 
 # What another script, or UTF-8, turns into when it is read as a Western code page.
 _GARBLED = r"[^[:ascii:]]{3}|[ÂÃ][^[:ascii:]]"
-# Below this, loading the compiled reader takes longer than it saves.
-COMPILED_FROM_BYTES = 4 << 20
 
 
 class TextTable(Table):
@@ -69,10 +67,7 @@ def open_text_table(path: FilePath, options: ReadOptions) -> TextTable:
 
 
 def _as_batch(rows: Rows, request: Request, notes: tuple[str, ...]) -> Batch:
-    # Only a process that analyses has numba loaded; one that just reads is spared its import.
-    numba = sys.modules.get("numba")
-    compiles = numba is not None and not getattr(getattr(numba, "config", 0), "DISABLE_JIT", 1)
-    if request.values and len(rows.data) >= COMPILED_FROM_BYTES and compiles:
+    if request.values and worth_compiling(len(rows.data)):
         from geoadj.io.plain_numbers import split_values
 
         if found := split_values(rows, request.values, request.decimal):

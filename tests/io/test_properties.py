@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geoadj.errors import GeoadjError
-from geoadj.io import read_series, read_temperature, source, text, text_table
+from geoadj.io import compiled, read_series, read_temperature, source, text
 from geoadj.io.delimited import Rows
 from geoadj.io.plain_numbers import split_values
 
@@ -49,7 +49,7 @@ def random_values(seed):
 def test_every_dialect_reads_the_same_in_any_block_size(
     saved, monkeypatch, chunk_bytes, compiled_from
 ):
-    monkeypatch.setattr(text_table, "COMPILED_FROM_BYTES", compiled_from)
+    monkeypatch.setattr(compiled, "COMPILED_FROM_BYTES", compiled_from)
     monkeypatch.setattr(source, "CHUNK_BYTES", chunk_bytes)
     monkeypatch.setattr(text, "HEAD_LINES", 5)
     for seed in range(40):
@@ -90,7 +90,7 @@ def damaged(rng, content):
 
 @pytest.mark.parametrize("kind", ["table", "zip", "temperature"])
 def test_damage_gives_no_other_exception(saved, monkeypatch, kind):
-    monkeypatch.setattr(text_table, "COMPILED_FROM_BYTES", 0)
+    monkeypatch.setattr(compiled, "COMPILED_FROM_BYTES", 0)
     for seed in range(100):
         rng = random.Random(seed)
         content = in_a_dialect(rng, random_values(seed))
