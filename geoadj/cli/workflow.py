@@ -18,10 +18,10 @@ from geoadj.insar.kinematics.request import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.io.jobs import Job, run_job
 from geoadj.io.options import ReadOptions
-from geoadj.io.output_tables import SeriesTable, corrections_block, result_block
-from geoadj.io.several_inputs import SeveralInputs
 from geoadj.io.write import Output, open_outputs, writer_for
-from geoadj.io.writer import Block
+from geoadj.io.writers.output_tables import SeriesTable, corrections_block, result_block
+from geoadj.io.writers.several_inputs import SeveralInputs
+from geoadj.io.writers.writer import Block
 
 _OUTPUTS = {
     "output": "Result",

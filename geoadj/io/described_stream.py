@@ -8,7 +8,7 @@ import attrs
 
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import Result, SeriesStream
-from geoadj.io.array_options import reading_from
+from geoadj.io.arrays.array_options import reading_from
 from geoadj.io.description import Description, FileStream
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from geoadj.insar.dates import Dates, days_since
 from geoadj.insar.georeference import Georeference
-from geoadj.io.dates import match_date
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series
+from geoadj.io.tables.dates import match_date
 
 
 def inspect_series(source: Any, options: ReadOptions | None = None) -> str:

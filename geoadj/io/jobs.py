@@ -9,7 +9,7 @@ import attrs
 
 from geoadj.errors import InputError
 from geoadj.insar import Selection, SelectionOptions, SeriesStream, select_blocks
-from geoadj.io.array_options import NeedlessOptionError
+from geoadj.io.arrays.array_options import NeedlessOptionError
 from geoadj.io.cluster import Cluster, ClusterStream, connect
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series

@@ -8,14 +8,14 @@ from typing import Any
 from geoadj.errors import InputError
 from geoadj.insar.series import TimeSeries
 from geoadj.io.description import FileStream
-from geoadj.io.frame_table import FrameTable
-from geoadj.io.layout import find_layout
-from geoadj.io.long import LongStream
 from geoadj.io.options import ReadOptions
 from geoadj.io.recognise import recognise_file
-from geoadj.io.table import Table
-from geoadj.io.text_table import open_text_table
-from geoadj.io.wide import WideStream
+from geoadj.io.tables.frame_table import FrameTable
+from geoadj.io.tables.layout import find_layout
+from geoadj.io.tables.long import LongStream
+from geoadj.io.tables.table import Table
+from geoadj.io.tables.wide import WideStream
+from geoadj.io.text.text_table import open_text_table
 
 
 def open_series(source: Any, options: ReadOptions | None = None) -> FileStream:
@@ -31,7 +31,7 @@ def open_series(source: Any, options: ReadOptions | None = None) -> FileStream:
     # By name, so that neither pandas nor xarray has to be imported.
     kinds = {f"{kind.__module__.split('.')[0]}.{kind.__name__}" for kind in type(source).__mro__}
     if kinds & {"xarray.Dataset", "xarray.DataArray"}:
-        return _reader("zarr_store").open_dataset(source, options)
+        return _reader("arrays.zarr_store").open_dataset(source, options)
     if kinds & {"polars.DataFrame", "polars.LazyFrame", "pandas.DataFrame"}:
         return _stream(FrameTable(source), options)
     raise InputError(
@@ -57,17 +57,17 @@ def _open_file(path: Path, options: ReadOptions) -> FileStream:
         raise InputError(f"{path} holds one table, so --layer does not apply; leave it out")
     match kind:
         case "hdf5":
-            return _reader("hdf5").open_hdf5(path, options)
+            return _reader("arrays.hdf5").open_hdf5(path, options)
         case "zarr":
-            return _reader("zarr_store").open_zarr(path, options)
+            return _reader("arrays.zarr_store").open_zarr(path, options)
         case "parquet":
-            table = _reader("parquet_table").ParquetTable(path)
+            table = _reader("tables.parquet_table").ParquetTable(path)
         case "xlsx":
-            table = _reader("xlsx_table").open_sheet(path, options)
+            table = _reader("tables.xlsx_table").open_sheet(path, options)
         case "shapefile":
-            table = _reader("vector_table").VectorTable(path, "shapefile", options, member)
+            table = _reader("tables.vector_table").VectorTable(path, "shapefile", options, member)
         case "geopackage":
-            table = _reader("vector_table").VectorTable(path, "GeoPackage", options, member)
+            table = _reader("tables.vector_table").VectorTable(path, "GeoPackage", options, member)
         case _:
             table = open_text_table(path, options)
     return _stream(table, options)

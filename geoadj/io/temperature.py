@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from geoadj.insar.dates import DatedValues, Dates, as_dates
-from geoadj.io.dates import DateError, as_label, bare_date, parse_date_cells
-from geoadj.io.delimited import SEPARATORS, head_rows
-from geoadj.io.numbers import Floats, NumberReader, is_number
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
-from geoadj.io.table import Header, Indices, Request, Table
-from geoadj.io.text import TextFile, open_text
-from geoadj.io.text_table import TextTable
+from geoadj.io.tables.dates import DateError, as_label, bare_date, parse_date_cells
+from geoadj.io.tables.numbers import Floats, NumberReader, is_number
+from geoadj.io.tables.table import Header, Indices, Request, Table
+from geoadj.io.text.decoding import TextFile, open_text
+from geoadj.io.text.delimited import SEPARATORS, head_rows
+from geoadj.io.text.text_table import TextTable
 
 # A lone t is left out, because it is as often a time.
 _TEMPERATURE = re.compile(r"(^|_)(temp(erat[a-z]+)?|celsius|t(2m|avg|mean|min|max|air))(_|$)|_c$")

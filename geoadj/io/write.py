@@ -11,20 +11,20 @@ import numpy as np
 from geoadj.errors import FileError, InputError
 from geoadj.insar.series import TimeSeries
 from geoadj.io.destination import Inputs, check_destination, whole_files, writing
-from geoadj.io.output_tables import SeriesTable, result_block
 from geoadj.io.source import FilePath
-from geoadj.io.writer import Block, Writer, kind_of
+from geoadj.io.writers.output_tables import SeriesTable, result_block
+from geoadj.io.writers.writer import Block, Writer, kind_of
 
 if TYPE_CHECKING:
     from geoadj.insar import Selection
 
 # By name, since each format's library is slow to import.
 _WRITERS = {
-    ".csv": "csv_writer.CsvWriter",
-    ".parquet": "parquet_writer.ParquetWriter",
-    ".gpkg": "geopackage_writer.GeoPackageWriter",
-    **dict.fromkeys((".tif", ".tiff"), "geotiff_writer.GeoTiffWriter"),
-    **dict.fromkeys((".h5", ".hdf5"), "result_writer.ResultWriter"),
+    ".csv": "writers.csv_writer.CsvWriter",
+    ".parquet": "writers.parquet_writer.ParquetWriter",
+    ".gpkg": "writers.geopackage_writer.GeoPackageWriter",
+    **dict.fromkeys((".tif", ".tiff"), "writers.geotiff_writer.GeoTiffWriter"),
+    **dict.fromkeys((".h5", ".hdf5"), "results.result_writer.ResultWriter"),
 }
 
 
@@ -34,7 +34,7 @@ def writer_for(path: FilePath) -> type[Writer]:
             f"{path}: the extension sets the output format, and must be .csv, .parquet, .gpkg, "
             ".tif or .h5"
         )
-    module, name = _WRITERS[suffix].split(".")
+    module, name = _WRITERS[suffix].rsplit(".", 1)
     return getattr(importlib.import_module(f"geoadj.io.{module}"), name)
 
 

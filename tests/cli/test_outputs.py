@@ -11,7 +11,8 @@ import pyogrio
 import pytest
 from polars.testing import assert_frame_equal
 
-from geoadj.io import read_selection, result_file, write_series
+from geoadj.io import read_selection, write_series
+from geoadj.io.results import result_file
 
 EXPORTS = "--export-fitted {0}f.csv --export-corrected {0}c.parquet --export-corrections {0}l.csv"
 STALLING = """

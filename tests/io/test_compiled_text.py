@@ -6,8 +6,8 @@ import pytest
 
 from geoadj.insar import Simulator, select_models
 from geoadj.io import compiled, write_selection, write_table
-from geoadj.io.byte_scans import count_lines, count_plain_rows, find
-from geoadj.io.csv_rows import csv_rows
+from geoadj.io.text.byte_scans import count_lines, count_plain_rows, find
+from geoadj.io.writers.csv_rows import csv_rows
 
 
 def as_bytes(text):

@@ -10,7 +10,7 @@ from geoadj.cli import main
 from geoadj.errors import FileError, GeoadjError, InputError
 from geoadj.insar import Georeference, Grid, SelectionOptions, TimeSeries, slabs
 from geoadj.io import ReadOptions
-from geoadj.io.hdf5 import open_hdf5
+from geoadj.io.arrays.hdf5 import open_hdf5
 from geoadj.io.jobs import Job, run_job
 
 DATES = np.datetime64("2020-01-03") + 12 * np.arange(12)

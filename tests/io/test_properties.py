@@ -11,9 +11,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geoadj.errors import GeoadjError
-from geoadj.io import compiled, read_series, read_temperature, source, text
-from geoadj.io.delimited import Rows
-from geoadj.io.plain_numbers import split_values
+from geoadj.io import compiled, read_series, read_temperature, source
+from geoadj.io.text import decoding
+from geoadj.io.text.delimited import Rows
+from geoadj.io.text.plain_numbers import split_values
 
 DATES = [date(2019, 1, 5) + timedelta(12 * step) for step in range(5)]
 IDS = ["007", "Brücke", "a,b;c", 'say "d"', "NA", "1e5", "two\nlines", "x^"]
@@ -51,7 +52,7 @@ def test_every_dialect_reads_the_same_in_any_block_size(
 ):
     monkeypatch.setattr(compiled, "COMPILED_FROM_BYTES", compiled_from)
     monkeypatch.setattr(source, "CHUNK_BYTES", chunk_bytes)
-    monkeypatch.setattr(text, "HEAD_LINES", 5)
+    monkeypatch.setattr(decoding, "HEAD_LINES", 5)
     for seed in range(40):
         values = random_values(seed)
         series = read_series(saved(in_a_dialect(random.Random(seed), values)))

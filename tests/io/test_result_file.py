@@ -28,8 +28,9 @@ from geoadj.insar import (
 )
 from geoadj.insar.georeference import Georeference, Grid
 from geoadj.insar.kinematics.rules import BicRule
-from geoadj.io import read_selection, result_file, write_selection
-from geoadj.io.result_file import open_stored_series
+from geoadj.io import read_selection, write_selection
+from geoadj.io.results import result_file
+from geoadj.io.results.result_file import open_stored_series
 
 DATES = np.datetime64("2020-01-03") + 24 * np.arange(40)
 MODELS = ["linear", "exponential", "temperature+step", "seasonal", "breakpoint+outlier"]

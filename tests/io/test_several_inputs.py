@@ -10,7 +10,7 @@ import pytest
 from geoadj.cli import main
 from geoadj.errors import InputError
 from geoadj.io import read_series
-from geoadj.io.several_inputs import SeveralInputs
+from geoadj.io.writers.several_inputs import SeveralInputs
 
 EGMS = "pid,easting,northing,mean_velocity,mp_type"
 OLDER, NEWER = "height,height_wgs84,rmse", "height_ortho,height_ellipse,rmse_ts"

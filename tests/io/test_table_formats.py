@@ -15,7 +15,8 @@ from numpy.testing import assert_array_equal
 
 from geoadj.errors import FileError, InputError
 from geoadj.insar import Georeference, TimeSeries
-from geoadj.io import ReadOptions, open_series, parquet_table, read_series, write_series
+from geoadj.io import ReadOptions, open_series, read_series, write_series
+from geoadj.io.tables import parquet_table
 
 FRAME = pl.DataFrame({"CODE": ["01", "02"], "D20190105": [0.0, 0.0], "D20190117": [1.5, -2.5]})
 

@@ -15,7 +15,8 @@ from numpy.testing import assert_array_equal
 
 from geoadj.errors import GeoadjError, InputError
 from geoadj.insar import Georeference
-from geoadj.io import ReadOptions, open_series, read_series, source, table
+from geoadj.io import ReadOptions, open_series, read_series, source
+from geoadj.io.tables import table
 
 DATES = [date(2019, 1, 5) + timedelta(12 * step) for step in range(4)]
 IDS = ["007", "Brücke", "a,b", "NA", "1e5", "x^", "12"]

@@ -16,9 +16,10 @@ from numpy.testing import assert_array_equal
 from geoadj.errors import FileError, InputError
 from geoadj.insar import Selection, Simulator, fit_model, select_models
 from geoadj.insar.georeference import Georeference, Grid
-from geoadj.io import geotiff_writer, write_selection, write_table
-from geoadj.io.output_tables import result_block
+from geoadj.io import write_selection, write_table
 from geoadj.io.write import open_outputs
+from geoadj.io.writers import geotiff_writer
+from geoadj.io.writers.output_tables import result_block
 
 FORMATS = ["csv", "parquet", "gpkg", "tif", "h5"]
 GRID = Grid(6, 5, (100.0, 0.0, 4e6, 0.0, -100.0, 3e6))

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from geoadj.errors import FileError, GeoadjError, InputError, MissingExtraError
 from geoadj.insar import Georeference, TimeSeries, slabs
 from geoadj.io import ReadOptions
-from geoadj.io.zarr_store import open_dataset, open_zarr
+from geoadj.io.arrays.zarr_store import open_dataset, open_zarr
 
 DATES = np.datetime64("2020-01-03") + 12 * np.arange(12)
 VALUES = np.random.default_rng(0).normal(0, 5, (9, 12))

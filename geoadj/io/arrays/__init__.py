@@ -1,0 +1,1 @@
+"""Gridded and labelled arrays: MintPy, LiCSBAS and Zarr."""

@@ -1,0 +1,154 @@
+"""Reads the HDF5 result, whose layout docs/output.md gives. Every version must stay readable."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from geoadj.errors import FileError, GeoadjError, InputError
+from geoadj.insar.georeference import Georeference, Grid
+from geoadj.insar.series import TimeSeries
+from geoadj.insar.stream import SeriesStream
+from geoadj.io.arrays.hdf5_heaps import HeapCheckingFile
+from geoadj.io.results.result_tree import load_array, load_tree, member, text_checksum
+from geoadj.io.source import FilePath
+
+if TYPE_CHECKING:
+    from geoadj.insar import Selection
+
+FORMAT, FORMAT_VERSION = "geoadj selection", 1
+BLOCK_VALUES = 4_000_000
+
+
+def read_selection(path: FilePath) -> "Selection":
+    """The selection that was written to an HDF5 file, with its series and settings."""
+    # These load numba, which reading the series alone does without.
+    from geoadj.insar.kinematics.columns import Coded
+    from geoadj.insar.kinematics.selection import Selection
+    from geoadj.io.results.result_settings import load_estimates, load_settings, load_unwrapping
+
+    with _opened(path) as file:
+        series = _series(file, slice(None))
+        table: dict[str, Any] = {}
+        for dataset in _columns(file):
+            values = load_array(dataset, slice(None))
+            values.flags.writeable = False
+            if "labels" in dataset.attrs:
+                labels = load_array(file[dataset.attrs["labels"]])
+                blank = {"f": np.nan, "M": "NaT"}.get(labels.dtype.kind, "")
+                if len(values) and not -1 <= values.min() <= values.max() < len(labels):
+                    raise ValueError(f"{dataset.name} has codes without a label")
+                table[dataset.attrs["name"]] = Coded(values, labels, blank)
+            else:
+                table[dataset.attrs["name"]] = values
+        settings = load_settings(load_tree(file["settings"]), series)
+        estimates = load_estimates(load_tree(file["estimates"]), settings, series.points)
+        jumps = load_unwrapping(load_tree(file["unwrapping"])) if "unwrapping" in file else None
+    return Selection(series, settings, table, estimates, jumps)
+
+
+def open_stored_series(path: FilePath) -> SeriesStream:
+    """The series that a result holds, which are those after its corrections."""
+    with _opened(path) as file:
+        points, epochs = file["series/displacement"].shape
+        return _StoredSeries(Path(path).absolute(), 0, points, max(BLOCK_VALUES // epochs, 1))
+
+
+@attrs.frozen
+class _StoredSeries(SeriesStream):
+    path: Path
+    start: int
+    stop: int
+    step: int
+
+    @property
+    def points(self) -> int:
+        return self.stop - self.start
+
+    def parts(self) -> Sequence["_StoredSeries"]:
+        starts = range(self.start, max(self.stop, self.start + 1), self.step)
+        return [attrs.evolve(self, start=s, stop=min(s + self.step, self.stop)) for s in starts]
+
+    def head(self) -> TimeSeries:
+        return self._read(slice(0))
+
+    def blocks(self) -> Iterator[TimeSeries]:
+        for part in self.parts():
+            yield self._read(slice(part.start, part.stop))
+
+    def _read(self, rows: slice) -> TimeSeries:
+        with _opened(self.path, checks_text=False) as file:
+            series = _series(file, rows)
+            corrected = "unwrapping" in file or "settings/reference_noise" in file
+        note = "Format: geoadj result" + "; its series are the corrected ones" * corrected
+        return series.replace(notes=(note,))
+
+
+@contextmanager
+def _opened(path: FilePath, checks_text: bool = True) -> Iterator[Any]:
+    import h5py
+
+    try:
+        Path(path).open("rb").close()
+    except OSError as error:
+        raise FileError(f"{path} cannot be opened ({error.strerror}); check the path") from None
+    foreign = InputError(f"{path} is not a geoadj result; make one with geoadj select -o OUT.h5")
+    refusal = None
+    try:
+        if not h5py.is_hdf5(path):
+            raise (refusal := foreign)
+        with HeapCheckingFile(path) as raw, h5py.File(raw, "r", rdcc_nbytes=0) as file:
+            if str(file.attrs.get("format")) != FORMAT:
+                raise (refusal := foreign)
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                refusal = InputError(
+                    f"{path} has format version {version}, and this geoadj reads up to "
+                    f"{FORMAT_VERSION}; update it with: pip install --upgrade geoadj"
+                )
+                raise refusal
+            if checks_text and text_checksum(file) != file.attrs["text_checksum"]:
+                raise InputError("a name or a unit has changed")
+            yield file
+    except Exception as error:  # damage shows as any error of h5py, numpy or a validator
+        if error is refusal or isinstance(error, MemoryError):
+            raise
+        cause = error if isinstance(error, GeoadjError | OSError) else repr(error)
+        raise InputError(
+            f"{path} is damaged or incomplete ({cause}); copy it again, or repeat the selection"
+        ) from error
+
+
+def _columns(file: Any) -> list[Any]:
+    datasets = [file["columns"][member(name)] for name in load_array(file["column_names"])]
+    for dataset in datasets:
+        if dataset.shape != file["series/displacement"].shape[:1]:
+            raise ValueError(f"{dataset.name} does not have one value a point")
+    return datasets
+
+
+def _series(file: Any, rows: slice) -> TimeSeries:
+    group, place = file["series"], load_tree(file["georeference"])
+    carried: dict[str, dict[str, Any]] = {"id": {}, "coordinate": {}, "attribute": {}}
+    for dataset in _columns(file):
+        if (role := dataset.attrs["role"]) in carried:
+            name = dataset.attrs.get("input_name", dataset.attrs["name"])
+            carried[role][name] = load_array(dataset, rows)
+    grid = place.get("grid")
+    if grid is not None:
+        transform = tuple(grid["transform"].tolist()) if "transform" in grid else None
+        grid = Grid(grid["rows"], grid["columns"], transform)
+    series = TimeSeries(
+        load_array(group["displacement"], rows),
+        load_array(group["dates"]),
+        ids=carried["id"]["id"],
+        coordinates=carried["coordinate"],
+        attributes=carried["attribute"],
+        georeference=Georeference(place.get("x"), place.get("y"), place.get("crs"), grid),
+        wavelength=group.attrs.get("wavelength"),
+        notes=tuple(load_array(group["notes"]).tolist()),
+    )
+    object.__setattr__(series, "input_order", load_array(group["input_order"]))
+    return series

@@ -1,0 +1,145 @@
+"""Writes the HDF5 result: a selection with everything that it takes to load it again."""
+
+import io
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import h5py
+import numpy as np
+
+from geoadj._version import __version__
+from geoadj.errors import InputError
+from geoadj.insar import Selection
+from geoadj.insar.kinematics.meanings import attribute_columns
+from geoadj.io.destination import signals_deferred
+from geoadj.io.results.result_file import FORMAT, FORMAT_VERSION
+from geoadj.io.results.result_settings import estimates_tree, settings_tree, unwrapping_tree
+from geoadj.io.results.result_tree import append, member, store_tree, text_checksum
+from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded
+
+
+class _QuietFile(io.FileIO):
+    """Keeps a failure to itself, since HDF5 cannot close a file after one, and may crash."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while len(rest) and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = OSError(*error.args)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or OSError(*error.args)
+            return 0
+
+
+class ResultWriter(Writer):
+    needs_selection = True
+    holds_one_input = True
+
+    @classmethod
+    def check(cls, block: Block, path: Path) -> tuple[str, ...]:
+        if block.selection is None:
+            raise InputError(f"{path}: HDF5 is for selections; write a table to .csv or .parquet")
+        return ()
+
+    def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:
+        assert first.selection is not None
+        series, self._settings = first.selection.series, first.selection.settings
+        self._raw = resources.enter_context(_QuietFile(path, "r+"))
+        self._rows, self._notes = 0, series.notes
+        with self._step():
+            # From 1.10 on, HDF5 has a checksum on all of its own structures.
+            self._file = h5py.File(self._raw, "w", libver=("v110", "v110"), rdcc_nbytes=0)
+            resources.callback(self._close)
+            about = {"format": FORMAT, "format_version": FORMAT_VERSION, "sign": SIGN}
+            shared = {"dates": series.dates, "input_order": series.input_order}
+            store_tree(
+                self._file,
+                {
+                    **about,
+                    "geoadj_version": __version__,
+                    "column_names": list(map(str, first.columns)),
+                    "columns": {},
+                    "labels": {n: c.labels for n, c in first.columns.items() if is_coded(c)},
+                    "series": {**shared, "wavelength": series.wavelength},
+                    "georeference": attrs.asdict(series.georeference),
+                    "settings": settings_tree(self._settings),
+                },
+            )
+        self._descriptions = dict(_descriptions(first, first.selection))
+
+    def write(self, block: Block) -> None:
+        selection = block.selection
+        assert selection is not None
+        if not _alike(settings_tree(selection.settings), settings_tree(self._settings)):
+            raise InputError(
+                "an HDF5 result holds one selection, and these blocks have different settings; "
+                "write each selection to its own file"
+            )
+        series, file = selection.series, self._file
+        step = BLOCK_CELLS // (series.epochs + len(block.columns)) + 1
+        for start in range(0, max(len(block), 1), step):
+            rows = slice(start, start + step)
+            estimates = estimates_tree(selection.estimates.take(rows), self._settings)
+            columns = {n: c.codes if is_coded(c) else c for n, c in block.rows(rows).items()}
+            with self._step():
+                store_tree(file, {"columns": columns, "estimates": estimates})
+                append(file["series"], "displacement", series.displacement[rows])
+        if selection.unwrapping is not None:
+            with self._step():
+                store_tree(file, {"unwrapping": unwrapping_tree(selection.unwrapping, self._rows)})
+        self._rows, self._notes = self._rows + len(block), series.notes
+
+    def finish(self) -> None:
+        with self._step():
+            for name, description in self._descriptions.items():
+                store_tree(self._file["columns"][member(name)], description)
+            append(self._file["series"], "notes", np.array(self._notes, str))
+            self._file["series/displacement"].attrs["unit"] = "mm"
+            self._file.attrs["text_checksum"] = text_checksum(self._file)
+            self._file.close()
+        self._raw.close()
+
+    def _close(self) -> None:
+        with self._step():
+            self._file.close()
+
+    @contextmanager
+    def _step(self) -> Iterator[None]:
+        """HDF5 calls back into Python to write, and an interrupt must not strike there."""
+        with signals_deferred():
+            try:
+                yield
+            finally:
+                if self._raw.failure:
+                    raise self._raw.failure
+
+
+def _descriptions(block: Block, selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
+    inputs = attribute_columns(selection)
+    roles = dict.fromkeys(selection.series.coordinates, "coordinate") | {"id": "id"}
+    roles |= dict.fromkeys(inputs, "attribute")
+    for name, column in block.columns.items():
+        unit, description = block.meanings[name]
+        about = {"name": str(name), "unit": unit, "description": description}
+        about |= {"role": roles.get(name, "result")}
+        labels = f"/labels/{member(name)}" if is_coded(column) else None
+        yield name, about | {"input_name": inputs.get(name), "labels": labels}
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """By value, since blocks that come from other processes each have their own copy."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+    return one is other or np.array_equal(one, other, equal_nan=np.asarray(one).dtype.kind == "f")

@@ -1,0 +1,1 @@
+"""Tables of any format, and the one path from them to series."""

@@ -1,0 +1,1 @@
+"""The output formats, and the tables that go into them."""
