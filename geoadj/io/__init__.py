@@ -4,7 +4,7 @@ from geoadj.io.description import Description, FileStream
 from geoadj.io.inspection import inspect_series
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series, read_series
-from geoadj.io.results.result_file import read_selection
+from geoadj.io.results.result_file import read_selection, read_selection_blocks
 from geoadj.io.temperature import read_temperature
 from geoadj.io.write import check_output, write_selection, write_series, write_table
 
@@ -16,6 +16,7 @@ __all__ = [
     "inspect_series",
     "open_series",
     "read_selection",
+    "read_selection_blocks",
     "read_series",
     "read_temperature",
     "write_selection",

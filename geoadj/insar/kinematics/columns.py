@@ -52,6 +52,12 @@ def joined(parts: Sequence[Any]) -> Column:
     return read_only(np.concatenate(parts))
 
 
+def taken(column: Column, rows: Any) -> Column:
+    if isinstance(column, Coded):
+        return attrs.evolve(column, codes=column.codes[rows])
+    return read_only(column[rows])
+
+
 def result_columns(
     series: TimeSeries,
     batch: Batch,

@@ -94,7 +94,7 @@ class PlainPoint:
         )
 
     @property
-    def _rate_support(self) -> int:
+    def rate_support(self) -> int:
         return min(self.layout.library.rate_support, len(self.observed) // 5)
 
     def _event_epochs(self) -> dict[Event, list[int]]:
@@ -107,7 +107,7 @@ class PlainPoint:
         for event in reversed(self.layout.library.events):
             for epoch in self.observed if event == Outlier() else anchors.astype(np.intp):
                 sides = (self.observed < epoch).sum(), (self.observed > epoch).sum()
-                if event == Breakpoint() and min(sides) < self._rate_support:
+                if event == Breakpoint() and min(sides) < self.rate_support:
                     continue
                 response = event.response(timeline.years - timeline.years[epoch])
                 column = (
@@ -130,7 +130,7 @@ class PlainPoint:
         following = dict(itertools.pairwise(self.observed.tolist()))
         for one, two in itertools.product(*(candidates[event] for event in model.events)):
             between = ((self.observed > one) & (self.observed < two)).sum() + 1
-            if model.events == (Breakpoint(), Breakpoint()) and between < self._rate_support:
+            if model.events == (Breakpoint(), Breakpoint()) and between < self.rate_support:
                 continue
             after = following.get(one, -1)
             step_after = after in candidates.get(Step(), ())

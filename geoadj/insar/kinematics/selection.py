@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import Adjustment, GaussMarkovModel, StochasticModel
 from geoadj.errors import InputError, MissingColumnError
-from geoadj.insar.kinematics.columns import Coded, Column, joined
+from geoadj.insar.kinematics.columns import Coded, Column, joined, taken
 from geoadj.insar.kinematics.corrections import Corrections
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.estimates import Estimates
@@ -58,6 +58,18 @@ class Selection:
             Estimates.concatenate([part.estimates for part in parts]),
             unwrapping,
         )
+
+    def take(self, rows: Any) -> "Selection":
+        """Some of the points, by a slice, a mask or distinct indices."""
+        rows, jumps = np.arange(len(self))[rows], self.unwrapping
+        if jumps is not None:
+            place = np.full(len(self), -1)
+            place[rows] = np.arange(len(rows))
+            jumps = jumps[place[jumps["row"]] >= 0]
+            jumps["row"] = place[jumps["row"]]
+        table = {name: taken(column, rows) for name, column in self.table.items()}
+        estimates = self.estimates.take(rows)
+        return Selection(self.series.take(rows), self.settings, table, estimates, jumps)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -25,28 +25,53 @@ BLOCK_VALUES = 4_000_000
 
 def read_selection(path: FilePath) -> "Selection":
     """The selection that was written to an HDF5 file, with its series and settings."""
-    # These load numba, which reading the series alone does without.
+    with _opened(path) as file:
+        return _selection(file, slice(None), _shared(file))
+
+
+def read_selection_blocks(path: FilePath) -> Iterator["Selection"]:
+    """The same in consecutive blocks, of which there is at least one, in bounded memory."""
+    with _opened(path) as file:
+        points, epochs = file["series/displacement"].shape
+        shared, step = _shared(file), max(BLOCK_VALUES // epochs, 1)
+    for start in range(0, max(points, 1), step):
+        # Opened anew, so that what the caller raises meanwhile is not taken for damage.
+        with _opened(path, checks_text=False) as file:
+            block = _selection(file, slice(start, start + step), shared)
+        yield block
+
+
+def _shared(file: Any) -> tuple[Any, Any]:
+    """The settings, and the unwrapping errors of all points."""
+    # This loads numba, which reading the series alone does without.
+    from geoadj.io.results.result_settings import load_settings, load_unwrapping
+
+    jumps = load_unwrapping(load_tree(file["unwrapping"])) if "unwrapping" in file else None
+    return load_settings(load_tree(file["settings"]), _series(file, slice(0))), jumps
+
+
+def _selection(file: Any, rows: slice, shared: tuple[Any, Any]) -> "Selection":
     from geoadj.insar.kinematics.columns import Coded
     from geoadj.insar.kinematics.selection import Selection
-    from geoadj.io.results.result_settings import load_estimates, load_settings, load_unwrapping
+    from geoadj.io.results.result_settings import load_estimates
 
-    with _opened(path) as file:
-        series = _series(file, slice(None))
-        table: dict[str, Any] = {}
-        for dataset in _columns(file):
-            values = load_array(dataset, slice(None))
-            values.flags.writeable = False
-            if "labels" in dataset.attrs:
-                labels = load_array(file[dataset.attrs["labels"]])
-                blank = {"f": np.nan, "M": "NaT"}.get(labels.dtype.kind, "")
-                if len(values) and not -1 <= values.min() <= values.max() < len(labels):
-                    raise ValueError(f"{dataset.name} has codes without a label")
-                table[dataset.attrs["name"]] = Coded(values, labels, blank)
-            else:
-                table[dataset.attrs["name"]] = values
-        settings = load_settings(load_tree(file["settings"]), series)
-        estimates = load_estimates(load_tree(file["estimates"]), settings, series.points)
-        jumps = load_unwrapping(load_tree(file["unwrapping"])) if "unwrapping" in file else None
+    series, (settings, jumps) = _series(file, rows), shared
+    table: dict[str, Any] = {}
+    for dataset in _columns(file):
+        values = load_array(dataset, rows)
+        values.flags.writeable = False
+        if "labels" in dataset.attrs:
+            labels = load_array(file[dataset.attrs["labels"]])
+            blank = {"f": np.nan, "M": "NaT"}.get(labels.dtype.kind, "")
+            if len(values) and not -1 <= values.min() <= values.max() < len(labels):
+                raise ValueError(f"{dataset.name} has codes without a label")
+            table[dataset.attrs["name"]] = Coded(values, labels, blank)
+        else:
+            table[dataset.attrs["name"]] = values
+    estimates = load_estimates(load_tree(file["estimates"], rows), settings, series.points)
+    if jumps is not None and rows.start is not None:
+        jumps = jumps[(jumps["row"] >= rows.start) & (jumps["row"] < rows.stop)]
+        jumps["row"] -= rows.start
     return Selection(series, settings, table, estimates, jumps)
 
 

@@ -34,10 +34,10 @@ def store_tree(group: Any, tree: Mapping[str, Any]) -> None:
             group.attrs[name] = value.item() if isinstance(value, np.generic) else value
 
 
-def load_tree(group: Any) -> dict[str, Any]:
+def load_tree(group: Any, rows: slice = slice(None)) -> dict[str, Any]:
     tree = {name: v.item() if isinstance(v, np.generic) else v for name, v in group.attrs.items()}
     for name, item in group.items():
-        tree[unquote(name)] = load_array(item) if hasattr(item, "dtype") else load_tree(item)
+        tree[unquote(name)] = (load_array if hasattr(item, "dtype") else load_tree)(item, rows)
     return tree
 
 
