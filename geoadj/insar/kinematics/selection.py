@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.adjustment import Adjustment, GaussMarkovModel, StochasticModel
-from geoadj.errors import InputError, MissingColumnError
-from geoadj.insar.kinematics.columns import Coded, Column, joined, taken
+from geoadj.errors import InputError
+from geoadj.insar.kinematics.columns import Column, joined, taken
 from geoadj.insar.kinematics.corrections import Corrections
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.estimates import Estimates
@@ -21,15 +21,13 @@ from geoadj.insar.kinematics.plain import PlainPoint
 from geoadj.insar.kinematics.rules import Rule
 from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.summary import Summary
+from geoadj.insar.kinematics.table import PointTable
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.series import TimeSeries
 
-if TYPE_CHECKING:
-    import polars
-
 
 @attrs.frozen(eq=False, repr=False)
-class Selection:
+class Selection(PointTable):
     """One row for each input point, in input order. ``selection[name]`` is a column.
 
     ``series`` is what was analysed, so it is the corrected series after any preprocessing, which
@@ -72,10 +70,6 @@ class Selection:
         return Selection(self.series.take(rows), self.settings, table, estimates, jumps)
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(self.table)
-
-    @property
     def rule(self) -> Rule:
         return self.settings.rule
 
@@ -105,43 +99,16 @@ class Selection:
         """What the points share; the columns ``sigma`` and ``correlated_share`` are their own."""
         return self.settings.batch.noise
 
-    def __len__(self) -> int:
-        return self.series.points
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.table
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if not isinstance(name, str) or name not in self.table:
-            raise MissingColumnError(f"there is no column {name!r}; see {', '.join(self.columns)}")
-        column = self.table[name]
-        return column.values() if isinstance(column, Coded) else column
-
-    def to_dict(self) -> dict[str, NDArray[Any]]:
-        """All columns, with text as arrays of Python strings."""
-        return {
-            name: column.values(compact=True) if isinstance(column, Coded) else column
-            for name, column in self.table.items()
-        }
-
-    def to_polars(self) -> "polars.DataFrame":
-        import polars
-
-        columns = self.to_dict()
-        for name, column in columns.items():
-            if column.dtype == np.dtype("datetime64[s]"):  # a unit that polars does not have
-                columns[name] = column.astype("datetime64[ms]")
-        return polars.DataFrame(columns, nan_to_null=True)
-
-    def row_of(self, identifier: Any) -> int:
-        rows = np.flatnonzero(self.series.ids == identifier)
-        if len(rows) != 1:
-            raise InputError(f"{len(rows)} points have the id {identifier!r}")
-        return int(rows[0])
+    @property
+    def mixes(self) -> NDArray[np.integer]:
+        """Each point's correlated share, as an index of ``noise.shares``."""
+        if self.noise.shares.any():
+            return self.coded("correlated_share").codes
+        return np.broadcast_to(0, len(self))
 
     def counts(self) -> dict[str, int]:
         """Points by model, most common first; then those without a result, by status."""
-        by_model, by_status = (self._coded(name).counts() for name in ("model", "status"))
+        by_model, by_status = (self.coded(name).counts() for name in ("model", "status"))
         by_status.pop("ok", None)
         return dict(sorted(by_model.items(), key=lambda item: -item[1])) | by_status
 
@@ -160,12 +127,11 @@ class Selection:
     def covariance(self, row: int) -> StochasticModel:
         """The stochastic model of one point, on all dates."""
         self._require_result(row)
-        mix = self._coded("correlated_share").codes[row] if self.noise.shares.any() else 0
-        return self.noise.covariance(float(self["sigma"][row]), int(mix))
+        return self.noise.covariance(float(self["sigma"][row]), int(self.mixes[row]))
 
     def adjustment(self, row: int) -> Adjustment:
         """One point's chosen model as a full adjustment in the core, on the dates that it has."""
-        point, model = self.plain(row), self.library.models[self._coded("model").codes[row]]
+        point, model = self.plain(row), self.library.models[self.coded("model").codes[row]]
         shapes = {
             grid.term.name: list(self.estimates.terms[grid.term.name][grid.width :, row])
             for grid in self._layout.grids
@@ -187,7 +153,7 @@ class Selection:
     def _require_result(self, row: int) -> None:
         if not isinstance(row, int | np.integer) or not -len(self) <= row < len(self):
             raise InputError(f"{row!r} is not one of the {len(self)} rows; for an id use row_of()")
-        status = self._coded("status").labels[self._coded("status").codes[row]]
+        status = self.coded("status").labels[self.coded("status").codes[row]]
         if status != "ok":
             raise InputError(f"point {self.series.ids[row]} has no result: its status is {status}")
 
@@ -198,7 +164,7 @@ class Selection:
         """
         passing = {"linear", "temperature", "seasonal", "outlier"}
         others = [set(model.part_names) - passing for model in self.library.models] + [set()]
-        codes = self._coded("model").codes
+        codes = self.coded("model").codes
         lasting = np.array([bool(names) for names in others])[codes]
         if "step2" in self.estimates.sizes:
             one, two = self.estimates.sizes["step"], self.estimates.sizes["step2"]
@@ -219,11 +185,6 @@ class Selection:
     @property
     def _layout(self) -> Layout:
         return self.settings.batch.layout
-
-    def _coded(self, name: str) -> Coded:
-        column = self.table[name]
-        assert isinstance(column, Coded)
-        return column
 
     def __repr__(self) -> str:
         return self.summary()

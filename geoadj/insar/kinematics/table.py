@@ -1,0 +1,64 @@
+"""What every result with one row a point offers."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError, MissingColumnError
+from geoadj.insar.kinematics.columns import Coded, Column
+
+if TYPE_CHECKING:
+    import polars
+
+
+class PointTable:
+    """Named columns, the first of which is ``id``. ``result[name]`` is a column."""
+
+    __slots__ = ()
+    table: Mapping[str, Column]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.table)
+
+    def __len__(self) -> int:
+        return len(self["id"])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.table
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if not isinstance(name, str) or name not in self.table:
+            raise MissingColumnError(f"there is no column {name!r}; see {', '.join(self.columns)}")
+        column = self.table[name]
+        return column.values() if isinstance(column, Coded) else column
+
+    def to_dict(self) -> dict[str, NDArray[Any]]:
+        """All columns, with text as arrays of Python strings."""
+        return {
+            name: column.values(compact=True) if isinstance(column, Coded) else column
+            for name, column in self.table.items()
+        }
+
+    def to_polars(self) -> "polars.DataFrame":
+        import polars
+
+        columns = self.to_dict()
+        for name, column in columns.items():
+            if column.dtype == np.dtype("datetime64[s]"):  # a unit that polars does not have
+                columns[name] = column.astype("datetime64[ms]")
+        return polars.DataFrame(columns, nan_to_null=True)
+
+    def row_of(self, identifier: Any) -> int:
+        rows = np.flatnonzero(self["id"] == identifier)
+        if len(rows) != 1:
+            raise InputError(f"{len(rows)} points have the id {identifier!r}")
+        return int(rows[0])
+
+    def coded(self, name: str) -> Coded:
+        """A column of text or dates as indices into its labels, which spares making the text."""
+        column = self.table[name]
+        assert isinstance(column, Coded)
+        return column
