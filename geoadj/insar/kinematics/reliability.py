@@ -1,18 +1,26 @@
 """The size at which each term is detected, by date, and what it does to the rate if it is not."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.events import Breakpoint, Event
+from geoadj.insar.kinematics.calibration import _run, _size_at_power, _steady_series
+from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier
+from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.plain import PlainPoint
+from geoadj.insar.kinematics.rules import PenaltyRule
 from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality import BMethod, Hypothesis, Reliability
 
 _MOST_DATES = 400
 _ANY_METHOD = BMethod()
+_SEED = 1984
+_ROUGH_SERIES, _FEWEST_SERIES, _MOST_SERIES, _MOST_VALUES = 150, 600, 2000, 300_000
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +41,8 @@ class TermReliability:
 def term_reliability(settings: Settings, sigma: float, mix: int = 0) -> dict[str, TermReliability]:
     """For a point without gaps that has noise ``sigma`` and the share ``noise.shares[mix]``.
 
-    On the middle date these are the MDVs of a result. A long series gives only some of its dates.
+    On the middle date these are the MDVs of a result. Where those are simulated, so are the ones
+    on other dates. A long series gives only some of its dates.
     """
     batch, layout = settings.batch, settings.batch.layout
     timeline = layout.timeline
@@ -55,8 +64,65 @@ def term_reliability(settings: Settings, sigma: float, mix: int = 0) -> dict[str
         values = factor * np.array([_per_unit(model, design) for design in designs]).T
         if part == Breakpoint():
             values[:, np.minimum(places, count - 1 - places) < point.rate_support] = np.nan
+        if isinstance(part, Event) and isinstance(settings.rule, PenaltyRule):
+            signals = np.zeros((len(places), timeline.epochs))
+            signals[:, observed] = designs[..., 0] * values[0, :, np.newaxis] / sigma
+            values *= _date_factors(settings, settings.rule.power, part, signals, places, mix)
         found[part.name] = TermReliability(dates, *values)
     return found
+
+
+def size_at_power(
+    flags: Callable[[Floats], NDArray[np.bool_]], guess: float, power: float, series: int
+) -> float:
+    """The size that is flagged with ``power``, or NaN. ``flags`` tries each size on one series."""
+    logarithm = np.log(guess)
+    for count, reach in (_ROUGH_SERIES, 1.6), (series, 0.35):
+        tried = logarithm + np.linspace(-reach, reach, count)
+        flagged, alike = flags(np.exp(tried)), np.zeros(count, np.intp)
+        (logarithm,) = _size_at_power(tried, flagged, np.zeros(1), alike, power)
+        if np.isnan(logarithm):
+            break
+    return float(np.exp(logarithm))
+
+
+def _date_factors(
+    settings: Settings,
+    power: float,
+    event: Event,
+    signals: Floats,
+    places: NDArray[np.intp],
+    mix: int,
+) -> Floats:
+    """By how much each of ``signals`` must grow to be flagged as often as the middle one.
+
+    Near an end, other terms raise the alarm than in the middle, and estimated noise absorbs
+    another part of the event. A few dates are simulated, and the rest interpolated.
+    """
+    batch, tested = settings.batch, np.flatnonzero(np.isfinite(signals).all(axis=1))
+    middle = np.searchsorted(places, batch.layout.observations // 2)
+    if middle not in tested:
+        return np.ones(len(places))
+    inwards = [0, 1] if event == Outlier() else [0, 2, len(tested) // 14, len(tested) // 5]
+    ends = np.minimum(inwards, len(tested) - 1)
+    anchors = np.unique([*tested[ends], middle, *tested[-1 - ends]])
+    count = int(np.clip(_MOST_VALUES // signals.shape[1], _FEWEST_SERIES, _MOST_SERIES))
+    mixes = np.full(count, mix)
+    steady = _steady_series(batch, mixes, np.random.default_rng(_SEED))
+
+    def needed(signal: Floats) -> float:
+        def flags(sizes: Floats) -> NDArray[np.bool_]:
+            rows = slice(len(sizes))
+            series = steady[rows] + np.outer(sizes * np.resize([1, -1], len(sizes)), signal)
+            output = _run(batch, series, settings.criterion, mixes[rows], keep_statistics=False)
+            return output.codes[state.MODEL] > 0
+
+        return size_at_power(flags, 1.0, power, count)
+
+    sizes = np.array([needed(signals[anchor]) for anchor in anchors])
+    factors = np.interp(places, places[anchors], sizes / sizes[anchors == middle])
+    factors[middle] = 1.0
+    return factors
 
 
 def _per_unit(model: GaussMarkovModel, design: Floats) -> Floats:

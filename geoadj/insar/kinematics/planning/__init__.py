@@ -1,0 +1,1 @@
+"""What a selection will deliver, before there are observations."""

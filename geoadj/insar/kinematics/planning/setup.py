@@ -1,0 +1,98 @@
+"""What a plan assumes, whatever its dates: the noise, the library and the rule."""
+
+import inspect
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.errors import InputError
+from geoadj.insar.dates import Dates
+from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
+from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.canonical import Temperature
+from geoadj.insar.kinematics.kernels import state
+from geoadj.insar.kinematics.library import Library
+from geoadj.insar.kinematics.model import Part
+from geoadj.insar.kinematics.options import SelectionOptions
+from geoadj.insar.kinematics.planning.assumed_noise import AssumedNoise
+from geoadj.insar.kinematics.planning.calendar import climate_celsius, named
+from geoadj.insar.kinematics.request import Request, rule_and_library
+from geoadj.insar.kinematics.rules import Rule
+from geoadj.insar.series import TimeSeries
+from geoadj.insar.stream import OneBlock
+
+_NOISE = tuple(inspect.signature(AssumedNoise.of).parameters)
+_SELECTION = (
+    *("rule", "alpha", "power", "terms", "max_events", "search", "rate_support"),
+    *("temperature", "offset", "threads"),
+)
+
+
+@attrs.frozen(eq=False)
+class Setup:
+    """``options`` are those of the selection, without its noise."""
+
+    noise: AssumedNoise
+    options: SelectionOptions
+    climate: Any
+    rule: Rule
+    library: Library
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> "Setup":
+        known = (*_NOISE, "climate", *_SELECTION)
+        for name in sorted(settings.keys() - known):
+            raise InputError(f"a plan has no setting {name!r}; the settings are {', '.join(known)}")
+        options = SelectionOptions(**{n: settings[n] for n in _SELECTION if n in settings})
+        climate = settings.get("climate")
+        if climate is not None and options.temperature is not None:
+            raise InputError(f"give {named('temperature')} or {named('climate')}, not both")
+        # The default library asks only whether there are temperatures.
+        rule, library = rule_and_library(
+            options if climate is None else attrs.evolve(options, temperature=climate)
+        )
+        if Temperature() in library.parts and climate is None and options.temperature is None:
+            raise InputError(
+                f"the temperature term needs temperatures: give {named('temperature')} for known "
+                f"dates, or {named('climate')}"
+            )
+        noise = AssumedNoise.of(**{name: settings[name] for name in _NOISE if name in settings})
+        return cls(noise, options, climate, rule, library)
+
+    @property
+    def power(self) -> float:
+        return float(getattr(self.rule, "power", 0.8))
+
+    @property
+    def fewest_dates(self) -> int:
+        return FEWEST_EPOCHS[not self.noise.estimated] + (not self.options.offset)
+
+    def known(self, dates: Dates, **changes: Any) -> tuple[Batch, float]:
+        """The batch that knows the point's true noise, and that noise's σ."""
+        if len(dates) < self.fewest_dates:
+            raise InputError(
+                f"too few dates: there are {len(dates)}, and it takes {self.fewest_dates} with "
+                f"{'estimated' if self.noise.estimated else 'known'} noise"
+            )
+        noise = self.noise
+        sigma = noise.sigma if noise.covariance is None else None
+        options = attrs.evolve(self.options, sigma=sigma, covariance=noise.covariance, **changes)
+        if self.climate is not None:
+            options = attrs.evolve(options, temperature=climate_celsius(self.climate, dates))
+        # Zero on its first date only, which without an offset makes that date the reference.
+        ranks = dates.argsort().argsort().astype(np.float64)
+        request = Request.of(OneBlock(TimeSeries(ranks, dates)), options)
+        batch = request.batch
+        if noise.covariance is None:
+            batch = attrs.evolve(batch, noise=noise.model_on(request.head.dates))
+        return batch, float(request.sigma)
+
+
+def deviation(batch: Batch, sigma: float, part: Part | None = None) -> float:
+    """With known noise, the standard deviation of the steady rate or of a part added to it."""
+    series = batch.layout.timeline.years[np.newaxis]
+    numbers = batch.run(series, rough_criterion(batch, 0.01), (sigma, 0)).numbers
+    if part is None:
+        return float(numbers[state.NUMBERS.index("velocity_h0_std"), 0])
+    return float(numbers[batch.layout.rows[f"mdv_{part.name}"], 0])

@@ -1,0 +1,57 @@
+"""The dates of a list in a text file, or of anything that holds time series."""
+
+from pathlib import Path
+
+import numpy as np
+
+from geoadj.insar.dates import Dates
+from geoadj.io.options import ReadOptions
+from geoadj.io.read import open_series
+from geoadj.io.recognise import recognise_file
+from geoadj.io.source import FilePath
+from geoadj.io.tables.dates import DateError, bare_date, parse_date_cells
+from geoadj.io.text.decoding import TextFile, open_text
+from geoadj.io.text.delimited import SEPARATORS, head_rows
+
+_PADDING = " \t,;|\"'\ufeff\u00a0"
+
+
+def read_dates(path: FilePath, options: ReadOptions | None = None) -> Dates:
+    """The ascending dates of a product, of a result, or of a text file with one date a line.
+
+    Such a list may have a heading, empty lines, and comments that start with #.
+    """
+    options = options or ReadOptions()
+    if recognise_file(Path(path), options)[0] == "csv":
+        with open_text(path, options.encoding, quick=True) as text:
+            if _is_list(text):
+                return _listed_dates(text, options.date_order)
+    return open_series(path, options).head().dates
+
+
+def _cell(line: str) -> str:
+    return line.partition("#")[0].strip(_PADDING)
+
+
+def _is_list(text: TextFile) -> bool:
+    """Some line is only a date, and no row heads a table with several."""
+    rows = (row for separator in SEPARATORS for row in head_rows(text, separator))
+    return any(bare_date(_cell(line)) for line in text.head) and not any(
+        len(row.names) > 4 and all(map(bare_date, row.names[-4:])) for row in rows
+    )
+
+
+def _listed_dates(text: TextFile, order: str | None) -> Dates:
+    lines = b"".join(text.blocks(skip=0)).decode().split("\n")
+    rows = [(number, _cell(line)) for number, line in enumerate(lines, 1) if _cell(line)]
+    # A heading starts with a letter; a first date that is mistyped must not pass for one.
+    while not bare_date(rows[0][1]) and not rows[0][1][0].isdigit():
+        del rows[0]
+    try:
+        dates = parse_date_cells([cell for _, cell in rows], order)
+    except DateError as error:
+        raise text.error(str(error), rows[error.index][0]) from None
+    distinct, first = np.unique(dates, return_index=True)
+    for index in np.setdiff1d(np.arange(len(dates)), first)[:1]:
+        raise text.error(f"{dates[index]} is listed twice; keep one", rows[index][0])
+    return distinct
