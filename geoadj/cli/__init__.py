@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geoadj._version import __version__
-from geoadj.cli import demo, fit, inspect, select
+from geoadj.cli import demo, fit, inspect, plan, plot, report, select, update
 from geoadj.errors import GeoadjError
 
 app = typer.Typer(
@@ -19,7 +19,11 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(select.select)
 app.command()(fit.fit)
+app.command()(report.report)
+app.command()(plot.plot)
+app.command()(update.update)
 app.command()(inspect.inspect)
+app.command()(plan.plan)
 
 
 def _show_version(wanted: bool) -> None:

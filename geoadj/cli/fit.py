@@ -8,7 +8,7 @@ from geoadj.cli import flags
 from geoadj.cli.reading import READING
 
 
-@flags.with_flags(flags.ANALYSIS, READING)
+@flags.with_flags(flags.ANALYSIS, flags.REPORTING, READING)
 def fit(
     sources: flags.Sources,
     output: flags.Output,

@@ -83,6 +83,27 @@ ANALYSIS = {
     "export_corrections": ExportCorrections,
 }
 
+Result = Annotated[
+    Path, typer.Argument(metavar="RESULT.h5", help="What select or fit wrote with -o RESULT.h5.")
+]
+Report = Annotated[Path | None, option("--report", "HTML", "Also write the report.", "Report")]
+Title = Annotated[str | None, option("--title", "TEXT", "The report's heading.", "Report")]
+MaxVelocityStd = Annotated[
+    float | None,
+    option("--max-velocity-std", "MM/YR", "Count the points that are this precise.", "Report"),
+]
+Listed = Annotated[
+    int | None, option("--listed", "N", "Points to list with their series; 100.", "Report")
+]
+
+REPORT_SETTINGS = {"title": Title, "max_velocity_std": MaxVelocityStd, "listed": Listed}
+REPORTING = {"report": Report, **REPORT_SETTINGS}
+
+
+def report_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of ``ReportOptions`` that were given."""
+    return {name: arguments[name] for name in REPORT_SETTINGS if arguments.get(name) is not None}
+
 
 def with_flags(*groups: Mapping[str, Any]) -> Callable[[Command], Command]:
     """Give a command these groups of flags, which arrive in its ``**shared``."""

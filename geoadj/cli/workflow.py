@@ -11,11 +11,13 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from geoadj.cli.flags import report_settings
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import Selection, SelectionOptions
 from geoadj.insar.kinematics.request import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
+from geoadj.io.destination import whole_files, writing
 from geoadj.io.jobs import Job, run_job
 from geoadj.io.options import ReadOptions
 from geoadj.io.write import Output, open_outputs, writer_for
@@ -41,9 +43,11 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
     paths = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
     _check_formats(paths, len(sources))
     inputs = (*sources, job.temperature_file)
+    report = _report(arguments, [path for path in inputs if path])
     with (
         stopping_promptly(),
         _progress() as show,
+        whole_files([report.path] if report else []) as pages,
         open_outputs(list(paths.values()), inputs) as outputs,
     ):
         show(f"Reading {sources[0].name}")
@@ -54,11 +58,51 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
         with closing(selections):
             for index, selection in selections:
                 results.add(index, selection)
+                if report:
+                    report.builder.add(selection)
                 if observe:
                     observe(selection)
                 show("Points", total, results.points)
+        if report:
+            show("Drawing the report")
+            report.fill(pages[0])
         show("Writing")
     typer.echo("\n".join(results.lines(sources)))
+    if report:
+        typer.echo(f"Report: {report.path}")
+
+
+class _Report:
+    """The page of a run. It is checked before the run, and appears with the other outputs."""
+
+    def __init__(self, path: Path, settings: Mapping[str, Any], inputs: Sequence[Path]) -> None:
+        from geoadj.report import DigestBuilder, ReportOptions  # these load matplotlib
+        from geoadj.report.page import check_page_path
+
+        check_page_path(path, inputs)
+        self.path, self._inputs, self._options = path, inputs, ReportOptions(**settings)
+        self.builder = DigestBuilder(self._options.listed)
+
+    def fill(self, temporary: Path) -> None:
+        from geoadj.report import selection_page
+
+        page = selection_page(self.builder.finish(), self._options, self._inputs)
+        with writing(self.path):
+            temporary.write_bytes(page.encoded())
+
+
+def _report(arguments: Mapping[str, Any], inputs: Sequence[Path]) -> _Report | None:
+    path, settings = arguments.get("report"), report_settings(arguments)
+    if path is None:
+        for name in settings:
+            raise InputError(f"--{name.replace('_', '-')} is for the report; add --report HTML")
+        return None
+    if (count := len(arguments["sources"])) > 1:
+        raise InputError(
+            f"a report describes one input, with its own dates and noise, and {count} were "
+            "given; run each by itself with --report"
+        )
+    return _Report(path, settings, inputs)
 
 
 def _job(arguments: Mapping[str, Any]) -> Job:

@@ -1,1 +1,32 @@
-"""HTML reports and figures, from result objects alone."""
+"""Self-contained HTML reports, and their figures as matplotlib functions."""
+
+from geoadj.report.charts import (
+    plot_autocorrelation,
+    plot_events,
+    plot_precision,
+    plot_reliability,
+)
+from geoadj.report.digest import Digest, DigestBuilder
+from geoadj.report.maps import map_names, plot_map
+from geoadj.report.options import ReportOptions
+from geoadj.report.page import Page, Section, Table
+from geoadj.report.point_figure import plot_point
+from geoadj.report.selection_page import selection_page, write_report
+
+__all__ = [
+    "Digest",
+    "DigestBuilder",
+    "Page",
+    "ReportOptions",
+    "Section",
+    "Table",
+    "map_names",
+    "plot_autocorrelation",
+    "plot_events",
+    "plot_map",
+    "plot_point",
+    "plot_precision",
+    "plot_reliability",
+    "selection_page",
+    "write_report",
+]

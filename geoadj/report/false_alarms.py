@@ -1,0 +1,59 @@
+"""How often a result's own rule flags points that move steadily."""
+
+import attrs
+import numpy as np
+
+from geoadj.insar import Selection, TimeSeries
+from geoadj.insar.kinematics.columns import result_columns
+from geoadj.insar.kinematics.estimates import Estimates
+from geoadj.insar.kinematics.rules import CalibratedRule
+from geoadj.report.ranking import codes, noise_mixes
+
+_SEED, _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 2015, 20_000, 1000, 2_500_000
+_ENOUGH = 20
+
+
+@attrs.frozen
+class FalseAlarms:
+    """The shares of steady points with Gaussian noise that get any flag, and a lasting change.
+
+    ``flagged`` is α if the rule is ``calibrated``. The rest comes from ``simulated`` series.
+    """
+
+    flagged: float
+    lasting: float
+    simulated: int
+    calibrated: bool
+
+
+def false_alarms(sample: Selection) -> FalseAlarms | None:
+    """With the noise of these points, which must have results. A fit raises no alarms."""
+    settings = sample.settings
+    if settings.batch.forced or not len(sample):
+        return None
+    batch, timeline = attrs.evolve(settings.batch, exhaustive=False), sample.timeline
+    count = int(np.clip(_MOST_VALUES // timeline.epochs, _FEWEST_SERIES, _MOST_SERIES))
+    mixes = np.resize(noise_mixes(sample), count)
+    # How freely a curved trend can bend depends on the rate, so the points' own are used.
+    rates = np.resize(sample["velocity_h0"] / sample["sigma"], count)
+    values = batch.noise.simulate(mixes, np.random.default_rng(_SEED))
+    values += np.outer(rates, timeline.years)
+    noise = (1.0, mixes) if batch.knows_sigma else (np.nan, -1)
+    output, series = (
+        batch.run(values, settings.criterion, noise),
+        TimeSeries(values, timeline.dates),
+    )
+    table = result_columns(series, batch, settings.criterion, output, {})
+    steady = Selection(series, settings, table, Estimates.of(batch.layout, output))
+    flagged = _share(int((codes(steady, "model") > 0).sum()), count)
+    if type(rule := settings.rule) is CalibratedRule:
+        flagged = rule.alpha
+    if len(sample.library.models) == 1:
+        flagged = 0.0
+    lasting = min(_share(int(steady.lasting_change().sum()), count), flagged)
+    return FalseAlarms(flagged, lasting, count, type(rule) is CalibratedRule)
+
+
+def _share(found: int, count: int) -> float:
+    """A few cases fix no rate, so they give its upper bound, at about 95%."""
+    return (found if found >= _ENOUGH else found + 2 * found**0.5 + 3) / count

@@ -1,0 +1,122 @@
+"""The numbers and the warnings of a report's first screen."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geoadj.report.digest import Digest
+from geoadj.report.false_alarms import false_alarms
+from geoadj.report.formats import counted, number, percent
+from geoadj.report.maps import BEHAVIOURS, behaviour_label
+from geoadj.report.point_view import term_words
+from geoadj.report.ranking import Behaviour, moves
+from geoadj.report.residuals import ResidualCheck
+
+_MEANINGS = {
+    Behaviour.LASTING: "a step that stays, a change of rate, a curved trend or a custom term",
+    Behaviour.CYCLIC: "repeats with the year or the temperature, around a constant velocity",
+    Behaviour.PASSING: "stray values, or two steps that cancel, around a constant velocity",
+    Behaviour.MOVING: "constant velocity that differs from zero",
+    Behaviour.STILL: "constant velocity that cannot be told from zero",
+    Behaviour.NO_RESULT: "nothing is known of these",
+}
+
+
+def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
+    """The values of the summary's template."""
+    values, forced = digest.values, digest.settings.batch.forced
+    moving = moves(values["velocity"], values["velocity_std"])
+    groups = [
+        {
+            "label": behaviour_label(digest, kind),
+            "meaning": "" if forced else _MEANINGS[kind],
+            "colour": colour,
+            "count": digest.count(kind),
+        }
+        for kind, (_, colour) in BEHAVIOURS.items()
+    ]
+    steady = digest.count(Behaviour.STILL, Behaviour.MOVING)
+    detectable = {
+        kind: [digest.quantile(f"mdv_{kind}", share) for share in (0.5, 0.95)]
+        for kind in ("step", "breakpoint")
+    }
+    return {
+        "points": digest.summary.points,
+        "analysed": digest.analysed,
+        "dates": digest.timeline.dates,
+        "model": digest.listed.library.models[-1].name if forced else None,
+        "groups": [group for group in groups if group["count"]],
+        "steady": steady,
+        "steady_moving": digest.count(Behaviour.MOVING),
+        "flagged": digest.analysed - steady,
+        "lasting": digest.count(Behaviour.LASTING),
+        "moving": int(moving.sum()),
+        "velocity": [digest.quantile("velocity", share) for share in (0, 0.5, 1)],
+        "velocity_std": digest.quantile("velocity_std"),
+        "alarms": false_alarms(digest.sample),
+        "detectable": {k: sizes for k, sizes in detectable.items() if np.isfinite(sizes[0])},
+        "tested": [event.name for event in digest.listed.library.events],
+        "power": power_words(digest),
+        "warnings": list(_warnings(digest, check)) if digest.analysed else [],
+    }
+
+
+def power_words(digest: Digest) -> str:
+    power = getattr(digest.settings.rule, "power", None)
+    return "with the power that the rule sets" if power is None else f"{100 * power:g}% of the time"
+
+
+def busy_dates(digest: Digest) -> list[tuple[int, str, int]]:
+    """Count, kind and epoch where far more points have an event than usual; the most first."""
+    found = []
+    for kind, sides in digest.events.items():
+        counts = sides.sum(axis=0)
+        usual = np.quantile(counts, 0.75)
+        busy = counts >= max(4 * usual + 5 * usual**0.5, 5, 0.002 * digest.analysed)
+        found += [(int(counts[epoch]), kind, int(epoch)) for epoch in np.flatnonzero(busy)]
+    return sorted(found, reverse=True)
+
+
+def _warnings(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
+    settings, timeline = digest.settings, digest.timeline
+    if (ratio := digest.quantile("noise_ratio")) > 1.1 and settings.batch.knows_sigma:
+        yield (
+            f"The residuals are typically {number(ratio)} times as large as the noise that was "
+            "assumed. Standard deviations and detectable sizes are too small, and false alarms "
+            "more common than stated."
+        )
+    values = check.points * timeline.epochs if check else 1
+    if check and check.kurtosis > 0.3 + 3 * (24 / values) ** 0.5:
+        yield (
+            f"The noise is not Gaussian: large residuals are too common (excess kurtosis "
+            f"{number(check.kurtosis)}). Expect many more false alarms than stated, mostly "
+            "outliers and short excursions."
+        )
+    if check and check.unmodelled > 0.08 + 3 / values**0.5:
+        yield (
+            "The residuals are more correlated in time than the noise model allows. Velocities "
+            "are less precise than stated, and slow noise can pass for a step or a change of rate."
+        )
+    if timeline.span < 2 or timeline.epochs < 50:
+        yield (
+            f"The series are short ({timeline.epochs} dates in {number(timeline.span)} years). "
+            "A season or a step can go unnoticed and put the velocity outside its interval."
+        )
+    if not settings.batch.forced and digest.listed.noise.correlation_days > 180:
+        yield (
+            f"The noise is correlated over {digest.listed.noise.correlation_days:.0f} days. A slow "
+            "change that many points share may have passed as noise."
+        )
+    if busy := busy_dates(digest):
+        count, kind, epoch = busy[0]
+        yield (
+            f"{counted(count)} ({percent(count, digest.analysed)}) share one date for their "
+            f"{term_words(kind)}, {timeline.dates[epoch]}. That suggests a common cause: a bad "
+            "acquisition, or an event such as an earthquake."
+        )
+    if digest.summary.repairs and digest.summary.repairs[0]:
+        yield (
+            f"Jumps were removed as unwrapping errors at {counted(digest.summary.repairs[1])}. "
+            "A real step of about half a wavelength is removed too."
+        )

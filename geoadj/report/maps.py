@@ -1,0 +1,207 @@
+"""Maps. Where points share a spot, the most extreme one is drawn: a mean would hide it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError
+from geoadj.insar.kinematics.timeline import Floats
+from geoadj.report import drawing
+from geoadj.report.digest import Digest, Source
+from geoadj.report.drawing import blank_figure, literal
+from geoadj.report.ranking import Behaviour
+
+CELLS = 200
+"""Along the longer side of a map. Each shows one point."""
+
+_TITLES = {
+    "velocity": "Velocity",
+    "behaviour": "What the points do",
+    "model": "Chosen model",
+    "velocity_std": "Standard deviation of the velocity",
+    "temperature": "Thermal expansion",
+    "seasonal": "Seasonal amplitude",
+    "quadratic": "Acceleration",
+    "step": "Net size of steps",
+    "breakpoint": "Change of rate",
+    "event_date": "Date of the lasting step or change of rate",
+    "outlier": "Size of outliers",
+}
+_UNSIGNED = ("velocity_std", "seasonal")
+BEHAVIOURS = {
+    Behaviour.LASTING: ("Lasting change", drawing.RED),
+    Behaviour.CYCLIC: ("Seasonal or thermal cycle", drawing.GREEN),
+    Behaviour.PASSING: ("Outliers or an excursion only", drawing.YELLOW),
+    Behaviour.MOVING: ("Steady, moving", drawing.SKY),
+    Behaviour.STILL: ("Steady, no motion detected", drawing.GREY),
+    Behaviour.NO_RESULT: ("No result", drawing.INK),
+}
+_FIT_LABELS = {Behaviour.MOVING: "Moving", Behaviour.STILL: "No significant velocity"}
+_MODEL_COLOURS = [drawing.GREY, drawing.YELLOW, drawing.SKY, drawing.GREEN, drawing.ORANGE]
+_MODEL_COLOURS += [drawing.BLUE, drawing.PURPLE, drawing.RED]
+
+
+class _Ground(NamedTuple):
+    """Coordinates, and how many units of x are as long as one of y."""
+
+    x: Floats
+    y: Floats
+    aspect: float
+    limits: tuple[float, float, float, float]
+
+
+def behaviour_label(digest: Digest, kind: Behaviour) -> str:
+    usual = BEHAVIOURS[kind][0]
+    return _FIT_LABELS.get(kind, usual) if digest.settings.batch.forced else usual
+
+
+def map_title(name: str) -> str:
+    return _TITLES.get(name, f"Term {name}")
+
+
+def map_names(source: Source) -> list[str]:
+    """The maps that this result has something to show on; none without coordinates."""
+    digest = Digest.of(source)
+    if digest.axes is None:
+        return []
+    values = {**digest.values, "event_date": digest.values.get("event_epoch", np.nan)}
+    placed = np.isfinite(values["map x"]) & np.isfinite(values["map y"])
+    own = [t.name for t in digest.listed.library.terms if t.name not in _TITLES]
+    names = [name for name in (*_TITLES, *own) if name in values]
+    return [name for name in names if (placed & np.isfinite(values[name])).any()]
+
+
+def plot_map(source: Source, name: str = "velocity", *, figure: Figure | None = None) -> Figure:
+    """One of :func:`map_names`. The figure's first axes are in the input's coordinates."""
+    digest = Digest.of(source)
+    if name not in (names := map_names(digest)):
+        others = f"choose from {', '.join(names)}" if names else "its points have no x and y"
+        raise InputError(f"this result has no map of {name!r}; {others}")
+    return draw_map(digest, name, blank_figure(figure, 5.6, 5.0))
+
+
+def draw_map(digest: Digest, name: str, figure: Figure) -> Figure:
+    ground, axes = _ground(digest), figure.subplots()
+    _frame(axes, digest, ground)
+    axes.set_title(literal(map_title(name)), loc="left")
+    if name in ("behaviour", "model"):
+        _classes(axes, digest, ground, name)
+    else:
+        _quantity(axes, digest, ground, name)
+    return figure
+
+
+def listed_places(digest: Digest, figure: Figure) -> list[tuple[int, float, float]]:
+    """Index, left and top of each listed point that has a place, in % of a map as last drawn."""
+    ground = _ground(digest)
+    to_figure = figure.axes[0].transData + figure.transFigure.inverted()
+    places = to_figure.transform(np.c_[ground.x[digest.rows], ground.y[digest.rows]])
+    return [(i, 100 * x, 100 - 100 * y) for i, (x, y) in enumerate(places) if np.isfinite(x + y)]
+
+
+def _ground(digest: Digest) -> _Ground:
+    assert digest.axes is not None
+    x, y = digest.axes.unwrapped(digest.values["map x"]), digest.values["map y"]
+    placed = np.isfinite(x) & np.isfinite(y)
+    ends = np.array([[v[placed].min(), v[placed].max()] for v in (x, y)])
+    (east, north), aspect = ends.mean(axis=1), 1.0
+    if digest.axes.in_degrees:
+        aspect = 1 / np.cos(np.radians(np.clip(north, -85, 85)))
+    width, height = np.ptp(ends, axis=1) * [1, aspect]
+    longer = max(width, height) or (0.001 if digest.axes.in_degrees else 100.0)
+    # A dike is a line, and still needs a map with some width.
+    width, height = (0.53 * max(side, longer / 2.5) for side in (width, height))
+    limits = east - width, east + width, north - height / aspect, north + height / aspect
+    return _Ground(x, y, aspect, limits)
+
+
+def _frame(axes: Axes, digest: Digest, ground: _Ground) -> None:
+    assert digest.axes is not None
+    left, right, bottom, top = ground.limits
+    unit = " (°)" * digest.axes.in_degrees
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect=ground.aspect)
+    axes.set(xlabel=literal(digest.axes.x) + unit, ylabel=literal(digest.axes.y) + unit)
+    if digest.axes.rows_run_down:
+        axes.invert_yaxis()
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.tick_params(labelsize="small")
+    axes.tick_params("y", labelrotation=90)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    for label in axes.get_yticklabels():
+        label.set_verticalalignment("center")
+
+
+def _extremes(ground: _Ground, weight: NDArray[Any]) -> NDArray[np.intp]:
+    """The row with the largest weight in each cell, in the order in which to draw them."""
+    left, right, bottom, top = ground.limits
+    rows = np.flatnonzero(np.isfinite(ground.x) & np.isfinite(ground.y) & np.isfinite(weight))
+    size = max(right - left, (top - bottom) * ground.aspect) / CELLS
+    cells = ((ground.x[rows] - left) / size).astype(np.intp) * (CELLS + 1)
+    cells += ((ground.y[rows] - bottom) * ground.aspect / size).astype(np.intp)
+    largest, own = np.full((CELLS + 1) ** 2, -np.inf), weight[rows].astype(np.float64)
+    np.maximum.at(largest, cells, own)
+    winner, wins = np.full(len(largest), -1), own == largest[cells]
+    np.maximum.at(winner, cells[wins], rows[wins])
+    rows = winner[winner >= 0]
+    return rows[np.argsort(weight[rows], kind="stable")]
+
+
+def _dots(axes: Axes, ground: _Ground, rows: Any, **colours: Any) -> Any:
+    size = np.clip(12_000 / len(ground.x), 4.5, 45)
+    return axes.scatter(ground.x[rows], ground.y[rows], size, linewidths=0, **colours)
+
+
+def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
+    is_date = name == "event_date"
+    values = digest.values["event_epoch" if is_date else name]
+    rows = _extremes(ground, digest.values["event_strength"] if is_date else np.abs(values))
+    if np.isnan(values).any():
+        _dots(axes, ground, _extremes(ground, np.zeros(len(values))), color="#e4e7ea")
+    shown, bar = values[rows], {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
+    if is_date:
+        days = dates.date2num(digest.timeline.dates)
+        scale = {"c": days[shown.astype(int)], "vmin": days[0], "vmax": days[-1]}
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        bar |= {"ticks": locator, "format": dates.ConciseDateFormatter(locator)}
+        axes.figure.colorbar(_dots(axes, ground, rows, cmap="viridis", **scale), **bar)
+        return
+    limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
+    label = digest.unit(name) or "the term's own unit"
+    if name in _UNSIGNED:
+        dots, ends = _dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit), "max"
+    else:
+        dots = _dots(axes, ground, rows, c=shown, cmap="RdYlBu", vmin=-limit, vmax=limit)
+        label, ends = f"← away from the satellite      {label}      towards it →", "both"
+    axes.figure.colorbar(dots, label=label, extend=ends, **bar)
+
+
+def _classes(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
+    kinds, values = digest.values["behaviour"], digest.values[name]
+    if name == "behaviour":
+        legend = {int(k): (behaviour_label(digest, k), c) for k, (_, c) in BEHAVIOURS.items()}
+        legend = {kind: entry for kind, entry in legend.items() if (kinds == kind).any()}
+        rows = _extremes(ground, kinds)
+    else:
+        models, counts = digest.listed.library.models, np.bincount(values[values >= 0], minlength=1)
+        common = [m for m in np.argsort(-counts, kind="stable") if counts[m]]
+        named = zip(common, _MODEL_COLOURS, strict=False)
+        legend = {int(model): (models[model].name, colour) for model, colour in named}
+        if len(common) > len(legend):
+            legend[-1] = "other models", drawing.INK
+        rows = _extremes(ground, np.where(values >= 0, kinds, np.nan))
+    colours = [legend.get(code, legend.get(-1, ("", "")))[1] for code in values[rows].tolist()]
+    _dots(axes, ground, rows, c=colours)
+    keys = [
+        Line2D([], [], color=colour, marker="o", linestyle="", label=literal(text, 36))
+        for text, colour in legend.values()
+    ]
+    if keys:
+        place: Any = "outside lower center" if axes.figure.get_constrained_layout() else "best"
+        owner = axes if place == "best" else axes.figure
+        owner.legend(handles=keys, loc=place, ncols=2, frameon=False, fontsize="small")

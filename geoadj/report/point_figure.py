@@ -1,0 +1,55 @@
+"""One point's series, models and residuals as a matplotlib figure."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from geoadj.errors import InputError
+from geoadj.insar import Selection
+from geoadj.report.drawing import BLUE, INK, RED, blank_figure, literal, tidy
+from geoadj.report.point_view import point_views
+
+
+def plot_point(
+    source: Selection | Iterable[Selection], identifier: Any, *, figure: Figure | None = None
+) -> Figure:
+    """The point with this id: its series, its model with a 95% band, the runner-up, residuals."""
+    (view,) = point_views(_find(source, str(identifier)))
+    figure = blank_figure(figure, 8.5, 5.2)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    dates, banded = view.dates, np.isfinite(view.band)
+    observed = np.where(np.isfinite(view.observed), view.observed, np.nan)
+    top.plot(dates, observed, ".", color=INK, markersize=4, label="observed")
+    if np.isfinite(view.fitted).any():
+        top.plot(dates, view.fitted, color=BLUE, label=literal(view.model))
+        low, high = (view.fitted - view.band)[banded], (view.fitted + view.band)[banded]
+        band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
+        top.fill_between(dates[banded], low, high, label="95% confidence of the model", **band)
+    if np.isfinite(view.runner_up_fitted).any():
+        name = f"runner-up: {literal(view.runner_up)}"
+        top.plot(dates, view.runner_up_fitted, "--", color=RED, linewidth=1, label=name)
+    bottom.axhline(0, color=BLUE, linewidth=1)
+    bottom.plot(dates, observed - view.fitted, ".", color=INK, markersize=4)
+    outcome = f"velocity {view.facts[0][1]}" if view.facts else view.model
+    top.set_title(f"Point {literal(view.label)}: {outcome}", loc="left")
+    top.set_ylabel("Displacement (mm),\npositive towards the satellite")
+    bottom.set_ylabel("Residual (mm)")
+    top.legend(fontsize="small")
+    for axes in (top, bottom):
+        tidy(axes, dated=True)
+    return figure
+
+
+def _find(source: Selection | Iterable[Selection], label: str) -> Selection:
+    found, examples = [], []
+    for block in source if isinstance(source, Iterable) else [source]:
+        labels = block.series.ids.astype(str)
+        examples += labels[: 3 - len(examples)].tolist()
+        found += [block.take([row]) for row in np.flatnonzero(labels == label)[:2]]
+        if len(found) > 1:
+            raise InputError(f"several points have the id {label!r}; give the input unique ids")
+    if not found:
+        raise InputError(f"no point has the id {label!r}; the first ids are {', '.join(examples)}")
+    return found[0]

@@ -1,0 +1,142 @@
+"""What each point does, in an engineer's terms, and which points deserve a look first."""
+
+import enum
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.insar import Selection
+from geoadj.insar.kinematics.timeline import Floats
+
+SIGNIFICANT = 2.576
+"""Standard deviations that a velocity of zero exceeds once in a hundred times."""
+
+LAST_DATES = 5
+CYCLES = ("temperature", "seasonal")
+
+REASONS = {
+    "Lasting change": 4.0,
+    "Fast motion": 3.0,
+    "Recent event": 1.0,
+    "Poor fit": 1.0,
+    "Large cycle": 1.0,
+    "Outlier": 0.5,
+    "Other": 1e-6,
+}
+"""Why a point is listed, and the weight of that reason in the list."""
+
+
+class Behaviour(enum.IntEnum):
+    """In rising order of concern. A point has the highest one that applies."""
+
+    NO_RESULT = 0
+    STILL = 1
+    MOVING = 2
+    PASSING = 3
+    CYCLIC = 4
+    LASTING = 5
+
+
+def codes(selection: Selection, name: str) -> NDArray[np.integer]:
+    """A column of models, statuses or dates as indices; −1 where it is empty."""
+    column: Any = selection.table[name]
+    return column.codes
+
+
+def has_result(selection: Selection) -> NDArray[np.bool_]:
+    return codes(selection, "model") >= 0
+
+
+def noise_mixes(selection: Selection) -> NDArray[np.integer]:
+    """Each point's index into the noise model's shares."""
+    if not selection.noise.shares.any():
+        return np.zeros(len(selection), np.int16)
+    return np.maximum(codes(selection, "correlated_share"), 0)
+
+
+def moves(velocity: Any, std: Any) -> Any:
+    return np.abs(velocity) > SIGNIFICANT * std
+
+
+def behaviours(selection: Selection) -> NDArray[np.int8]:
+    """A fit chooses no model, so only the velocity tells its points apart."""
+    kinds = np.full(len(selection), Behaviour.STILL, np.int8)
+    kinds[moves(selection["velocity"], selection["velocity_std"])] = Behaviour.MOVING
+    if not selection.settings.batch.forced:
+        kinds[codes(selection, "model") > 0] = Behaviour.PASSING
+        for name in selection.estimates.terms.keys() & CYCLES:
+            kinds[~np.isnan(selection[name])] = Behaviour.CYCLIC
+        kinds[selection.lasting_change()] = Behaviour.LASTING
+    kinds[~has_result(selection)] = Behaviour.NO_RESULT
+    return kinds
+
+
+def change_sizes(selection: Selection) -> Floats:
+    """The range in mm of a model, without cycles and outliers, about the line between its ends.
+
+    That is about the size of a step, and it also measures bends and users' terms. It is NaN
+    without a lasting change.
+    """
+    layout, rows = selection.settings.batch.layout, np.flatnonzero(selection.lasting_change())
+    years, sizes = layout.timeline.years, np.full(len(selection), np.nan)
+    progress = (years - years[0]) / (layout.timeline.span or 1.0)
+    for part in np.array_split(rows, len(rows) // 4096 + 1):
+        own = selection.estimates.take(part)
+        terms = {name: v * np.nan if name in CYCLES else v for name, v in own.terms.items()}
+        epochs = {name: v for name, v in own.epochs.items() if not name.startswith("outlier")}
+        curves = attrs.evolve(own, terms=terms, epochs=epochs).predict(layout)
+        sizes[part] = np.ptp(curves - (curves[:, -1:] - curves[:, :1]) * progress, axis=1)
+    return sizes
+
+
+def scores(selection: Selection) -> dict[str, Floats]:
+    """By reason, how strongly it applies; NaN where it does not. Noise counts against a point."""
+    estimates, sigma = selection.estimates, selection["sigma"]
+    assured = np.abs(selection["velocity"]) - SIGNIFICANT * selection["velocity_std"]
+    recent, cycle, outlier, misfit = np.full((4, len(selection)), np.nan)
+    for label, epochs in estimates.epochs.items():
+        strength = np.abs(selection[label]) / selection[f"{label}_std"]
+        last = 1 if label.startswith("outlier") else LAST_DATES  # it may be the start of a step
+        is_recent = epochs >= max(selection.series.epochs - last, 0)
+        recent = np.fmax(recent, np.where(is_recent, strength, np.nan))
+        if label.startswith("outlier"):
+            outlier = np.fmax(outlier, strength)
+    for name in estimates.terms.keys() & CYCLES:
+        swing = np.ptp(selection.timeline.warming) / 2 if name == "temperature" else 1.0
+        cycle = np.fmax(cycle, swing * (np.abs(selection[name]) - 2 * selection[f"{name}_std"]))
+    if selection.settings.batch.knows_sigma:
+        misfit = np.where(selection["omt_ratio"] > 1.5, selection["omt_ratio"], np.nan)
+    return {
+        "Lasting change": change_sizes(selection) - 2 * sigma,
+        "Fast motion": np.where(assured > 0, assured, np.nan),
+        "Recent event": recent,
+        "Poor fit": misfit,
+        "Large cycle": cycle,
+        "Outlier": outlier,
+        "Other": assured,
+    }
+
+
+def highest(score: Floats, count: int) -> NDArray[np.intp]:
+    """The rows with the highest scores, best first; of equals, the earlier one."""
+    rows = np.flatnonzero(~np.isnan(score))
+    if len(rows) > count:
+        rows = rows[score[rows] >= np.partition(score[rows], -count)[-count]]
+    return rows[np.argsort(-score[rows], kind="stable")[:count]]
+
+
+def ranked(by_reason: Mapping[str, Floats], count: int) -> dict[int, str]:
+    """Rows with their reason. Reasons take turns by weight, so that none crowds out another."""
+    turns = [
+        ((place + 1) / weight, order, int(row), reason)
+        for order, (reason, weight) in enumerate(REASONS.items())
+        for place, row in enumerate(highest(by_reason[reason], count))
+    ]
+    chosen: dict[int, str] = {}
+    for *_, row, reason in sorted(turns):
+        if len(chosen) < count:
+            chosen.setdefault(row, reason)
+    return chosen
