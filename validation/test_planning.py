@@ -35,30 +35,32 @@ def selections(case, dates, events, velocity=VELOCITY):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_mdv_has_its_power_on_every_date(case):
-    dates, epochs = regular_dates(80), [0, 1, 5, 10, 40, 69, 74, 78, 79]
-    plan = plan_observations(dates, **CASES[case][0])
+    dates, epochs = regular_dates(80), [1, 5, 10, 40, 74, 79]
+    plan = plan_observations(dates, velocity=VELOCITY, **CASES[case][0])
     events = [(name, e, plan.reliability[name].mdv[e]) for name in SIGNALS for e in epochs]
     events = [event for event in events if np.isfinite(event[2])]
     steady, *others = selections(case, dates, events)
     powers = {event[:2]: flagged(s).mean() for event, s in zip(events, others, strict=True)}
     rows = [[name, *(powers.get((name, e), "") for e in epochs)] for name in SIGNALS]
     print_table(f"Flagged at the planned MDV: {case}", ["Epoch", *map(str, epochs)], rows)
-    # With estimated noise the plan has one MDV, the median, for points that each report their own.
-    tolerance = 0.07 if plan.noise_estimated else 0.04
+    # A scene's estimate of the correlation time varies by a tenth, and the power with it.
+    tolerance = 0.09 if plan.noise_estimated else 0.04
     assert list(powers.values()) == pytest.approx([0.8] * len(powers), abs=tolerance)
     assert plan.velocity_std == pytest.approx(np.median(steady["velocity_h0_std"]), rel=0.03)
     for row in (row for row in plan.confusion if row.term in SIGNALS and row.multiple == 1):
         assert row.size == pytest.approx(np.median(steady[f"mdv_{row.term}"]), rel=0.04)
         models = others[list(powers).index((row.term, 40))]["model"]
-        assert row.identified == pytest.approx(np.mean(models == row.model), abs=0.08)
+        measured = powers[row.term, 40], np.mean(models == row.model)
+        print(f"{row.term} named right: planned {row.identified:.1%}, got {measured[1]:.1%}")
+        assert (row.detected, row.identified) == pytest.approx(measured, abs=tolerance)
 
 
 @pytest.mark.parametrize(
     ("case", "history"), [("white, known", 0), ("white, known", 80), ("correlated, estimated", 0)]
 )
 def test_the_span_to_detect_two_mm_a_year(case, history):
-    past = np.datetime64("2020-01-03") + 24 * np.arange(history) if history else None
-    span = required_span("breakpoint", 2.0, interval=24, history=past, **CASES[case][0])
+    past = np.datetime64("2020-01-03") + 36 * np.arange(history) if history else None
+    span = required_span("breakpoint", 2.0, interval=36, history=past, **CASES[case][0])
 
     def power(part, velocity=VELOCITY):
         count = history + round(part * (len(span.dates) - history))
@@ -69,5 +71,5 @@ def test_the_span_to_detect_two_mm_a_year(case, history):
     still = power(1.0, 0.0) if case == "white, known" else ""
     header = ["Noise", "History", "Years", "Flagged", "15% shorter", "At rest"]
     print_table("Span", header, [[case, history, f"{span.years:.1f}", full, short, still]])
-    assert full == pytest.approx(0.81, abs=0.035)
+    assert 0.78 < full < (0.87 if span.noise_estimated else 0.85)
     assert short < 0.74

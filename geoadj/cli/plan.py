@@ -34,6 +34,7 @@ _QUESTIONS = {
     **_flag(
         "velocity_std", float | None, "MM/YR", "Find the span for this precision.", "Questions"
     ),
+    **_flag("velocity", float | None, "MM/YR", "Simulated points' steady rate.", "Questions"),
     **_flag("multiple", float | None, "X", "Confusion at X times the MDV; 2.", "Questions"),
     **_flag("size", list[str] | None, "TERM=SIZE", "Or at this size; repeatable.", "Questions"),
 }

@@ -1,9 +1,11 @@
 """The dates of a list in a text file, or of anything that holds time series."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
+from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series
@@ -11,7 +13,6 @@ from geoadj.io.recognise import recognise_file
 from geoadj.io.source import FilePath
 from geoadj.io.tables.dates import DateError, bare_date, parse_date_cells
 from geoadj.io.text.decoding import TextFile, open_text
-from geoadj.io.text.delimited import SEPARATORS, head_rows
 
 _PADDING = " \t,;|\"'\ufeff\u00a0"
 
@@ -19,26 +20,37 @@ _PADDING = " \t,;|\"'\ufeff\u00a0"
 def read_dates(path: FilePath, options: ReadOptions | None = None) -> Dates:
     """The ascending dates of a product, of a result, or of a text file with one date a line.
 
-    Such a list may have a heading, empty lines, and comments that start with #.
+    Such a list may have a heading, further columns, empty lines, and comments that start with #.
     """
     options = options or ReadOptions()
-    if recognise_file(Path(path), options)[0] == "csv":
-        with open_text(path, options.encoding, quick=True) as text:
-            if _is_list(text):
-                return _listed_dates(text, options.date_order)
-    return open_series(path, options).head().dates
+    try:
+        return open_series(path, options).head().dates
+    except InputError:
+        if recognise_file(Path(path), options)[0] != "csv":
+            raise
+        with open_text(path, options.encoding) as text:
+            if not _is_list(text):
+                raise
+            return _listed_dates(text, options.date_order)
 
 
-def _cell(line: str) -> str:
+def _bare(line: str) -> str:
     return line.partition("#")[0].strip(_PADDING)
 
 
+def _cell(line: str) -> str:
+    """The one cell that is a date, or else all of the line."""
+    dates = [cell for cell in map(_bare, re.split(r"[\t,;|]", _bare(line))) if bare_date(cell)]
+    return dates[0] if len(dates) == 1 else _bare(line)
+
+
 def _is_list(text: TextFile) -> bool:
-    """Some line is only a date, and no row heads a table with several."""
-    rows = (row for separator in SEPARATORS for row in head_rows(text, separator))
-    return any(bare_date(_cell(line)) for line in text.head) and not any(
-        len(row.names) > 4 and all(map(bare_date, row.names[-4:])) for row in rows
-    )
+    """Not a damaged product, which has dates in its header only, or each of them many times."""
+    dated = [line for line in text.head if bare_date(_cell(line))]
+    if any(sum(map(bool, map(bare_date, re.split(r"[\t,;| ]", line)))) > 1 for line in text.head):
+        return False
+    alone = any(bare_date(_bare(line)) for line in dated)
+    return alone or 1 < len(dated) == len(set(map(_cell, dated)))
 
 
 def _listed_dates(text: TextFile, order: str | None) -> Dates:

@@ -54,6 +54,19 @@ def test_text_and_html_show_the_numbers(plan):
     assert plan._repr_html_().count("<table>") == 3
 
 
+def test_an_mdv_without_its_power_is_pointed_out(plan):
+    """With σ from the series itself, the ratio rule's overall test hardly ever rejects."""
+    weak = plan_observations(DATES[:20], sigma=2.0, estimated=True, rule="ratio", terms="step")
+    assert "do not have 50% power" in str(weak)
+    assert "Warning" not in str(plan)
+
+
+def test_a_breakpoint_passes_for_an_exponential_less_often_at_rest():
+    settings = {"sigma": 2.0, "terms": "exponential,breakpoint", "max_events": 1}
+    fast, still = (plan_observations(DATES, velocity=v, **settings).confusion[2] for v in (50, 0))
+    assert still.shares.get("exponential", 0) < fast.shares["exponential"] - 0.1
+
+
 def test_the_published_mdv_of_thermal_expansion():
     """Chang (2015): 0.12 mm/K for 126 dates, σ = 3 mm and some 6.4 K of scatter."""
     dates = DATES[0] + 11 * np.arange(126)

@@ -23,6 +23,7 @@ UNITS = {
     "temperature": "mm/K",
 }
 _WIDTH = 100
+_SHORTFALL = 0.07
 _SHOWN_PLACES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 0.98, 1.0)
 _NEVER = {
     "outlier": "An outlier is one observation, so more dates do not make it plainer.",
@@ -54,9 +55,21 @@ def plan_sections(plan: "Plan") -> Iterator[Section]:
             values = term.std, term.velocity_std, term.mdv, term.velocity_bias, term.bias_to_noise
             rows.append([name, UNITS.get(name, ""), *map(_number, values)])
         yield rows
+    yield from _shortfall(plan)
     yield from _by_date(plan)
     if plan.confusion:
         yield from _confusion(plan.confusion)
+
+
+def _shortfall(plan: "Plan") -> Iterator[Section]:
+    """The B-method's MDV is for one test with known noise, and a whole rule may do worse."""
+    at_mdv = [row for row in plan.confusion if row.multiple == 1]
+    weak = [f"{r.term} {r.detected:.0%}" for r in at_mdv if r.detected < plan.power - _SHORTFALL]
+    if weak:
+        yield (
+            f"Warning: with these settings, the MDVs do not have {plan.power:.0%} power. "
+            f"Flagged in simulation: {', '.join(weak)}. Rely on the simulated shares below."
+        )
 
 
 def _by_date(plan: "Plan") -> Iterator[Section]:
@@ -120,6 +133,10 @@ def span_sections(span: "RequiredSpan") -> Iterator[Section]:
         if span.history:
             place = f"right after the {span.history} dates given"
         yield f"The {span.term} is assumed to lie {place}, on {span.event_date}."
+    if span.term == "seasonal":
+        yield "The season is assumed to have the phase that is hardest to see."
+    if span.term == "outlier" and span.reached:
+        yield "A longer series has higher thresholds, so it may have less power for an outlier."
     yield "\n".join(span.notes)
 
 

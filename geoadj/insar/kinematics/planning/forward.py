@@ -52,6 +52,9 @@ def plan_observations(
         noise and a covariance.
     climate
         In place of ``temperature``: its annual amplitude and its scatter, in K.
+    velocity
+        The steady motion of the simulated points in mm/yr, by default 30 σ over the span. A
+        breakpoint is taken for an exponential less often on a slow point.
     settings
         ``terms``, ``max_events``, ``rule``, ``alpha``, ``power``, ``temperature``, ``offset``,
         ``search``, ``rate_support`` and ``threads``, as for a selection.

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.batch import Batch
-from geoadj.insar.kinematics.calibration import _least_visible_signal, _steady_series
+from geoadj.insar.kinematics.calibration import _least_visible_signal
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.notes import describe_run
@@ -22,6 +22,8 @@ from geoadj.insar.stream import OneBlock
 
 _SEED = 2015
 _FEWEST_SERIES, _MOST_SERIES, _MOST_VALUES = 2000, 4000, 1_000_000
+_FAST = 30.0
+"""In σ over the span, as in the calibration. An exponential mimics most on a fast point."""
 
 
 @attrs.frozen
@@ -55,7 +57,9 @@ class Rehearsal:
             rule = _WithoutMdvs(rule)
         count = np.clip(_MOST_VALUES // timeline.epochs, _FEWEST_SERIES, _MOST_SERIES)
         random = np.random.default_rng(_SEED)
-        steady = sigma * _steady_series(truth, np.zeros(count, np.intp), random)
+        velocity = _FAST * sigma / timeline.span if setup.velocity is None else setup.velocity
+        steady = sigma * truth.noise.simulate(np.zeros(count, np.intp), random)
+        steady += velocity * timeline.years
         if truth.layout.drops_origin:
             steady[:, timeline.origin] = 0.0
         scene = TimeSeries(steady, timeline.dates)
@@ -74,6 +78,7 @@ class Rehearsal:
         noise = f"Noise: {setup.noise.describe(timeline.dates)}"
         notes = describe_run(scene, truth, setup.rule, options, None)
         notes = tuple(noise if note.startswith("Noise") else note for note in notes)
+        notes += (f"Simulated points: moving steadily at {velocity:.3g} mm/yr",)
         if setup.climate is not None:
             amplitude, scatter = setup.climate
             notes += (f"Temperature: an annual wave of {amplitude:g} K, scatter {scatter:g} K",)

@@ -10,7 +10,7 @@ from scipy import special
 from geoadj.errors import InputError
 from geoadj.insar.dates import DAYS_PER_YEAR, Dates, as_dates, days_since
 from geoadj.insar.kinematics.canonical import Linear
-from geoadj.insar.kinematics.events import Breakpoint, Event
+from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier
 from geoadj.insar.kinematics.library import default_terms
 from geoadj.insar.kinematics.model import KinematicModel, Part, as_parts
 from geoadj.insar.kinematics.planning import calendar
@@ -138,7 +138,8 @@ class _Question:
         added = np.geomspace(1, len(self.dates) - fewest + 1, 8).round().astype(int)
         strengths = {int(c): self._strength(c) for c in fewest - 1 + added}
         nearly_best = next(c for c, s in strengths.items() if s >= 0.98 * max(strengths.values()))
-        return [c for c, s in strengths.items() if s >= 0.8 * needed or c == nearly_best]
+        always = nearly_best, fewest if self.part == Outlier() else nearly_best
+        return [c for c, s in strengths.items() if s >= 0.8 * needed or c in always]
 
     def _placed(self, count: int) -> Any:
         """The part; an event on its date."""

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import finite_number
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
@@ -36,12 +37,13 @@ class Setup:
     noise: AssumedNoise
     options: SelectionOptions
     climate: Any
+    velocity: float | None
     rule: Rule
     library: Library
 
     @classmethod
     def of(cls, settings: dict[str, Any]) -> "Setup":
-        known = (*_NOISE, "climate", *_SELECTION)
+        known = (*_NOISE, "climate", "velocity", *_SELECTION)
         for name in sorted(settings.keys() - known):
             raise InputError(f"a plan has no setting {name!r}; the settings are {', '.join(known)}")
         options = SelectionOptions(**{n: settings[n] for n in _SELECTION if n in settings})
@@ -58,7 +60,10 @@ class Setup:
                 f"dates, or {named('climate')}"
             )
         noise = AssumedNoise.of(**{name: settings[name] for name in _NOISE if name in settings})
-        return cls(noise, options, climate, rule, library)
+        velocity = settings.get("velocity")
+        if velocity is not None and abs(finite_number(velocity, named("velocity"))) > 1e6:
+            raise InputError(f"{named('velocity')} is in mm/yr, and cannot be {velocity:g}")
+        return cls(noise, options, climate, velocity, rule, library)
 
     @property
     def power(self) -> float:
