@@ -32,10 +32,20 @@ def test_the_pages_that_select(page):
     assert run_blocks(page)["selection"]["model"][1] == "linear+temperature+step"
 
 
+def test_the_page_on_monitoring():
+    assert run_blocks("docs/monitoring.md")["second"]["anomaly"][0] == "step"
+
+
 def test_the_page_on_extending():
     names = run_blocks("docs/extending.md")
     assert names["selection"]["creep_tau"][0] == pytest.approx(0.2, abs=0.02)
     assert names["fitted"]["semiannual_sine"][1] == pytest.approx(3.0, abs=0.4)
+
+
+def test_the_page_on_planning():
+    names = run_blocks("docs/planning.md")
+    assert names["middle"].years == pytest.approx(6.0, abs=0.2)
+    assert names["onward"].years < names["middle"].years
 
 
 def test_links_between_pages_lead_somewhere():

@@ -11,6 +11,7 @@ from geoadj.adjustment.noise_components import (
     random_walk,
     white_noise,
 )
+from geoadj.adjustment.recursive import RecursiveAdjustment, update_adjustment
 from geoadj.adjustment.stochastic import (
     DiagonalCovariance,
     FullCovariance,
@@ -33,6 +34,7 @@ __all__ = [
     "FullCovariance",
     "FunctionalModel",
     "GaussMarkovModel",
+    "RecursiveAdjustment",
     "ResidualSample",
     "ScalarCovariance",
     "StochasticModel",
@@ -45,5 +47,6 @@ __all__ = [
     "pool_components",
     "power_law_noise",
     "random_walk",
+    "update_adjustment",
     "white_noise",
 ]

@@ -23,8 +23,13 @@ from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
+    from geoadj.insar.kinematics.monitoring.result import Monitoring
+    from geoadj.insar.kinematics.monitoring.update import UpdateOptions, update_blocks, update_models
     from geoadj.insar.kinematics.noise import NoiseModel
     from geoadj.insar.kinematics.options import SelectionOptions
+    from geoadj.insar.kinematics.planning.forward import plan_observations
+    from geoadj.insar.kinematics.planning.results import Plan, RequiredSpan
+    from geoadj.insar.kinematics.planning.reverse import required_span
     from geoadj.insar.kinematics.rules import PenaltyRule, Rule
     from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
@@ -41,11 +46,14 @@ __all__ = [
     "Interval",
     "KinematicModel",
     "Linear",
+    "Monitoring",
     "NoiseModel",
     "Offset",
     "Outlier",
     "PenaltyRule",
+    "Plan",
     "Quadratic",
+    "RequiredSpan",
     "Rule",
     "Seasonal",
     "Selection",
@@ -58,17 +66,30 @@ __all__ = [
     "Term",
     "TimeSeries",
     "Timeline",
+    "UpdateOptions",
     "fit_model",
+    "plan_observations",
+    "required_span",
     "select_blocks",
     "select_models",
+    "update_blocks",
+    "update_models",
 ]
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
     "Comparison": "kinematics.criterion",
     "Criterion": "kinematics.criterion",
+    "Monitoring": "kinematics.monitoring.result",
+    "UpdateOptions": "kinematics.monitoring.update",
+    "update_blocks": "kinematics.monitoring.update",
+    "update_models": "kinematics.monitoring.update",
     "NoiseModel": "kinematics.noise",
     "SelectionOptions": "kinematics.options",
+    "plan_observations": "kinematics.planning.forward",
+    "Plan": "kinematics.planning.results",
+    "RequiredSpan": "kinematics.planning.results",
+    "required_span": "kinematics.planning.reverse",
     "PenaltyRule": "kinematics.rules",
     "Rule": "kinematics.rules",
     "fit_model": "kinematics.select",

@@ -1,10 +1,17 @@
 """Files in and out: the only part of geoadj that knows their layouts, units and signs."""
 
+from geoadj.io.date_list import read_dates
 from geoadj.io.description import Description, FileStream
 from geoadj.io.inspection import inspect_series
 from geoadj.io.options import ReadOptions
+from geoadj.io.plan_file import write_plan
 from geoadj.io.read import open_series, read_series
-from geoadj.io.results.result_file import read_selection, read_selection_blocks
+from geoadj.io.results.result_file import (
+    read_result,
+    read_result_blocks,
+    read_selection,
+    read_selection_blocks,
+)
 from geoadj.io.temperature import read_temperature
 from geoadj.io.write import check_output, write_selection, write_series, write_table
 
@@ -15,10 +22,14 @@ __all__ = [
     "check_output",
     "inspect_series",
     "open_series",
+    "read_dates",
+    "read_result",
+    "read_result_blocks",
     "read_selection",
     "read_selection_blocks",
     "read_series",
     "read_temperature",
+    "write_plan",
     "write_selection",
     "write_series",
     "write_table",

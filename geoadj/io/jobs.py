@@ -1,18 +1,28 @@
 """From input files to the selections of their blocks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from geoadj.errors import InputError
-from geoadj.insar import Selection, SelectionOptions, SeriesStream, select_blocks
+from geoadj.insar import (
+    Monitoring,
+    Selection,
+    SelectionOptions,
+    SeriesStream,
+    select_blocks,
+    update_blocks,
+)
+from geoadj.insar.kinematics.monitoring.arrivals import new_dates
 from geoadj.io.arrays.array_options import NeedlessOptionError
 from geoadj.io.cluster import Cluster, ClusterStream, connect
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series
+from geoadj.io.results.result_file import read_result_blocks
 from geoadj.io.source import FilePath
 from geoadj.io.temperature import read_temperature
 
@@ -35,16 +45,26 @@ class Job:
     def _select(self, stream: SeriesStream, path: FilePath) -> Iterator[Selection]:
         options = self.options
         if self.temperature_file is not None:
-            shared = {name: getattr(self.reading, name) for name in _ALSO_FOR_TEMPERATURE}
-            dates = stream.head().dates
-            celsius = read_temperature(self.temperature_file, dates, ReadOptions(**shared))
-            options = attrs.evolve(options, temperature=celsius)
-        try:
+            options = attrs.evolve(options, temperature=self._celsius(stream.head().dates))
+        with _naming(path):
             return select_blocks(stream, options, model=self.model)
-        except InputError as error:
-            if Path(path).name not in str(error):  # the analysis does not know its file
-                error.args = (f"{path}: {error}",)
-            raise
+
+    def updates(self, result: FilePath, path: FilePath) -> Iterator[Monitoring]:
+        """The blocks of a stored result, tested on the later dates of an input."""
+        stream, first = self.open(path), next(read_result_blocks(result))
+        known = first.dates if isinstance(first, Monitoring) else first.series.dates
+        settings = {name: getattr(self.options, name) for name in ("alpha", "power", "threads")}
+        with _naming(path):
+            dates = new_dates(known, stream.head().dates)
+        if self.temperature_file is not None:
+            settings["temperature"] = self._celsius(dates)
+        with _naming(path, result):
+            return update_blocks(partial(read_result_blocks, result), stream, **settings)
+
+    def _celsius(self, dates: Any) -> Any:
+        assert self.temperature_file is not None
+        shared = {name: getattr(self.reading, name) for name in _ALSO_FOR_TEMPERATURE}
+        return read_temperature(self.temperature_file, dates, ReadOptions(**shared))
 
     def open(self, path: FilePath) -> SeriesStream:
         try:
@@ -58,6 +78,17 @@ class Job:
         """None for a file that is in parts, which may be too large for one worker."""
         stream = self.open(path)
         return None if len(stream.parts()) > 1 else list(self._select(stream, path))
+
+
+@contextmanager
+def _naming(*paths: FilePath) -> Iterator[None]:
+    """The analysis does not know its files, so an error that names none gets the first."""
+    try:
+        yield
+    except InputError as error:
+        if not any(Path(path).name in str(error) for path in paths):
+            error.args = (f"{paths[0]}: {error}",)
+        raise
 
 
 def run_job(

@@ -16,7 +16,7 @@ from geoadj.io.writers.output_tables import SeriesTable, result_block
 from geoadj.io.writers.writer import Block, Writer, kind_of
 
 if TYPE_CHECKING:
-    from geoadj.insar import Selection
+    from geoadj.insar import Monitoring, Selection
 
 # By name, since each format's library is slow to import.
 _WRITERS = {
@@ -98,9 +98,11 @@ def open_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> Iterator[lis
 
 
 def write_selection(
-    selection: "Selection | Iterable[Selection]", path: FilePath, inputs: Inputs = ()
+    selection: "Selection | Monitoring | Iterable[Selection | Monitoring]",
+    path: FilePath,
+    inputs: Inputs = (),
 ) -> tuple[str, ...]:
-    """Write a selection, or its blocks as they come. Returns notes on what the file lacks.
+    """Write a selection or an update, or its blocks as they come. Returns notes on what is lost.
 
     The file appears whole or not at all, and a ``path`` that is one of ``inputs`` is refused.
     """

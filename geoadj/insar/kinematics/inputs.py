@@ -23,11 +23,11 @@ def timeline_of(
 ) -> tuple[Timeline, bool]:
     """The timeline, and whether its origin is a reference date that is left out."""
     reference = None if options.offset else _reference_epoch(stream)
-    celsius = None if options.temperature is None else _celsius(options.temperature, head)
+    celsius = None if options.temperature is None else celsius_on_dates(options.temperature, head)
     return Timeline(head.dates, celsius, reference or 0), reference is not None
 
 
-def _celsius(temperature: Any, head: TimeSeries) -> Floats:
+def celsius_on_dates(temperature: Any, head: TimeSeries) -> Floats:
     if isinstance(temperature, Mapping):
         temperature = DatedValues.of(list(temperature), list(temperature.values()))
     celsius = real_array(temperature, "temperature")

@@ -36,7 +36,7 @@ def select_models(
     >>> print(selection["model"][0], selection["step"].round()[0], selection["step_date"][0])
     linear+step 20.0 2020-10-27
     """
-    return _whole(_as_stream(series), _options(options, settings), None, progress)
+    return _whole(as_stream(series), _options(options, settings), None, progress)
 
 
 def fit_model(
@@ -52,7 +52,7 @@ def fit_model(
     The date of an event is searched for each point, unless it is given: ``"step@2021-05-03"``.
     Test ratios and MDVs follow the B-method, as under the ratio rule.
     """
-    return _whole(_as_stream(series), _options(options, settings), KinematicModel(model), progress)
+    return _whole(as_stream(series), _options(options, settings), KinematicModel(model), progress)
 
 
 def select_blocks(
@@ -63,7 +63,7 @@ def select_blocks(
     The passes over all points are made now. Each block of a stream then gets its selection when
     the iterator reaches it, with the same values as a selection of all points at once.
     """
-    stream = _as_stream(series)
+    stream = as_stream(series)
     return stream.map(Selector.prepare(stream, _options(options, settings), model))
 
 
@@ -84,7 +84,7 @@ def _whole(
     return Selection.concatenate(parts)
 
 
-def _as_stream(series: Any) -> SeriesStream:
+def as_stream(series: Any) -> SeriesStream:
     if isinstance(series, SeriesStream):
         return series
     if isinstance(series, TimeSeries):

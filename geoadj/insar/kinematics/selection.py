@@ -126,7 +126,7 @@ class Selection(PointTable):
 
     def covariance(self, row: int) -> StochasticModel:
         """The stochastic model of one point, on all dates."""
-        self._require_result(row)
+        self.require_result(row)
         return self.noise.covariance(float(self["sigma"][row]), int(self.mixes[row]))
 
     def adjustment(self, row: int) -> Adjustment:
@@ -150,7 +150,7 @@ class Selection(PointTable):
         series = self.series.displacement[row].astype(np.float64)
         return PlainPoint(self._layout, series, covariance)
 
-    def _require_result(self, row: int) -> None:
+    def require_result(self, row: int) -> None:
         if not isinstance(row, int | np.integer) or not -len(self) <= row < len(self):
             raise InputError(f"{row!r} is not one of the {len(self)} rows; for an id use row_of()")
         status = self.coded("status").labels[self.coded("status").codes[row]]
@@ -188,3 +188,6 @@ class Selection(PointTable):
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return self.tally()._repr_html_()

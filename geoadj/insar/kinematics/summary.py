@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import attrs
 
+from geoadj.adjustment.display import Display
 from geoadj.insar.kinematics.kernels.state import STATUSES
 from geoadj.insar.kinematics.settings import Settings
 
@@ -37,23 +38,34 @@ class Summary:
         return sum(self.counts.values())
 
     def __str__(self) -> str:
+        rows = self._rows()
+        width = max((len(name) for name, *_ in rows), default=0)
+        table = [f"  {name:<{width}} {count:>10} {share:>7}" for name, count, share in rows]
+        return "\n".join([self._title(), *table, *self._notes()])
+
+    def _repr_html_(self) -> str:
+        headings = "model", "points", "share"
+        return Display(self._title(), headings, self._rows(), self._notes()).html()
+
+    def _title(self) -> str:
         dates = self.settings.batch.layout.timeline.dates
-        lines = [f"{self.points:,} points, {len(dates)} dates from {dates[0]} to {dates[-1]}"]
-        lines += [*self._table(), *self._lasting_change(), *self.settings.notes]
+        return f"{self.points:,} points, {len(dates)} dates from {dates[0]} to {dates[-1]}"
+
+    def _notes(self) -> list[str]:
+        lines = [*self._lasting_change(), *self.settings.notes]
         if self.repairs:
             errors, points = self.repairs
             lines.append(f"Unwrapping: {errors:,} errors repaired at {points:,} points")
-        return "\n".join(lines)
+        return lines
 
-    def _table(self) -> list[str]:
+    def _rows(self) -> list[tuple[str, str, str]]:
         models = [item for item in self.counts.items() if item[0] not in STATUSES]
         models.sort(key=lambda item: (-item[1], item[0]))
         rows, others = models[:_MODELS_LISTED], models[_MODELS_LISTED:]
         if others:
             rows.append((f"{len(others)} other models", sum(count for _, count in others)))
         rows += [(f"no result: {s}", self.counts[s]) for s in STATUSES if s in self.counts]
-        width = max((len(name) for name, _ in rows), default=0)
-        return [f"  {name:<{width}} {n:>10,} {n / self.points:>7.1%}" for name, n in rows]
+        return [(name, f"{n:,}", f"{n / self.points:.1%}") for name, n in rows]
 
     def _lasting_change(self) -> list[str]:
         """Most flags on real data are outliers and cycles, so the rest get a line of their own."""

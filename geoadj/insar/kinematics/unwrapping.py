@@ -39,7 +39,7 @@ def repair_unwrapping(
         series = corrected[rows] if round_number else corrected
         jumps, agrees = _jumps(batch, criterion, series, sigmas[rows], cycle)
         jumps["row"] = rows[jumps["row"]]
-        _subtract(corrected, jumps[agrees], cycle, batch.layout)
+        subtract_jumps(corrected, jumps[agrees], cycle, batch.layout)
         records, rows = np.r_[records, jumps[agrees]], np.unique(jumps["row"][agrees])
         if not len(rows):
             break
@@ -49,7 +49,7 @@ def repair_unwrapping(
     records = _merged(records)
     records = records[~np.isin(_keys(records), _keys(left))]
     corrected[rows] = displacement[rows]
-    _subtract(corrected, records, cycle, batch.layout)
+    subtract_jumps(corrected, records, cycle, batch.layout)
     return corrected, records
 
 
@@ -88,7 +88,7 @@ def _merged(jumps: NDArray[Any]) -> NDArray[Any]:
     return merged[merged["cycles"] != 0]
 
 
-def _subtract(series: Displacement, jumps: NDArray[Any], cycle: float, layout: Layout) -> None:
+def subtract_jumps(series: Displacement, jumps: NDArray[Any], cycle: float, layout: Layout) -> None:
     epochs = np.arange(series.shape[1])
     for start in range(0, len(jumps), 4096):
         part = jumps[start : start + 4096]

@@ -17,19 +17,20 @@ from geoadj.io.results.result_tree import load_array, load_tree, member, text_ch
 from geoadj.io.source import FilePath
 
 if TYPE_CHECKING:
-    from geoadj.insar import Selection
+    from geoadj.insar import Monitoring, Selection
 
 FORMAT, FORMAT_VERSION = "geoadj selection", 1
+MONITORING = "/monitoring/"
 BLOCK_VALUES = 4_000_000
 
 
-def read_selection(path: FilePath) -> "Selection":
-    """The selection that was written to an HDF5 file, with its series and settings."""
+def read_result(path: FilePath) -> "Selection | Monitoring":
+    """The selection or the update that was written to an HDF5 file, with series and settings."""
     with _opened(path) as file:
-        return _selection(file, slice(None), _shared(file))
+        return _result(file, slice(None), _shared(file))
 
 
-def read_selection_blocks(path: FilePath) -> Iterator["Selection"]:
+def read_result_blocks(path: FilePath) -> Iterator["Selection | Monitoring"]:
     """The same in consecutive blocks, of which there is at least one, in bounded memory."""
     with _opened(path) as file:
         points, epochs = file["series/displacement"].shape
@@ -37,8 +38,19 @@ def read_selection_blocks(path: FilePath) -> Iterator["Selection"]:
     for start in range(0, max(points, 1), step):
         # Opened anew, so that what the caller raises meanwhile is not taken for damage.
         with _opened(path, checks_text=False) as file:
-            block = _selection(file, slice(start, start + step), shared)
+            block = _result(file, slice(start, start + step), shared)
         yield block
+
+
+def read_selection(path: FilePath) -> "Selection":
+    """As `read_result`; of an update, the selection against which it tests."""
+    result: Any = read_result(path)
+    return getattr(result, "selection", result)
+
+
+def read_selection_blocks(path: FilePath) -> Iterator["Selection"]:
+    blocks: Iterator[Any] = read_result_blocks(path)
+    return (getattr(block, "selection", block) for block in blocks)
 
 
 def _shared(file: Any) -> tuple[Any, Any]:
@@ -50,29 +62,40 @@ def _shared(file: Any) -> tuple[Any, Any]:
     return load_settings(load_tree(file["settings"]), _series(file, slice(0))), jumps
 
 
-def _selection(file: Any, rows: slice, shared: tuple[Any, Any]) -> "Selection":
-    from geoadj.insar.kinematics.columns import Coded
-    from geoadj.insar.kinematics.selection import Selection
-    from geoadj.io.results.result_settings import load_estimates
+def _result(file: Any, rows: slice, shared: tuple[Any, Any]) -> "Selection | Monitoring":
+    from geoadj.insar import Monitoring, Selection
+    from geoadj.io.results.result_settings import load_estimates, load_watch
 
     series, (settings, jumps) = _series(file, rows), shared
+    estimates = load_estimates(load_tree(file["estimates"], rows), settings, series.points)
+    if jumps is not None and rows.start is not None:
+        jumps = jumps[(jumps["row"] >= rows.start) & (jumps["row"] < rows.stop)]
+        jumps["row"] -= rows.start
+    selection = Selection(series, settings, _table(file, rows), estimates, jumps)
+    if MONITORING not in file:
+        return selection
+    group = file[MONITORING]
+    watch, later = load_watch(load_tree(group["watch"])), load_array(group["displacement"], rows)
+    later = later.reshape(series.points, len(watch.dates))
+    return Monitoring(selection, watch, later, _table(group, rows))
+
+
+def _table(group: Any, rows: slice) -> dict[str, Any]:
+    from geoadj.insar.kinematics.columns import Coded
+
     table: dict[str, Any] = {}
-    for dataset in _columns(file):
+    for dataset in _columns(group):
         values = load_array(dataset, rows)
         values.flags.writeable = False
         if "labels" in dataset.attrs:
-            labels = load_array(file[dataset.attrs["labels"]])
+            labels = load_array(group[dataset.attrs["labels"]])
             blank = {"f": np.nan, "M": "NaT"}.get(labels.dtype.kind, "")
             if len(values) and not -1 <= values.min() <= values.max() < len(labels):
                 raise ValueError(f"{dataset.name} has codes without a label")
             table[dataset.attrs["name"]] = Coded(values, labels, blank)
         else:
             table[dataset.attrs["name"]] = values
-    estimates = load_estimates(load_tree(file["estimates"], rows), settings, series.points)
-    if jumps is not None and rows.start is not None:
-        jumps = jumps[(jumps["row"] >= rows.start) & (jumps["row"] < rows.stop)]
-        jumps["row"] -= rows.start
-    return Selection(series, settings, table, estimates, jumps)
+    return table
 
 
 def open_stored_series(path: FilePath) -> SeriesStream:
@@ -107,6 +130,11 @@ class _StoredSeries(SeriesStream):
     def _read(self, rows: slice) -> TimeSeries:
         with _opened(self.path, checks_text=False) as file:
             series = _series(file, rows)
+            if MONITORING in file:
+                group = file[MONITORING]
+                values = np.hstack([series.displacement, load_array(group["displacement"], rows)])
+                dates = np.concatenate([series.dates, load_array(group["watch/dates"])])
+                series = series.replace(displacement=values, dates=dates)
             corrected = "unwrapping" in file or "settings/reference_noise" in file
         note = "Format: geoadj result" + "; its series are the corrected ones" * corrected
         return series.replace(notes=(note,))
@@ -149,7 +177,7 @@ def _opened(path: FilePath, checks_text: bool = True) -> Iterator[Any]:
 def _columns(file: Any) -> list[Any]:
     datasets = [file["columns"][member(name)] for name in load_array(file["column_names"])]
     for dataset in datasets:
-        if dataset.shape != file["series/displacement"].shape[:1]:
+        if dataset.shape != file["/series/displacement"].shape[:1]:
             raise ValueError(f"{dataset.name} does not have one value a point")
     return datasets
 

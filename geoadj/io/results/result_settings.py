@@ -20,6 +20,7 @@ from geoadj.insar.kinematics.grids import TermGrid
 from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.model import CANONICAL, KinematicModel, Part
+from geoadj.insar.kinematics.monitoring.watch import Watch
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.rules import RULES, Rule
 from geoadj.insar.kinematics.settings import Settings
@@ -33,6 +34,7 @@ Tree = Mapping[str, Any]
 _NOISE = ("correlation_days", "shares", "frequencies", "date_variances", "matrix", "caution")
 _SEARCH = ("knows_sigma", "exhaustive", "forced")
 _INTERVAL = ("lower", "upper", "nodes", "logarithmic")
+_WATCH = ("dates", "reference_noise", "added", "alpha", "power")
 _JUMPS = ("row", "epoch", "is_step", "cycles")
 
 
@@ -124,6 +126,18 @@ def load_unwrapping(tree: Tree) -> NDArray[Any]:
     for name in _JUMPS:
         jumps[name] = tree[name]
     return jumps
+
+
+def watch_tree(watch: Watch) -> Tree:
+    return _picked(watch, _WATCH) | {
+        "temperature": watch.celsius,
+        "notes": np.array(watch.notes, str),
+    }
+
+
+def load_watch(tree: Tree) -> Watch:
+    stored = {name: tree[name] for name in _WATCH}
+    return Watch(**stored, celsius=tree.get("temperature"), notes=tuple(tree["notes"].tolist()))
 
 
 def _picked(source: Any, names: tuple[str, ...]) -> dict[str, Any]:

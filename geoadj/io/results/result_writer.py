@@ -12,12 +12,18 @@ import numpy as np
 
 from geoadj._version import __version__
 from geoadj.errors import InputError
-from geoadj.insar import Selection
+from geoadj.insar import Monitoring, Selection
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.io.destination import signals_deferred
-from geoadj.io.results.result_file import FORMAT, FORMAT_VERSION
-from geoadj.io.results.result_settings import estimates_tree, settings_tree, unwrapping_tree
+from geoadj.io.results.result_file import FORMAT, FORMAT_VERSION, MONITORING
+from geoadj.io.results.result_settings import (
+    estimates_tree,
+    settings_tree,
+    unwrapping_tree,
+    watch_tree,
+)
 from geoadj.io.results.result_tree import append, member, store_tree, text_checksum
+from geoadj.io.writers.output_tables import result_block
 from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded
 
 
@@ -49,13 +55,16 @@ class ResultWriter(Writer):
 
     @classmethod
     def check(cls, block: Block, path: Path) -> tuple[str, ...]:
-        if block.selection is None:
+        if block.result is None:
             raise InputError(f"{path}: HDF5 is for selections; write a table to .csv or .parquet")
         return ()
 
     def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:
-        assert first.selection is not None
-        series, self._settings = first.selection.series, first.selection.settings
+        selection, monitoring = _parts(first)
+        series, self._settings = selection.series, selection.settings
+        tables = {"/": result_block(selection)} | (
+            {} if monitoring is None else {MONITORING: first}
+        )
         self._raw = resources.enter_context(_QuietFile(path, "r+"))
         self._rows, self._notes = 0, series.notes
         with self._step():
@@ -69,19 +78,23 @@ class ResultWriter(Writer):
                 {
                     **about,
                     "geoadj_version": __version__,
-                    "column_names": list(map(str, first.columns)),
-                    "columns": {},
-                    "labels": {n: c.labels for n, c in first.columns.items() if is_coded(c)},
                     "series": {**shared, "wavelength": series.wavelength},
                     "georeference": attrs.asdict(series.georeference),
                     "settings": settings_tree(self._settings),
                 },
             )
-        self._descriptions = dict(_descriptions(first, first.selection))
+            for place, table in tables.items():
+                labels = {n: c.labels for n, c in table.columns.items() if is_coded(c)}
+                names = {"column_names": list(map(str, table.columns)), "columns": {}}
+                store_tree(self._file.require_group(place), {**names, "labels": labels})
+            if monitoring is not None:
+                store_tree(self._file[MONITORING], {"watch": watch_tree(monitoring.watch)})
+        self._descriptions = {
+            place: dict(_descriptions(table, selection, place)) for place, table in tables.items()
+        }
 
     def write(self, block: Block) -> None:
-        selection = block.selection
-        assert selection is not None
+        selection, monitoring = _parts(block)
         if not _alike(settings_tree(selection.settings), settings_tree(self._settings)):
             raise InputError(
                 "an HDF5 result holds one selection, and these blocks have different settings; "
@@ -92,10 +105,13 @@ class ResultWriter(Writer):
         for start in range(0, max(len(block), 1), step):
             rows = slice(start, start + step)
             estimates = estimates_tree(selection.estimates.take(rows), self._settings)
-            columns = {n: c.codes if is_coded(c) else c for n, c in block.rows(rows).items()}
+            columns = _codes(Block(selection.table), rows)
             with self._step():
                 store_tree(file, {"columns": columns, "estimates": estimates})
                 append(file["series"], "displacement", series.displacement[rows])
+                if monitoring is not None:
+                    later = {"columns": _codes(block, rows), "displacement": monitoring.later[rows]}
+                    store_tree(file[MONITORING], later)
         if selection.unwrapping is not None:
             with self._step():
                 store_tree(file, {"unwrapping": unwrapping_tree(selection.unwrapping, self._rows)})
@@ -103,8 +119,9 @@ class ResultWriter(Writer):
 
     def finish(self) -> None:
         with self._step():
-            for name, description in self._descriptions.items():
-                store_tree(self._file["columns"][member(name)], description)
+            for place, descriptions in self._descriptions.items():
+                for name, description in descriptions.items():
+                    store_tree(self._file[place]["columns"][member(name)], description)
             append(self._file["series"], "notes", np.array(self._notes, str))
             self._file["series/displacement"].attrs["unit"] = "mm"
             self._file.attrs["text_checksum"] = text_checksum(self._file)
@@ -126,7 +143,20 @@ class ResultWriter(Writer):
                     raise self._raw.failure
 
 
-def _descriptions(block: Block, selection: Selection) -> Iterator[tuple[str, dict[str, Any]]]:
+def _parts(block: Block) -> tuple[Selection, Monitoring | None]:
+    assert block.result is not None
+    if isinstance(block.result, Monitoring):
+        return block.result.selection, block.result
+    return block.result, None
+
+
+def _codes(block: Block, rows: slice) -> dict[str, Any]:
+    return {name: c.codes if is_coded(c) else c for name, c in block.rows(rows).items()}
+
+
+def _descriptions(
+    block: Block, selection: Selection, place: str
+) -> Iterator[tuple[str, dict[str, Any]]]:
     inputs = attribute_columns(selection)
     roles = dict.fromkeys(selection.series.coordinates, "coordinate") | {"id": "id"}
     roles |= dict.fromkeys(inputs, "attribute")
@@ -134,7 +164,7 @@ def _descriptions(block: Block, selection: Selection) -> Iterator[tuple[str, dic
         unit, description = block.meanings[name]
         about = {"name": str(name), "unit": unit, "description": description}
         about |= {"role": roles.get(name, "result")}
-        labels = f"/labels/{member(name)}" if is_coded(column) else None
+        labels = f"{place}labels/{member(name)}" if is_coded(column) else None
         yield name, about | {"input_name": inputs.get(name), "labels": labels}
 
 

@@ -11,20 +11,23 @@ from geoadj.insar.series import TimeSeries
 from geoadj.io.writers.writer import Block, as_texts
 
 if TYPE_CHECKING:
-    from geoadj.insar import Selection
+    from geoadj.insar import Monitoring, Selection
 
 
-def result_block(selection: "Selection") -> Block:
+def result_block(result: "Selection | Monitoring") -> Block:
     # These load numba, which reading and writing plain tables does without.
+    from geoadj.insar import Monitoring, Selection
     from geoadj.insar.kinematics.meanings import column_meanings
-    from geoadj.insar.kinematics.selection import Selection
+    from geoadj.insar.kinematics.monitoring.meanings import monitoring_meanings
 
-    if not isinstance(selection, Selection):
+    if isinstance(result, Monitoring):
+        georeference = result.selection.series.georeference
+        return Block(result.table, georeference, monitoring_meanings(result), result)
+    if not isinstance(result, Selection):
         raise InputError(
-            f"give a Selection or its blocks, not {type(selection).__name__}; see also write_table"
+            f"give a Selection or its blocks, not {type(result).__name__}; see also write_table"
         )
-    georeference = selection.series.georeference
-    return Block(selection.table, georeference, column_meanings(selection), selection)
+    return Block(result.table, result.series.georeference, column_meanings(result), result)
 
 
 class SeriesTable:

@@ -11,6 +11,7 @@ from geoadj.errors import InputError
 from geoadj.insar.georeference import Georeference
 from geoadj.insar.kinematics.columns import Coded
 from geoadj.insar.kinematics.meanings import attribute_columns
+from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.series import TimeSeries
 from geoadj.io.products.egms import newer_names
 from geoadj.io.tables.columns import plain_name
@@ -98,9 +99,9 @@ class SeveralInputs:
         """The columns as the first file names them, and the attribute that each last one holds."""
         spelling = self._spellings[index]
         places = {name: spelling[name] for name in self.heads[index].coordinates}
-        if block.selection is None:
+        if not isinstance(block.result, Selection):
             return _renamed(block.columns, places), {}
-        own = attribute_columns(block.selection)
+        own = attribute_columns(block.result)
         carried = {spelling[source]: name for name, source in own.items()}
         columns: dict[str, Any] = {}
         for name, column in block.columns.items():

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from geoadj.insar.georeference import Georeference
 
 if TYPE_CHECKING:
-    from geoadj.insar import Selection
+    from geoadj.insar import Monitoring, Selection
 
 SIGN = "positive towards the satellite"
 BLOCK_CELLS = 4_000_000
@@ -25,13 +25,13 @@ class Block:
     """Consecutive rows of a table. A column is an array, or ``Coded``: indices into labels.
 
     ``meanings`` has the unit and the description of the columns for which they are known.
-    ``selection`` is set if the table is that of a selection.
+    ``result`` is set if the table is that of a selection or an update.
     """
 
     columns: Mapping[str, Any]
     georeference: Georeference = attrs.field(factory=Georeference)
     meanings: Mapping[str, tuple[str, str]] = attrs.field(factory=dict)
-    selection: "Selection | None" = None
+    result: "Selection | Monitoring | None" = None
 
     def __len__(self) -> int:
         first = next(iter(self.columns.values()))

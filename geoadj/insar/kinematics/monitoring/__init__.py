@@ -1,0 +1,1 @@
+"""Later acquisitions, tested against the model that each point was given."""

@@ -1,0 +1,113 @@
+"""The input of an update: its new dates, and its points matched to those of a result."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.errors import InputError
+from geoadj.insar.dates import Dates
+from geoadj.insar.kinematics.timeline import Floats
+from geoadj.insar.series import TimeSeries
+from geoadj.insar.stream import SeriesStream
+
+Rows = NDArray[np.intp]
+
+TYING_DATES = 10
+"""Of the dates that both have, the latest so many show whether the two agree."""
+
+
+def new_dates(known: Dates, given: Dates) -> Dates:
+    """Those of ``given`` that come after all that are known."""
+    comparable, last = _comparable(given, known)
+    if not (comparable > last[-1]).any():
+        raise InputError(
+            f"there is no new date: the input ends on {given[-1]}, and the result on {known[-1]}"
+        )
+    return given[comparable > last[-1]]
+
+
+def _comparable(one: Dates, other: Dates) -> tuple[Dates, Dates]:
+    """By calendar day, unless both have times of day."""
+    if one.dtype == other.dtype:
+        return one, other
+    return one.astype("datetime64[D]"), other.astype("datetime64[D]")
+
+
+@attrs.frozen(eq=False)
+class Arrivals:
+    """``series`` has first the result's ``shared`` epochs, and then the new dates.
+
+    ``left_out`` are its dates from before the result's last that the result lacks.
+    """
+
+    series: TimeSeries
+    shared: Rows
+    left_out: Dates
+    _rows: dict[str, int]
+    repeated: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, stream: SeriesStream, known: Dates) -> "Arrivals":
+        given = stream.head().dates
+        first_new = len(given) - len(new_dates(known, given))
+        _, own, shared = np.intersect1d(*_comparable(given, known), return_indices=True)
+        kept = np.r_[own[-TYING_DATES:], np.arange(first_new, len(given))]
+        series = TimeSeries.concatenate(
+            block.replace(displacement=block.displacement[:, kept], dates=given[kept])
+            for block in stream.blocks()
+        )
+        labels = _labels(series.ids)
+        rows = dict(zip(labels, range(series.points), strict=True))
+        repeated = np.zeros(series.points, bool)
+        if len(rows) < series.points:
+            standing = np.array([rows[label] for label in labels])
+            repeated = np.bincount(standing, minlength=series.points)[standing] > 1
+        left_out = np.delete(given[:first_new], own)
+        return cls(series, shared[-TYING_DATES:], left_out, rows, repeated)
+
+    @property
+    def dates(self) -> Dates:
+        return self.series.dates[len(self.shared) :]
+
+    def rows_of(self, earlier: TimeSeries) -> Rows:
+        """For each of these points its row here, or −1."""
+        labels = _labels(earlier.ids)
+        rows = np.fromiter((self._rows.get(label, -1) for label in labels), np.intp, len(labels))
+        if np.issubdtype(self.series.ids.dtype, np.integer):
+            self._require_same_places(earlier, rows)
+        return rows
+
+    def standing_rows(self) -> Rows:
+        """For each point, the one row that `rows_of` gives for its id."""
+        return self.rows_of(self.series) if self.repeated.any() else np.arange(self.series.points)
+
+    def values(self, rows: Rows) -> Floats:
+        """NaN for row −1."""
+        values = np.full((len(rows), self.series.epochs), np.nan)
+        values[rows >= 0] = self.series.displacement[rows[rows >= 0]]
+        return values
+
+    def _require_same_places(self, earlier: TimeSeries, rows: Rows) -> None:
+        """Numbers may be no more than the rows of a file that has no ids."""
+        found = np.flatnonzero(rows >= 0)
+        for name in earlier.coordinates.keys() & self.series.coordinates.keys():
+            then, now = earlier.coordinates[name][found], self.series.coordinates[name][rows[found]]
+            if (
+                earlier is self.series
+                or then.dtype.kind not in "fiu"
+                or now.dtype.kind not in "fiu"
+            ):
+                continue
+            for row in np.flatnonzero(np.abs(then - now) > 3e-7 * np.abs(then) + 1e-6)[:1]:
+                raise InputError(
+                    f"point {earlier.ids[found[row]]} has {name} {then[row]} in the result and "
+                    f"{now[row]} in the new input, so their numbers do not name the same points; "
+                    "give both files a column of ids (--id-column)"
+                )
+
+
+def _labels(ids: NDArray[Any]) -> list[str]:
+    """As text, so that 7 in one format is "7" in another."""
+    return [label.decode() if isinstance(label, bytes) else str(label) for label in ids.tolist()]

@@ -1,0 +1,285 @@
+import functools
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from geoadj import GaussMarkovModel, GeoadjError, Hypothesis
+from geoadj.insar import (
+    Simulator,
+    Term,
+    TimeSeries,
+    fit_model,
+    select_models,
+    update_models,
+)
+from geoadj.io import read_result, read_series, write_selection
+from geoadj.quality import hypothesis_test, w_test
+
+DATES = np.datetime64("2020-01-03") + 12 * np.arange(70)
+MODELS = ["linear", "exponential+temperature", "seasonal+step", "breakpoint+outlier"]
+QUICK = {"sigma": 1.0, "rule": "ratio", "terms": "step"}
+
+
+def part(series, epochs):
+    return series.replace(displacement=series.displacement[:, epochs], dates=series.dates[epochs])
+
+
+def plus(series, signal):
+    return series.replace(displacement=series.displacement + signal)
+
+
+def steady(points, **settings):
+    series = Simulator(dates=DATES, sigma=1.0, **settings).scene(["linear"], points).series
+    return series.replace(ids=[f"p{row}" for row in range(points)])
+
+
+def updated(series, **settings):
+    return update_models(select_models(part(series, np.s_[:60]), **QUICK), series, **settings)
+
+
+def assert_same_columns(one, other):
+    assert one.columns == other.columns
+    for name in one.columns:
+        compare = assert_allclose if one[name].dtype.kind == "f" else assert_array_equal
+        compare(one[name], other[name], err_msg=name)
+
+
+@functools.cache
+def correlated(offset=True):
+    scene = Simulator(dates=DATES, sigma=1.5, correlated_share=(0, 0.6), missing=0.08).scene(
+        MODELS, 240
+    )
+    series, celsius = scene.series, dict(zip(DATES, scene.temperature, strict=True))
+    if not offset:
+        values = series.displacement - np.nan_to_num(series.displacement[:, [7]])
+        series = series.replace(displacement=values)
+    selection = select_models(part(series, np.s_[:60]), temperature=celsius, offset=offset)
+    return series, celsius, selection, update_models(selection, series, temperature=celsius)
+
+
+def batch(monitoring, row, *hypotheses):
+    selection, y = monitoring.selection, monitoring.series.displacement[row]
+    present = np.r_[selection.plain(row).observed, 60 + np.flatnonzero(~np.isnan(y[60:]))]
+    noise = monitoring.watch.noise(selection.settings)
+    covariance = noise.covariance(selection["sigma"][row], selection.mixes[row])
+    design = np.column_stack([monitoring.design(row), *hypotheses])
+    return GaussMarkovModel(design, covariance).subset(present).adjust(y[present]), present
+
+
+@pytest.mark.parametrize("offset", [True, False])
+def test_an_unchanged_model_equals_the_batch_adjustment_of_all_dates(offset):
+    *_, selection, monitoring = correlated(offset)
+    rows = np.flatnonzero(monitoring["anomaly"] == "none")[:24]
+    assert {"exponential", "breakpoint"} <= set("+".join(monitoring["model"][rows]).split("+"))
+    for row in rows:
+        (fit, present), recursive = batch(monitoring, row), monitoring.adjustment(row)
+        assert_allclose(recursive.parameters, fit.parameters, rtol=1e-5, atol=1e-6)
+        assert_allclose(recursive.covariance, fit.covariance, rtol=1e-5, atol=1e-9)
+        assert_allclose(recursive.weighted_square_sum, fit.weighted_square_sum, rtol=1e-6)
+        ends = np.union1d(present, [7] * (not offset)).astype(int)[[0, -1]]
+        moves = [name.startswith(("linear", "expo", "break")) for name in recursive.names]
+        years = np.diff(DATES[ends]).astype(float)[0] / 365.25
+        mean_rate = np.diff(monitoring.design(row)[ends], axis=0)[0] * moves / years
+        assert_allclose(monitoring["velocity"][row], mean_rate @ fit.parameters, rtol=1e-7)
+        deviation = np.sqrt(mean_rate @ fit.covariance @ mean_rate)
+        assert_allclose(monitoring["velocity_std"][row], deviation, rtol=1e-7)
+        last = w_test(fit, Hypothesis.outlier(len(present) - 1, len(present))).statistic
+        assert_allclose(monitoring["residual"][row] / monitoring["residual_std"][row], last)
+    assert monitoring.selection.settings is selection.settings
+
+
+def test_anomalies_have_the_sizes_and_statistics_of_the_extended_batch_adjustment():
+    series, celsius, selection, _ = correlated()
+    years = (DATES - DATES[62]).astype(float) / 365.25
+    columns = {
+        "step": 1.0 * (years >= 0),
+        "breakpoint": np.maximum(years, 0),
+        "outlier": years == 0,
+    }
+    for kind, size in {"step": 30, "breakpoint": -400, "outlier": 30}.items():
+        signal = size * columns[kind] * (np.arange(240) < 40)[:, None]
+        monitoring = update_models(selection, plus(series, signal), temperature=celsius)
+        single = (monitoring["anomalies"] == 1) & (monitoring["anomaly_date"] == DATES[62])
+        rows = np.flatnonzero(single & (monitoring["anomaly"] == kind))
+        assert len(rows) > 28
+        for row in rows[:8]:
+            fit, _ = batch(monitoring, row, columns[kind])
+            name = "anomaly_rate" if kind == "breakpoint" else "anomaly_size"
+            assert_allclose(monitoring[name][row], fit.parameters[-1])
+            assert_allclose(monitoring[f"{name}_std"][row], fit.standard_deviations[-1])
+            if monitoring["model"][row] == "linear":
+                rate = np.array([0, 1, kind == "breakpoint"])
+                assert_allclose(monitoring["velocity_last"][row], rate @ fit.parameters)
+                deviation = np.sqrt(rate @ fit.covariance @ rate)
+                assert_allclose(monitoring["velocity_last_std"][row], deviation)
+
+
+def test_one_date_is_the_plain_w_test():
+    series = part(steady(5), np.s_[:61])
+    monitoring = updated(series, alpha=0.001)
+    fit, _ = batch(monitoring, 0)
+    decision = hypothesis_test(fit, Hypothesis.outlier(60, 61), 0.001)
+    assert_allclose(monitoring["anomaly_ratio"][0], decision.ratio)
+    assert_allclose(monitoring["mdv_outlier"], 17.074647**0.5 * monitoring["residual_std"], 1e-6)
+
+
+def test_date_by_date_through_files_equals_all_at_once(tmp_path):
+    series, celsius, result, at_once = correlated()
+    for epochs in np.s_[60:61], np.s_[55:64], np.s_[64:]:
+        write_selection(result, tmp_path / "result.h5")
+        result = update_models(
+            read_result(tmp_path / "result.h5"), part(series, epochs), temperature=celsius
+        )
+    assert_same_columns(result, at_once)
+    write_selection(result, tmp_path / "result.h5")
+    assert_same_columns(read_result(tmp_path / "result.h5"), result)
+    assert read_result(tmp_path / "result.h5").summary() == result.summary()
+    assert_array_equal(read_series(tmp_path / "result.h5").displacement, series.displacement)
+
+
+def test_order_blocks_and_threads_do_not_matter():
+    series, celsius, selection, expected = correlated()
+    shuffled = series.take(np.random.default_rng(0).permutation(240))
+    found = update_models(selection, shuffled, temperature=celsius, block_size=7, threads=1)
+    assert_same_columns(pickle.loads(pickle.dumps(found)), expected)
+
+
+@pytest.mark.parametrize("later", [1, 10])
+def test_false_alarms_and_power_are_as_stated(later):
+    series = part(steady(20_000, missing=0.05), np.s_[: 60 + later])
+    selection = fit_model(part(series, np.s_[:60]), "linear", sigma=1.0)
+    quiet = update_models(selection, series, alpha=0.05)
+    tested = quiet["status"] == "ok"
+    assert (quiet["anomalies"][tested] > 0).mean() == pytest.approx(0.05, abs=0.005)
+    last = np.arange(60 + later) == 59 + later
+    signal = np.outer(np.nan_to_num(quiet["mdv_outlier"]), last)
+    found = update_models(selection, plus(series, signal), alpha=0.05)["anomalies"] > 0
+    assert 0.79 < found[~np.isnan(series.displacement[:, -1])].mean() < 0.83
+
+
+def test_a_kind_is_named_once_later_dates_allow():
+    since = np.arange(70) - 62
+    signals = {
+        "outlier": 12.0 * (since == 0),
+        "step": 12.0 * (since >= 0),
+        "breakpoint": 12.0 * np.maximum(since + 1, 0),
+        "excursion": 12.0 * ((since >= 0) & (since < 4)),
+    }
+    for kind, signal in signals.items():
+        series = plus(steady(200), signal)
+        first, later = updated(part(series, np.s_[:63])), updated(series)
+        assert (first["anomaly"] == "undecided").mean() > 0.97
+        assert (first["anomaly_date"] == DATES[62]).mean() > 0.97
+        assert (later["anomaly"] == kind).mean() > 0.95
+
+
+def test_an_old_step_does_not_hide_a_new_departure():
+    epochs = np.arange(70)
+    monitoring = updated(plus(steady(50), 20.0 * (epochs >= 62) + 9.0 * (epochs == 69)))
+    assert set(monitoring["anomaly"]) == {"step"}
+    assert (monitoring["last_anomaly_date"] == DATES[69]).mean() > 0.95
+
+
+def test_every_point_keeps_its_row_and_gets_a_status(tmp_path):
+    series = steady(9).replace(
+        coordinates={"x": np.arange(9.0)}, attributes={"model": [*"abcdefghi"]}
+    )
+    values = series.displacement.copy()
+    values[0], values[2, 60:], values[3, 61] = 0.0, np.nan, np.inf
+    earlier = part(series.replace(displacement=values), np.s_[:60]).take(np.s_[:8])
+    values = values.copy()
+    values[5, 55:60] += [3, -3, 3, -3, 3]
+    new = series.replace(displacement=values).take([8, 7, 6, 5, 4, 4, 3, 2, 0])
+    first = update_models(select_models(earlier, **QUICK), part(new, np.s_[:65]))
+    statuses = ["reference", "vanished", "vanished", "not_finite", "repeated_id", "revised"]
+    statuses += ["ok", "ok", "new"]
+    assert first["status"].tolist() == statuses
+    assert first["id"].tolist() == series.ids.tolist()
+    assert (first["x"][8], first["input_model"][8]) == (8.0, "i")
+    assert np.isnan(first["velocity"]).tolist() == [status != "ok" for status in statuses]
+    write_selection(first, tmp_path / "first.h5")
+    second = update_models(
+        read_result(tmp_path / "first.h5"), part(series, np.s_[65:]).take([1, 8])
+    )
+    assert second["status"][[1, 6, 8]].tolist() == ["ok", "vanished", "new"]
+    assert second["velocity"][6] == pytest.approx(first["velocity"][6])
+    assert_array_equal(second.later[8], series.displacement[8, 60:])
+
+
+def test_another_reference_date_is_tied_by_the_shared_dates():
+    series = steady(30)
+    selection = select_models(part(series, np.s_[:60]), **QUICK)
+    moved = update_models(selection, plus(series, -series.displacement[:, [65]]))
+    assert_allclose(moved.later, series.displacement[:, 60:])
+    assert "by an offset" in moved.summary()
+    unnoticed = update_models(selection, plus(part(series, np.s_[60:]), 50.0))
+    assert "Many points depart on 2021-12-23 (100%)" in unnoticed.summary()
+
+
+def test_corrections_are_carried_on():
+    shared = 4 * np.random.default_rng(5).standard_normal(70)
+    jump = np.outer(np.arange(300) < 10, 27.75 * (np.arange(70) >= 30))
+    series = plus(steady(300), shared + jump).replace(wavelength=0.0555)
+    corrections = {"reference_noise": True, "repair_unwrapping": True}
+    selection = select_models(part(series, np.s_[:60]), sigma=1.0, rule="ratio", **corrections)
+    assert selection["corrections"][:10].sum() >= 9
+    for new in series, part(series, np.s_[60:]):
+        monitoring = update_models(selection, new)
+        assert (monitoring["anomaly"] == "none").mean() > 0.95
+        assert (monitoring["anomaly"][:10] == "none").sum() >= 9
+
+
+class Creep(Term):
+    name = "creep"
+
+    def columns(self, timeline):
+        return [np.sqrt(timeline.years)]
+
+
+class Stretching(Creep):
+    def columns(self, timeline):
+        return [np.sqrt(timeline.years / timeline.years[-1])]
+
+
+def test_a_stored_term_of_the_user_needs_its_code(tmp_path):
+    series = plus(steady(4), np.outer([0, 0, 1, 1], 30 * np.sqrt(np.arange(70))))
+    selection = select_models(part(series, np.s_[:60]), **QUICK | {"terms": [Creep()]})
+    write_selection(selection, tmp_path / "own.h5")
+    stored = read_result(tmp_path / "own.h5")
+    assert update_models(stored, series)["status"].tolist() == ["ok"] * 2 + ["unknown_term"] * 2
+    assert_same_columns(
+        update_models(stored, series, terms=[Creep()]), update_models(selection, series)
+    )
+    with pytest.raises(GeoadjError, match="other values on the earlier"):
+        update_models(stored, series, terms=[Stretching()])
+
+
+def test_bad_input_is_named():
+    series = steady(6)
+    earlier, numbered = part(series, np.s_[:60]), series.replace(ids=None)
+    selection = select_models(earlier, **QUICK)
+    by_row = select_models(part(numbered, np.s_[:60]), **QUICK)
+    placed = select_models(by_row.series.replace(coordinates={"x": np.arange(6.0)}), **QUICK)
+    dense = select_models(earlier, covariance=np.eye(60) + 0.1, rule="ratio")
+    warm = fit_model(earlier, "temperature", sigma=1.0, temperature=np.cos(np.arange(60)))
+    noon = TimeSeries(np.ones((6, 1)), [f"{DATES[59]}T12:00"], ids=series.ids)
+    for message, result, new, settings in [
+        ("no new date", selection, earlier, {}),
+        ("no new date", selection, noon, {}),
+        ("no id of the new input", selection, numbered, {}),
+        ("only row numbers", by_row, numbered.take(np.s_[:5]), {}),
+        ("do not name the same", placed, numbered.replace(coordinates={"x": np.ones(6)}), {}),
+        ("processed anew", selection, plus(series, -2 * series.displacement), {}),
+        ("full covariance", dense, series, {}),
+        ("--temperature", warm, series, {}),
+        ("2021-12-23 is missing", warm, series, {"temperature": {DATES[69]: 3.0}}),
+        ("70 dates", warm, series, {"temperature": np.ones(3)}),
+        ("must exceed alpha", selection, series, {"alpha": 0.9}),
+        ("probabilities", selection, series, {"power": 80}),
+        ("no setting 'sigma'", selection, series, {"sigma": 1.0}),
+        ("give a Selection", earlier, series, {}),
+    ]:
+        with pytest.raises(GeoadjError, match=message):
+            update_models(result, new, **settings)
