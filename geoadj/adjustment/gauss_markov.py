@@ -15,10 +15,13 @@ from geoadj.adjustment.arrays import (
     require,
     square_sums,
 )
+from geoadj.adjustment.display import Display
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.solver import Solver
 from geoadj.adjustment.stochastic import StochasticModel, as_stochastic_model
 from geoadj.errors import InputError
+
+_PARAMETERS_SHOWN = 20
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -134,7 +137,7 @@ class GaussMarkovModel:
         return f"GaussMarkovModel({self.size} observations, {len(self.names)} parameters)"
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Adjustment:
     """Estimates x̂ and residuals y − Ax̂, as `GaussMarkovModel.adjust` returns them.
 
@@ -144,6 +147,11 @@ class Adjustment:
     >>> fit = GaussMarkovModel(FunctionalModel([1, 1, 1, 1], ["mean"]), 1.0).adjust([1, 2, 3, 6])
     >>> float(fit["mean"]), fit.standard_deviation("mean"), float(fit.weighted_square_sum)
     (3.0, 0.5, 14.0)
+    >>> fit
+    Adjustment of 4 observations, redundancy 3
+      parameter  estimate  std
+      mean              3  0.5
+    Variance factor 4.667; standard deviations are a priori
     """
 
     model: GaussMarkovModel
@@ -206,3 +214,24 @@ class Adjustment:
     def standard_deviation(self, name: str) -> float:
         """The a priori standard deviation of the parameter with this name."""
         return float(self.standard_deviations[self.model.design.index(name)])
+
+    def _display(self) -> Display:
+        title = f"Adjustment of {self.model.size:,} observations, redundancy {self.redundancy:,}"
+        shown = slice(_PARAMETERS_SHOWN)
+        columns = {"parameter": [str(name) for name in self.names[shown]]}
+        if self.parameters.ndim == 1:
+            columns["estimate"] = [f"{value:.11g}" for value in self.parameters[shown]]
+            note = f"Variance factor {self.variance_factor:.4g}"
+        else:
+            note = f"{len(self.parameters):,} vectors of observations"
+        columns["std"] = [f"{value:.3g}" for value in self.standard_deviations[shown]]
+        hidden = len(self.names) - _PARAMETERS_SHOWN
+        notes = [f"and {hidden:,} more parameters"] * (hidden > 0)
+        notes.append(f"{note}; standard deviations are a priori")
+        return Display(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
+
+    def __repr__(self) -> str:
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()

@@ -7,6 +7,8 @@ import typer
 
 from geoadj.errors import FileError
 
+_TITLE = "Deformation of a simulated town"
+
 # Centre, half length and width in m: a bridge, a dike, a settling district and so on.
 _SITES = {
     "linear+temperature": ((1300, 2500), (550, 200), 18),
@@ -48,7 +50,8 @@ def demo(
     write_table({"id": series.ids, "model": scene.models, **scene.truth}, truth)
     typer.echo(
         f"$ geoadj select {source} -o {output} --temperature {temperature} "
-        f"--wavelength {series.wavelength} --report {report} --max-velocity-std 0.5"
+        f"--wavelength {series.wavelength} --report {report} --max-velocity-std 0.5 "
+        f'--title "{_TITLE}"'
     )
     blocks: list[Selection] = []
     run(
@@ -58,6 +61,7 @@ def demo(
             "temperature": temperature,
             "wavelength": series.wavelength,
             "report": report,
+            "title": _TITLE,
             "max_velocity_std": 0.5,
         },
         blocks.append,

@@ -43,7 +43,7 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
     paths = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
     _check_formats(paths, len(sources))
     inputs = (*sources, job.temperature_file)
-    report = _report(arguments, [path for path in inputs if path])
+    report = _report(arguments, [Path(path) for path in inputs if path])
     with (
         stopping_promptly(),
         _progress() as show,

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from geoadj.blocks import one_blas_thread
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.reliability import TermReliability, term_reliability
 from geoadj.report.digest import Digest, Source
@@ -70,12 +71,15 @@ def plot_precision(
     return figure
 
 
-def plot_autocorrelation(source: Source | ResidualCheck, *, figure: Figure | None = None) -> Figure:
+def plot_autocorrelation(source: Source, *, figure: Figure | None = None) -> Figure:
     """The residuals' autocorrelation against what the noise model predicts for them."""
-    is_check = isinstance(source, ResidualCheck)
-    check = source if is_check else check_residuals(_with_results(source).sample)
+    check = check_residuals(_with_results(source).sample)
     if check is None:
         raise InputError("the models fit exactly, so there are no residuals to draw")
+    return draw_autocorrelation(check, figure)
+
+
+def draw_autocorrelation(check: ResidualCheck, figure: Figure | None = None) -> Figure:
     figure = blank_figure(figure, 5.2, 3.3)
     axes, days = figure.subplots(), check.days[1:]
     axes.axhline(0, color=GREY, linewidth=0.8)
@@ -90,6 +94,7 @@ def plot_autocorrelation(source: Source | ResidualCheck, *, figure: Figure | Non
     return figure
 
 
+@one_blas_thread()
 def typical_reliability(digest: Digest) -> dict[str, TermReliability]:
     """For a point without gaps that has the median noise and the median correlation."""
     return term_reliability(digest.settings, digest.quantile("sigma"), int(digest.quantile("mix")))
@@ -122,12 +127,14 @@ def draw_reliability(
         column[0].set_title(term_words(kind).capitalize(), loc="left")
         for axes, (label, values) in zip(column, curves.items(), strict=True):
             axes.plot(term.dates, values, color=BLUE, linewidth=1.2)
-            axes.set(ylabel=label, ylim=(0, 1.1 * np.nanmax(values) or 1.0))
+            axes.set_ylabel(label)
+            if kind == "breakpoint" and np.nanmax(values) > 10 * np.nanmin(values) > 0:
+                axes.set_yscale("log")  # the ends would flatten all else
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+            else:
+                axes.set_ylim(0, 1.1 * np.nanmax(values) or 1.0)
             tidy(axes, dated=True)
-        if np.nanmax(term.mdv) > 10 * np.nanmin(term.mdv):  # the ends would flatten all else
-            column[0].set_ylim(np.nanmin(term.mdv) / 2, np.nanmax(term.mdv) * 1.3)
-            column[0].set_yscale("log")
-            column[0].yaxis.set_major_formatter("{x:g}")
     figure.align_ylabels()
     return figure
 

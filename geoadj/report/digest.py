@@ -184,7 +184,7 @@ def _point_values(block: Selection) -> dict[str, NDArray[Any]]:
     names = ["velocity", "sigma", *terms, *(f"mdv_{n}" for n in block.criterion.mdv_factors)]
     floats = {name: block[name] for name in names if name in block}
     floats["noise_ratio"] = block["sigma_posterior"] / block["sigma"]
-    floats["mix"] = ranking.noise_mixes(block)
+    floats["mix"] = block.mixes
     for event in block.library.events:
         first, second = sizes[event.name], sizes.get(f"{event.name}2", np.full(len(block), np.nan))
         larger = np.where(np.abs(second) > np.abs(first), second, first)
@@ -192,11 +192,12 @@ def _point_values(block: Selection) -> dict[str, NDArray[Any]]:
         floats[event.name] = first + np.nan_to_num(second) if event.name == "step" else larger
     if {"step", "breakpoint"} & sizes.keys():
         floats["event_epoch"], floats["event_strength"] = _clearest_event(block)
+    values: dict[str, NDArray[Any]]
     with np.errstate(over="ignore"):
         values = {n: np.where(solved, v, np.nan).astype(np.float32) for n, v in floats.items()}
     values["velocity_std"] = np.array(block["velocity_std"])  # in full, for the user's criterion
     values["behaviour"] = ranking.behaviours(block)
-    values["model"] = np.array(ranking.codes(block, "model"))
+    values["model"] = np.array(block.coded("model").codes)
     if axes := MapAxes.of(block.series):
         values["map x"], values["map y"] = (
             block.series.coordinates[name].astype(np.float64) for name in (axes.x, axes.y)

@@ -7,7 +7,6 @@ from geoadj.insar import Selection, TimeSeries
 from geoadj.insar.kinematics.columns import result_columns
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.rules import CalibratedRule
-from geoadj.report.ranking import codes, noise_mixes
 
 _SEED, _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 2015, 20_000, 1000, 2_500_000
 _ENOUGH = 20
@@ -33,7 +32,7 @@ def false_alarms(sample: Selection) -> FalseAlarms | None:
         return None
     batch, timeline = attrs.evolve(settings.batch, exhaustive=False), sample.timeline
     count = int(np.clip(_MOST_VALUES // timeline.epochs, _FEWEST_SERIES, _MOST_SERIES))
-    mixes = np.resize(noise_mixes(sample), count)
+    mixes = np.resize(sample.mixes, count)
     # How freely a curved trend can bend depends on the rate, so the points' own are used.
     rates = np.resize(sample["velocity_h0"] / sample["sigma"], count)
     values = batch.noise.simulate(mixes, np.random.default_rng(_SEED))
@@ -45,7 +44,7 @@ def false_alarms(sample: Selection) -> FalseAlarms | None:
     )
     table = result_columns(series, batch, settings.criterion, output, {})
     steady = Selection(series, settings, table, Estimates.of(batch.layout, output))
-    flagged = _share(int((codes(steady, "model") > 0).sum()), count)
+    flagged = _share(int((steady.coded("model").codes > 0).sum()), count)
     if type(rule := settings.rule) is CalibratedRule:
         flagged = rule.alpha
     if len(sample.library.models) == 1:

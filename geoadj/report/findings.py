@@ -14,9 +14,9 @@ from geoadj.report.ranking import Behaviour, moves
 from geoadj.report.residuals import ResidualCheck
 
 _MEANINGS = {
-    Behaviour.LASTING: "a step that stays, a change of rate, a curved trend or a custom term",
-    Behaviour.CYCLIC: "repeats with the year or the temperature, around a constant velocity",
-    Behaviour.PASSING: "stray values, or two steps that cancel, around a constant velocity",
+    Behaviour.LASTING: "a step, change of rate, curved trend or custom term",
+    Behaviour.CYCLIC: "follows the year or the temperature",
+    Behaviour.PASSING: "stray values, or two steps that cancel",
     Behaviour.MOVING: "constant velocity that differs from zero",
     Behaviour.STILL: "constant velocity that cannot be told from zero",
     Behaviour.NO_RESULT: "nothing is known of these",
@@ -36,6 +36,7 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
         }
         for kind, (_, colour) in BEHAVIOURS.items()
     ]
+    doubts = list(_doubts_about_noise(digest, check))
     steady = digest.count(Behaviour.STILL, Behaviour.MOVING)
     detectable = {
         kind: [digest.quantile(f"mdv_{kind}", share) for share in (0.5, 0.95)]
@@ -58,7 +59,8 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
         "detectable": {k: sizes for k, sizes in detectable.items() if np.isfinite(sizes[0])},
         "tested": [event.name for event in digest.listed.library.events],
         "power": power_words(digest),
-        "warnings": list(_warnings(digest, check)) if digest.analysed else [],
+        "noise_is_doubted": bool(doubts),
+        "warnings": [*doubts, *_warnings(digest)] if digest.analysed else [],
     }
 
 
@@ -74,11 +76,14 @@ def busy_dates(digest: Digest) -> list[tuple[int, str, int]]:
         counts = sides.sum(axis=0)
         usual = np.quantile(counts, 0.75)
         busy = counts >= max(4 * usual + 5 * usual**0.5, 5, 0.002 * digest.analysed)
+        if kind == "breakpoint":  # these pile up on the first and the last date that they may have
+            edge = digest.listed.library.rate_support + 1
+            busy[:edge] = busy[-edge:] = False
         found += [(int(counts[epoch]), kind, int(epoch)) for epoch in np.flatnonzero(busy)]
     return sorted(found, reverse=True)
 
 
-def _warnings(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
+def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
     settings, timeline = digest.settings, digest.timeline
     if (ratio := digest.quantile("noise_ratio")) > 1.1 and settings.batch.knows_sigma:
         yield (
@@ -98,6 +103,16 @@ def _warnings(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
             "The residuals are more correlated in time than the noise model allows. Velocities "
             "are less precise than stated, and slow noise can pass for a step or a change of rate."
         )
+
+
+def _warnings(digest: Digest) -> Iterator[str]:
+    settings, timeline = digest.settings, digest.timeline
+    median = digest.quantile("velocity")
+    if digest.analysed >= 100 and moves(median, digest.quantile("velocity_std")):
+        yield (
+            f"The scene as a whole moves, at {number(median)} mm/yr. That can be regional motion "
+            "or the reference's own; what strains a structure is the difference between points."
+        )
     if timeline.span < 2 or timeline.epochs < 50:
         yield (
             f"The series are short ({timeline.epochs} dates in {number(timeline.span)} years). "
@@ -114,6 +129,13 @@ def _warnings(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
             f"{counted(count)} ({percent(count, digest.analysed)}) share one date for their "
             f"{term_words(kind)}, {timeline.dates[epoch]}. That suggests a common cause: a bad "
             "acquisition, or an event such as an earthquake."
+        )
+    variances = digest.listed.noise.date_variances
+    if variances.max() > 4 * np.median(variances):
+        yield (
+            f"The acquisition of {timeline.dates[variances.argmax()]} is "
+            f"{number(np.sqrt(variances.max() / np.median(variances)))} times as noisy as usual, "
+            "and was given less weight. Real motion on that date is harder to see."
         )
     if digest.summary.repairs and digest.summary.repairs[0]:
         yield (

@@ -114,8 +114,7 @@ def _ground(digest: Digest) -> _Ground:
         aspect = 1 / np.cos(np.radians(np.clip(north, -85, 85)))
     width, height = np.ptp(ends, axis=1) * [1, aspect]
     longer = max(width, height) or (0.001 if digest.axes.in_degrees else 100.0)
-    # A dike is a line, and still needs a map with some width.
-    width, height = (0.53 * max(side, longer / 2.5) for side in (width, height))
+    width, height = (side / 2 + 0.03 * longer for side in (width, height))
     limits = east - width, east + width, north - height / aspect, north + height / aspect
     return _Ground(x, y, aspect, limits)
 
@@ -124,7 +123,9 @@ def _frame(axes: Axes, digest: Digest, ground: _Ground) -> None:
     assert digest.axes is not None
     left, right, bottom, top = ground.limits
     unit = " (°)" * digest.axes.in_degrees
-    axes.set(xlim=(left, right), ylim=(bottom, top), aspect=ground.aspect)
+    axes.update_datalim([(left, bottom), (right, top)])
+    axes.margins(0)
+    axes.set_aspect(ground.aspect, adjustable="datalim")
     axes.set(xlabel=literal(digest.axes.x) + unit, ylabel=literal(digest.axes.y) + unit)
     if digest.axes.rows_run_down:
         axes.invert_yaxis()
@@ -163,7 +164,8 @@ def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
     rows = _extremes(ground, digest.values["event_strength"] if is_date else np.abs(values))
     if np.isnan(values).any():
         _dots(axes, ground, _extremes(ground, np.zeros(len(values))), color="#e4e7ea")
-    shown, bar = values[rows], {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
+    shown = values[rows]
+    bar: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
     if is_date:
         days = dates.date2num(digest.timeline.dates)
         scale = {"c": days[shown.astype(int)], "vmin": days[0], "vmax": days[-1]}
@@ -172,6 +174,8 @@ def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
         axes.figure.colorbar(_dots(axes, ground, rows, cmap="viridis", **scale), **bar)
         return
     limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
+    if name == "breakpoint":  # those near the ends are huge, and would leave the rest colourless
+        limit = min(limit, 3 * float(np.median(np.abs(shown)))) or limit
     label = digest.unit(name) or "the term's own unit"
     if name in _UNSIGNED:
         dots, ends = _dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit), "max"

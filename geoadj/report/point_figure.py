@@ -43,7 +43,8 @@ def plot_point(
 
 
 def _find(source: Selection | Iterable[Selection], label: str) -> Selection:
-    found, examples = [], []
+    found: list[Selection] = []
+    examples: list[str] = []
     for block in source if isinstance(source, Iterable) else [source]:
         labels = block.series.ids.astype(str)
         examples += labels[: 3 - len(examples)].tolist()

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.blocks import one_blas_thread
 from geoadj.errors import RankDefectError
 from geoadj.insar import Selection
 from geoadj.insar.dates import Dates
@@ -18,9 +19,10 @@ from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.meanings import Meaning, column_meanings
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.report.formats import measured, number
-from geoadj.report.ranking import LAST_DATES, codes, has_result, noise_mixes
+from geoadj.report.ranking import LAST_DATES, has_result, observed_epochs
 
 _NAMES = {"breakpoint": "change of rate", "temperature": "thermal", "quadratic": "acceleration"}
+_NAMES["exponential_beta"] = "time constant"
 _CLOSE_MARGIN = 5.0
 
 
@@ -72,6 +74,8 @@ def point_views(selection: Selection) -> list[PointView]:
     fitted, others = selection.fitted(), _runner_up_curves(selection)
     meanings, solved = column_meanings(selection), has_result(selection)
     models, runners_up, statuses = (selection[name] for name in ("model", "runner_up", "status"))
+    with one_blas_thread():
+        bands = [_band(selection, row) if has else fitted[row] for row, has in enumerate(solved)]
     return [
         PointView(
             str(selection.series.ids[row]),
@@ -79,7 +83,7 @@ def point_views(selection: Selection) -> list[PointView]:
             selection.series.dates,
             selection.series.displacement[row].astype(np.float64),
             fitted[row],
-            _band(selection, row) if solved[row] else fitted[row],
+            bands[row],
             str(runners_up[row]),
             others[row],
             list(_facts(selection, row, meanings)) if solved[row] else [],
@@ -93,7 +97,7 @@ def _band(selection: Selection, row: int) -> Floats:
     band = np.full(selection.series.epochs, np.nan)
     with suppress(RankDefectError):  # a non-linear parameter that the data leave open
         variances = np.diag(selection.adjustment(row).adjusted_covariance)
-        band[selection.plain(row).observed] = 1.96 * np.sqrt(variances)
+        band[observed_epochs(selection, row)] = 1.96 * np.sqrt(variances)
     return band
 
 
@@ -101,13 +105,13 @@ def _runner_up_curves(selection: Selection) -> Floats:
     """A result keeps only the runner-up's name, so it is fitted again."""
     batch, library = selection.settings.batch, selection.library
     curves = np.full(selection.series.displacement.shape, np.nan)
-    models = np.where(has_result(selection), codes(selection, "runner_up"), -1)
+    models = np.where(has_result(selection), selection.coded("runner_up").codes, -1)
     for model in np.unique(models[models >= 0]):
         rows = np.flatnonzero(models == model)
         stages = Library.leading_to(library.models[model], **library.settings)
         layout = Layout.of(stages, selection.timeline, batch.layout.drops_origin)
         forced = attrs.evolve(batch, layout=layout, forced=True)
-        known = selection["sigma"][rows], noise_mixes(selection)[rows]
+        known = selection["sigma"][rows], selection.mixes[rows]
         output = forced.run(
             selection.series.displacement[rows],
             rough_criterion(forced, 0.01),
@@ -127,13 +131,15 @@ def _facts(
     yield "velocity", value("velocity")
     if not np.isclose(selection["velocity_last"][row], selection["velocity"][row]):
         yield "on the last date", value("velocity_last")
-    if codes(selection, "model")[row] > 0:
+    if selection.coded("model").codes[row] > 0:
         yield "as a straight line", value("velocity_h0")
     for name in selection.columns[selection.columns.index("velocity") :]:
         is_estimate = f"{name}_std" in selection and not name.startswith(("velocity", "input_"))
         carried = name in selection.series.attributes and meanings[name].unit == ""
         if not is_estimate or carried or name in ("offset", "linear"):
             continue
+        if name == "exponential" and _time_constant(selection, row) < 0:
+            continue  # κ of an accelerating curve is no displacement that anyone could see
         if np.isfinite(selection[name][row]):
             yield term_words(name).replace("_", " "), value(name) + _when(selection, name, row)
     yield "noise σ", f"{number(selection['sigma'][row])} mm, {selection['epochs'][row]} dates"
@@ -147,6 +153,10 @@ def _facts(
         yield name, f"{column[row]:.9g}" if column.dtype.kind == "f" else str(column[row])
 
 
+def _time_constant(selection: Selection, row: int) -> float:
+    return selection["exponential_beta"][row] if "exponential_beta" in selection else np.nan
+
+
 def _when(selection: Selection, label: str, row: int) -> str:
     if label not in selection.estimates.epochs:
         return ""
@@ -156,20 +166,35 @@ def _when(selection: Selection, label: str, row: int) -> str:
     return f" on {date}" + (f" (95%: {first} to {last})" if first < last else "")
 
 
+def _is_whole_cycles(selection: Selection, label: str, row: int) -> bool:
+    if not selection.series.wavelength:
+        return False
+    cycle, size = 500 * selection.series.wavelength, abs(selection[label][row])
+    off = abs(size - cycle * max(round(size / cycle), 1))
+    return off < min(2 * selection[f"{label}_std"][row], cycle / 4)
+
+
 def _cautions(selection: Selection, row: int) -> Iterator[str]:
     in_statistic = selection.criterion.comparison != Comparison.RATIO
     chosen = not selection.settings.batch.forced
     if chosen and in_statistic and selection["runner_up_margin"][row] < _CLOSE_MARGIN:
         yield "The data hardly prefer this model to the runner-up."
-    seen = np.flatnonzero(~np.isnan(selection.series.displacement[row]))
+    seen = observed_epochs(selection, row)
     for label, epochs in selection.estimates.epochs.items():
         if epochs[row] < 0:
             continue
+        if not label.startswith("breakpoint") and _is_whole_cycles(selection, label, row):
+            yield (
+                f"The {term_words(label)} is close to a whole number of half wavelengths, so it "
+                "may be an unwrapping error."
+            )
         if label.startswith("outlier"):
             if epochs[row] == seen[-1]:
                 yield "The outlier on the last date may be the start of a step."
         elif min((seen < epochs[row]).sum(), (seen >= epochs[row]).sum()) <= LAST_DATES:
             yield f"The {term_words(label)} is near an end of the series, and may be an excursion."
+    if abs(_time_constant(selection, row)) < selection.timeline.span / 20:
+        yield "The curve bends only at an end of the series, which may be an excursion."
     if selection.settings.batch.knows_sigma and selection["omt_ratio"][row] > 1.5:
         yield "The residuals are larger than the noise allows, so this model does not fit well."
     if selection.unwrapping is not None and (selection.unwrapping["row"] == row).any():

@@ -14,13 +14,15 @@ from geoadj.insar.kinematics.timeline import Floats
 SIGNIFICANT = 2.576
 """Standard deviations that a velocity of zero exceeds once in a hundred times."""
 
-LAST_DATES = 5
+LAST_DATES = 6
+"""Too few to tell a lasting change from an excursion that the series cuts off."""
+
 CYCLES = ("temperature", "seasonal")
 
 REASONS = {
     "Lasting change": 4.0,
     "Fast motion": 3.0,
-    "Recent event": 1.0,
+    "Recent change": 1.5,
     "Poor fit": 1.0,
     "Large cycle": 1.0,
     "Outlier": 0.5,
@@ -40,21 +42,14 @@ class Behaviour(enum.IntEnum):
     LASTING = 5
 
 
-def codes(selection: Selection, name: str) -> NDArray[np.integer]:
-    """A column of models, statuses or dates as indices; −1 where it is empty."""
-    column: Any = selection.table[name]
-    return column.codes
-
-
 def has_result(selection: Selection) -> NDArray[np.bool_]:
-    return codes(selection, "model") >= 0
+    return selection.coded("model").codes >= 0
 
 
-def noise_mixes(selection: Selection) -> NDArray[np.integer]:
-    """Each point's index into the noise model's shares."""
-    if not selection.noise.shares.any():
-        return np.zeros(len(selection), np.int16)
-    return np.maximum(codes(selection, "correlated_share"), 0)
+def observed_epochs(selection: Selection, row: int) -> NDArray[np.intp]:
+    """The dates that are observations in this point's adjustment."""
+    epochs = np.flatnonzero(~np.isnan(selection.series.displacement[row]))
+    return epochs[epochs != selection.settings.batch.layout.reference]
 
 
 def moves(velocity: Any, std: Any) -> Any:
@@ -66,7 +61,7 @@ def behaviours(selection: Selection) -> NDArray[np.int8]:
     kinds = np.full(len(selection), Behaviour.STILL, np.int8)
     kinds[moves(selection["velocity"], selection["velocity_std"])] = Behaviour.MOVING
     if not selection.settings.batch.forced:
-        kinds[codes(selection, "model") > 0] = Behaviour.PASSING
+        kinds[selection.coded("model").codes > 0] = Behaviour.PASSING
         for name in selection.estimates.terms.keys() & CYCLES:
             kinds[~np.isnan(selection[name])] = Behaviour.CYCLIC
         kinds[selection.lasting_change()] = Behaviour.LASTING
@@ -75,28 +70,41 @@ def behaviours(selection: Selection) -> NDArray[np.int8]:
 
 
 def change_sizes(selection: Selection) -> Floats:
-    """The range in mm of a model, without cycles and outliers, about the line between its ends.
+    """The range in mm of a model, without what passes, about the line between its ends.
 
     That is about the size of a step, and it also measures bends and users' terms. It is NaN
-    without a lasting change.
+    without a lasting change. The second row leaves out the first and the last few dates.
     """
     layout, rows = selection.settings.batch.layout, np.flatnonzero(selection.lasting_change())
-    years, sizes = layout.timeline.years, np.full(len(selection), np.nan)
-    progress = (years - years[0]) / (layout.timeline.span or 1.0)
+    years, sizes = layout.timeline.years, np.full((2, len(selection)), np.nan)
+    end = min(LAST_DATES, len(years) // 5)
     for part in np.array_split(rows, len(rows) // 4096 + 1):
         own = selection.estimates.take(part)
         terms = {name: v * np.nan if name in CYCLES else v for name, v in own.terms.items()}
         epochs = {name: v for name, v in own.epochs.items() if not name.startswith("outlier")}
+        if "step2" in epochs:
+            one, two = own.sizes["step"], own.sizes["step2"]
+            cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
+            epochs |= {name: np.where(cancel, -1, epochs[name]) for name in ("step", "step2")}
         curves = attrs.evolve(own, terms=terms, epochs=epochs).predict(layout)
-        sizes[part] = np.ptp(curves - (curves[:, -1:] - curves[:, :1]) * progress, axis=1)
+        for size, dates in zip(sizes, (slice(None), slice(end, len(years) - end)), strict=True):
+            curve, elapsed = curves[:, dates], years[dates] - years[dates][0]
+            line = (curve[:, -1:] - curve[:, :1]) * (elapsed / (elapsed[-1] or 1.0))
+            size[part] = np.ptp(curve - line, axis=1)
     return sizes
 
 
 def scores(selection: Selection) -> dict[str, Floats]:
     """By reason, how strongly it applies; NaN where it does not. Noise counts against a point."""
     estimates, sigma = selection.estimates, selection["sigma"]
-    assured = np.abs(selection["velocity"]) - SIGNIFICANT * selection["velocity_std"]
+    speed, last_speed = np.abs(selection["velocity"]), np.abs(selection["velocity_last"])
+    # A few stray dates at an end can make the model's velocity large, but not that of a line.
+    assured = np.minimum(speed, np.abs(selection["velocity_h0"]))
+    assured -= SIGNIFICANT * selection["velocity_std"]
+    change, inner_change = change_sizes(selection)
     recent, cycle, outlier, misfit = np.full((4, len(selection)), np.nan)
+    late = (inner_change < change / 2) & (last_speed > 2 * speed)
+    recent[late] = last_speed[late] / selection["velocity_last_std"][late]
     for label, epochs in estimates.epochs.items():
         strength = np.abs(selection[label]) / selection[f"{label}_std"]
         last = 1 if label.startswith("outlier") else LAST_DATES  # it may be the start of a step
@@ -110,9 +118,9 @@ def scores(selection: Selection) -> dict[str, Floats]:
     if selection.settings.batch.knows_sigma:
         misfit = np.where(selection["omt_ratio"] > 1.5, selection["omt_ratio"], np.nan)
     return {
-        "Lasting change": change_sizes(selection) - 2 * sigma,
+        "Lasting change": inner_change - 2 * sigma,
         "Fast motion": np.where(assured > 0, assured, np.nan),
-        "Recent event": recent,
+        "Recent change": recent,
         "Poor fit": misfit,
         "Large cycle": cycle,
         "Outlier": outlier,

@@ -44,8 +44,8 @@ def _corrections(digest: Digest) -> Iterator[str]:
     if (shared := digest.settings.reference_noise) is not None:
         epoch = np.abs(shared).argmax()
         yield (
-            f"Each date's mean residual was taken off every series as reference noise: "
-            f"{number(np.sqrt(np.mean(shared**2)))} mm RMS, and at most {number(shared[epoch])} mm, "
+            "Each date's mean residual was taken off every series as reference noise: "
+            f"{number(np.sqrt(np.mean(shared**2)))} mm RMS, at most {number(shared[epoch])} mm "
             f"on {digest.timeline.dates[epoch]}. Real motion that all points share went with it."
         )
     if digest.summary.repairs:
@@ -67,5 +67,5 @@ def _settings(digest: Digest) -> Iterator[tuple[str, str]]:
         yield "Change of rate", f"needs {support} on either side, or a fifth of a short series"
     if timeline.celsius is not None:
         low, high = timeline.celsius.min(), timeline.celsius.max()
-        yield "Air or surface temperature", f"given, from {number(low)} to {number(high)} °C"
+        yield "Temperature", f"given, from {number(low)} to {number(high)} °C"
     yield "Radar wavelength", f"{series.wavelength:g} m" if series.wavelength else "not known"

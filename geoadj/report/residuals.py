@@ -3,10 +3,12 @@
 import attrs
 import numpy as np
 
+from geoadj.blocks import one_blas_thread
 from geoadj.errors import RankDefectError
 from geoadj.insar import Selection
 from geoadj.insar.dates import days_since
 from geoadj.insar.kinematics.timeline import Floats
+from geoadj.report.ranking import observed_epochs
 
 _LAGS = 24
 
@@ -33,6 +35,7 @@ class ResidualCheck:
         return float(np.max(self.observed - self.expected))
 
 
+@one_blas_thread()
 def check_residuals(sample: Selection) -> ResidualCheck | None:
     """None if no point has residuals."""
     if not len(sample):
@@ -44,7 +47,7 @@ def check_residuals(sample: Selection) -> ResidualCheck | None:
     sums, standardised = np.zeros((5, _LAGS + 2)), []
     for row in range(len(sample)):
         try:
-            fit, seen = sample.adjustment(row), sample.plain(row).observed
+            fit, seen = sample.adjustment(row), observed_epochs(sample, row)
         except RankDefectError:
             continue
         residuals, variance = fit.residuals, sample["sigma"][row] ** 2

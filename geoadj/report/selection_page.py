@@ -69,11 +69,11 @@ def _criterion(digest: Digest, options: ReportOptions) -> dict[str, Any] | None:
 
 def _points(digest: Digest, has_map: bool) -> Section:
     listed, chart = digest.listed, None
-    views, changes = point_views(listed), change_sizes(listed)
+    views, changes = point_views(listed), change_sizes(listed)[0]
     if has_map:
         figure = maps.draw_map(digest, "velocity", blank_figure(None, 5.2, 5.4))
         chart = {"address": data_address(figure), "places": maps.listed_places(digest, figure)}
-    rows = []
+    rows: list[list[str | Cell]] = []
     for row, view in enumerate(views):
         velocity, ratio = listed["velocity"][row], listed["test_ratio"][row]
         latest = max((int(e[row]) for e in listed.estimates.epochs.values()), default=-1)
@@ -118,6 +118,7 @@ def _events(digest: Digest) -> Section:
         "Events by date",
         "selection/events.html",
         figure=charts.plot_events(digest) if charts.has_date_chart(digest) else None,
+        noisy=digest.timeline.dates[digest.listed.noise.date_variances > 2].astype(str).tolist(),
         busy=Table(["Date that stands out", "Event", "Points", "Share"], rows, numeric=(2, 3)),
     )
 
@@ -136,7 +137,7 @@ def _precision(digest: Digest, check: ResidualCheck | None, options: ReportOptio
         "selection/precision.html",
         spread=Table(["", "Best 5%", "Median", "95% within", "Worst"], rows, (1, 2, 3, 4)),
         distribution=charts.plot_precision(digest, options.max_velocity_std),
-        autocorrelation=charts.plot_autocorrelation(check) if check else None,
+        autocorrelation=charts.draw_autocorrelation(check) if check else None,
         check=check,
         criterion=_criterion(digest, options),
         points=digest.summary.points,

@@ -118,6 +118,7 @@ def test_the_demo_finds_the_truth(geoadj, tmp_path, monkeypatch):
     )
     assert done.code == 0
     assert right.mean() > 0.93
+    assert "Map: Velocity" in Path("shown/geoadj-demo-report.html").read_text(encoding="utf-8")
     assert 92 <= float(re.search(r"true velocity at ([\d.]+)%", done.out)[1]) <= 97.5
 
 

@@ -10,7 +10,10 @@ for (const explorer of document.querySelectorAll(".explorer")) {
   const show = (index) => {
     const point = points[index];
     const facts = element("dl", "");
-    for (const [name, value] of point.facts) facts.append(element("dt", name), element("dd", value));
+    for (const [name, value] of point.facts) {
+      const fact = facts.appendChild(element("div", "", name.length + value.length > 38 ? "wide" : ""));
+      fact.append(element("dt", name), element("dd", value));
+    }
     detail.replaceChildren(
       element("h3", `Point ${point.label}: ${point.model}`),
       seriesChart(dates, point),
