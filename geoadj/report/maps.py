@@ -19,9 +19,14 @@ from geoadj.report.ranking import Behaviour
 CELLS = 200
 """Along the longer side of a map. Each shows one point."""
 
+_DENSE = 50_000
+"""Beyond this many points every cell has some extreme, so means are mapped too."""
+
 _TITLES = {
     "velocity": "Velocity",
     "behaviour": "What the points do",
+    "mean_velocity": "Mean velocity in each cell",
+    "lasting_share": "Points with a lasting change in each cell",
     "model": "Chosen model",
     "velocity_std": "Standard deviation of the velocity",
     "temperature": "Thermal expansion",
@@ -32,7 +37,8 @@ _TITLES = {
     "event_date": "Date of the lasting step or change of rate",
     "outlier": "Size of outliers",
 }
-_UNSIGNED = ("velocity_std", "seasonal")
+_UNSIGNED = ("velocity_std", "seasonal", "lasting_share")
+_MEAN_UNITS = {"mean_velocity": "mm/yr", "lasting_share": "%"}
 BEHAVIOURS = {
     Behaviour.LASTING: ("Lasting change", drawing.RED),
     Behaviour.CYCLIC: ("Seasonal or thermal cycle", drawing.GREEN),
@@ -70,6 +76,10 @@ def map_names(source: Source) -> list[str]:
     if digest.axes is None:
         return []
     values = {**digest.values, "event_date": digest.values.get("event_epoch", np.nan)}
+    if digest.analysed > _DENSE:
+        values["mean_velocity"] = values["velocity"]
+        if not digest.settings.batch.forced:
+            values["lasting_share"] = values["velocity"]
     placed = np.isfinite(values["map x"]) & np.isfinite(values["map y"])
     own = [t.name for t in digest.listed.library.terms if t.name not in _TITLES]
     names = [name for name in (*_TITLES, *own) if name in values]
@@ -138,13 +148,30 @@ def _frame(axes: Axes, digest: Digest, ground: _Ground) -> None:
         label.set_verticalalignment("center")
 
 
-def _extremes(ground: _Ground, weight: NDArray[Any]) -> NDArray[np.intp]:
-    """The row with the largest weight in each cell, in the order in which to draw them."""
+def _cells(ground: _Ground, weight: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows that have a place and a weight, and the cell of each."""
     left, right, bottom, top = ground.limits
     rows = np.flatnonzero(np.isfinite(ground.x) & np.isfinite(ground.y) & np.isfinite(weight))
     size = max(right - left, (top - bottom) * ground.aspect) / CELLS
     cells = ((ground.x[rows] - left) / size).astype(np.intp) * (CELLS + 1)
     cells += ((ground.y[rows] - bottom) * ground.aspect / size).astype(np.intp)
+    return rows, cells
+
+
+def _cell_means(digest: Digest, ground: _Ground, name: str) -> Floats:
+    """For each point with a result, the mean over its cell."""
+    values = digest.values["velocity"]
+    rows, cells = _cells(ground, values)
+    if name == "lasting_share":
+        values = 100.0 * (digest.values["behaviour"] == Behaviour.LASTING)
+    means = np.full(len(values), np.nan)
+    means[rows] = np.bincount(cells, values[rows])[cells] / np.bincount(cells)[cells]
+    return means
+
+
+def _extremes(ground: _Ground, weight: NDArray[Any]) -> NDArray[np.intp]:
+    """The row with the largest weight in each cell, in the order in which to draw them."""
+    rows, cells = _cells(ground, weight)
     largest, own = np.full((CELLS + 1) ** 2, -np.inf), weight[rows].astype(np.float64)
     np.maximum.at(largest, cells, own)
     winner, wins = np.full(len(largest), -1), own == largest[cells]
@@ -160,7 +187,10 @@ def _dots(axes: Axes, ground: _Ground, rows: Any, **colours: Any) -> Any:
 
 def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
     is_date = name == "event_date"
-    values = digest.values["event_epoch" if is_date else name]
+    if name in _MEAN_UNITS:
+        values = _cell_means(digest, ground, name)
+    else:
+        values = digest.values["event_epoch" if is_date else name]
     rows = _extremes(ground, digest.values["event_strength"] if is_date else np.abs(values))
     if np.isnan(values).any():
         _dots(axes, ground, _extremes(ground, np.zeros(len(values))), color="#e4e7ea")
@@ -176,7 +206,7 @@ def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
     limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
     if name == "breakpoint":  # those near the ends are huge, and would leave the rest colourless
         limit = min(limit, 3 * float(np.median(np.abs(shown)))) or limit
-    label = digest.unit(name) or "the term's own unit"
+    label = _MEAN_UNITS.get(name) or digest.unit(name) or "the term's own unit"
     if name in _UNSIGNED:
         dots, ends = _dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit), "max"
     else:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar import Selection
+from geoadj.insar.kinematics.events import DatedEvent
+from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.timeline import Floats
 
 SIGNIFICANT = 2.576
@@ -20,8 +22,11 @@ LAST_DATES = 6
 CYCLES = ("temperature", "seasonal")
 
 REASONS = {
-    "Lasting change": 4.0,
+    "Lasting step": 3.0,
     "Fast motion": 3.0,
+    "Change of rate": 1.5,
+    "Curved trend": 1.5,
+    "Custom term": 1.5,
     "Recent change": 1.5,
     "Poor fit": 1.0,
     "Large cycle": 1.0,
@@ -82,11 +87,12 @@ def change_sizes(selection: Selection) -> Floats:
         own = selection.estimates.take(part)
         terms = {name: v * np.nan if name in CYCLES else v for name, v in own.terms.items()}
         epochs = {name: v for name, v in own.epochs.items() if not name.startswith("outlier")}
-        if "step2" in epochs:
-            one, two = own.sizes["step"], own.sizes["step2"]
-            cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
-            epochs |= {name: np.where(cancel, -1, epochs[name]) for name in ("step", "step2")}
-        curves = attrs.evolve(own, terms=terms, epochs=epochs).predict(layout)
+        steps = dict(own.sizes)
+        if "step2" in steps:  # of two steps in opposite directions, only the sum lasts
+            one, two = steps["step"], steps["step2"]
+            undone = np.where(one * two < 0, one, 0.0)
+            steps |= {"step": one - undone, "step2": two + undone}
+        curves = attrs.evolve(own, terms=terms, sizes=steps, epochs=epochs).predict(layout)
         for size, dates in zip(sizes, (slice(None), slice(end, len(years) - end)), strict=True):
             curve, elapsed = curves[:, dates], years[dates] - years[dates][0]
             line = (curve[:, -1:] - curve[:, :1]) * (elapsed / (elapsed[-1] or 1.0))
@@ -118,7 +124,10 @@ def scores(selection: Selection) -> dict[str, Floats]:
     if selection.settings.batch.knows_sigma:
         misfit = np.where(selection["omt_ratio"] > 1.5, selection["omt_ratio"], np.nan)
     return {
-        "Lasting change": inner_change - 2 * sigma,
+        **{
+            reason: np.where(applies, inner_change - 2 * sigma, np.nan)
+            for reason, applies in _kinds_of_change(selection).items()
+        },
         "Fast motion": np.where(assured > 0, assured, np.nan),
         "Recent change": recent,
         "Poor fit": misfit,
@@ -126,6 +135,23 @@ def scores(selection: Selection) -> dict[str, Floats]:
         "Outlier": outlier,
         "Other": assured,
     }
+
+
+def _kinds_of_change(selection: Selection) -> dict[str, NDArray[np.bool_]]:
+    """Ranked apart, since one site's many steps would push another's settlement off the list."""
+
+    def kind(model: KinematicModel) -> str:
+        events = {event.name for event in model.events}
+        events |= {term.event.name for term in model.terms if isinstance(term, DatedEvent)}
+        if model.terms[0].name != "linear":
+            return "Curved trend"
+        if "breakpoint" in events:
+            return "Change of rate"
+        return "Lasting step" if "step" in events else "Custom term"
+
+    kinds = np.array([kind(model) for model in selection.library.models])
+    names = ("Lasting step", "Change of rate", "Curved trend", "Custom term")
+    return {name: (kinds == name)[selection.coded("model").codes] for name in names}
 
 
 def highest(score: Floats, count: int) -> NDArray[np.intp]:

@@ -103,7 +103,12 @@ def _maps(digest: Digest, names: Sequence[str]) -> Section:
     )
     placed = np.isfinite(digest.values.get("map x", np.nan) + digest.values.get("map y", np.nan))
     crs = digest.axes.crs if digest.axes else None
-    values = {"figures": figures if names else None, "cells": maps.CELLS, "crs": crs}
+    values: dict[str, Any] = {
+        "figures": figures if names else None,
+        "cells": maps.CELLS,
+        "crs": crs,
+    }
+    values["has_means"] = "mean_velocity" in names
     unplaced = digest.summary.points - int(placed.sum())
     return Section.of("maps", "Maps", "selection/maps.html", unplaced=unplaced, **values)
 

@@ -26,6 +26,9 @@ def test_a_dense_map_keeps_its_one_fast_point_on_top():
     assert len(dots.get_array()) < 40_000
     assert dots.get_array()[-1] == pytest.approx(selection["velocity"][-1])
     assert dots.get_offsets()[-1].tolist() == [x[-1], y[-1]]
+    (means,) = report.plot_map(selection, "mean_velocity").axes[0].collections
+    assert dots.get_array()[-1] < means.get_array()[-1] < 0
+    assert means.get_array().std() < selection["velocity"].std() < dots.get_array().std()
 
 
 def test_degrees_keep_their_shape_also_across_the_date_line():

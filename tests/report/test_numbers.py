@@ -16,8 +16,22 @@ DATES = np.datetime64("2020-01-03") + 18 * np.arange(60)
 
 def test_a_small_step_and_fast_motion_come_before_large_outliers(digest):
     assert digest.rows[:2].tolist() == [0, 1]
-    assert digest.reasons[:2] == ("Lasting change", "Fast motion")
+    assert digest.reasons[:2] == ("Lasting step", "Fast motion")
     assert change_sizes(digest.listed)[0, 0] == pytest.approx(12, abs=1.5)
+
+
+def test_many_large_steps_leave_room_for_a_smaller_settlement():
+    simulator = Simulator(dates=DATES, sigma=1.0, velocity=0.0, step=80.0, exponential=-15.0)
+    series = simulator.scene(["step"] * 49 + ["exponential"], 50).series
+    found = Digest.of(select_models(series, sigma=1.0, terms=["exponential", "step"]), listed=5)
+    assert 49 in found.rows
+
+
+def test_opposite_steps_count_by_what_remains():
+    values = np.random.default_rng(0).normal(scale=0.1, size=60)
+    values[28:] += np.r_[[-14.0] * 4, [10.0] * 28]
+    both = fit_model(TimeSeries(values, DATES), "step+step", sigma=0.1)
+    assert change_sizes(both)[0, 0] == pytest.approx(10, abs=0.5)
 
 
 def test_the_counts_are_those_of_the_columns(selection, digest):
