@@ -84,7 +84,7 @@ ANALYSIS = {
 }
 
 Result = Annotated[
-    Path, typer.Argument(metavar="RESULT.h5", help="What select or fit wrote with -o RESULT.h5.")
+    Path, typer.Argument(metavar="RESULT.h5", help="From select, fit or update with -o RESULT.h5.")
 ]
 Report = Annotated[Path | None, option("--report", "HTML", "Also write the report.", "Report")]
 Title = Annotated[str | None, option("--title", "TEXT", "The report's heading.", "Report")]

@@ -58,6 +58,7 @@ def plan(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="OUT", help=".json, .csv or .parquet.")
     ] = None,
+    report: flags.Report = None,
     **shared: Any,
 ) -> None:
     """Give precision and detectable sizes before any data, or the span that a goal takes."""
@@ -71,6 +72,10 @@ def plan(
     inputs = source, given.get("noise"), given.get("temperature")
     if output:
         check_plan_output(output, inputs)
+    if report:
+        from geoadj.report.page import check_page_path
+
+        check_page_path(report, inputs)
     if source and "dates" in given:
         raise InputError("both a file and --dates are given; leave one out")
     if "dates" in given:
@@ -82,6 +87,11 @@ def plan(
     if output:
         write_plan(result, output, inputs)
         typer.echo(f"\nPlan: {output}")
+    if report:
+        from geoadj.report import plan_page
+
+        plan_page(result).write(report, inputs)
+        typer.echo(f"Report: {report}")
 
 
 def _as_settings(given: dict[str, Any]) -> dict[str, Any]:

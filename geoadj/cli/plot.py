@@ -20,12 +20,12 @@ def plot(
     ] = None,
 ) -> None:
     """Draw one point: its series, its model with a confidence band, and the residuals."""
-    from geoadj.io import read_selection_blocks
+    from geoadj.io import read_result_blocks
     from geoadj.report import plot_point
     from geoadj.report.drawing import check_figure_path, write_figure
 
     name = re.sub(r"[^\w.-]", "_", identifier)[:60]
     output = output or Path(f"point-{name}.png")
     check_figure_path(output, [result])
-    write_figure(plot_point(read_selection_blocks(result), identifier), output, [result])
+    write_figure(plot_point(read_result_blocks(result), identifier), output, [result])
     typer.echo(f"Figure: {output}")

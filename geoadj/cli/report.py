@@ -15,8 +15,8 @@ def report(
     **shared: Any,
 ) -> None:
     """Write the report of a result: one HTML file that works offline."""
-    from geoadj.io import read_selection_blocks
+    from geoadj.io import read_result_blocks
     from geoadj.report import write_report
 
-    write_report(read_selection_blocks(result), output, [result], **flags.report_settings(shared))
+    write_report(read_result_blocks(result), output, [result], **flags.report_settings(shared))
     typer.echo(f"Report: {output}")

@@ -22,11 +22,9 @@ _FLAGS = {
 }
 
 
-@flags.with_flags(_FLAGS, READING)
+@flags.with_flags(_FLAGS, flags.REPORTING, READING)
 def update(
-    result: Annotated[
-        Path, typer.Argument(metavar="RESULT.h5", help="From select, fit or an earlier update.")
-    ],
+    result: flags.Result,
     new: Annotated[
         Path, typer.Argument(metavar="NEW", help="Time series with one or more later dates.")
     ],

@@ -2,22 +2,21 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import attrs
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from geoadj.cli.flags import report_settings
+from geoadj.cli.progress import progress_line
+from geoadj.cli.reporting import Report
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import Selection, SelectionOptions
 from geoadj.insar.kinematics.request import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
-from geoadj.io.destination import whole_files, writing
+from geoadj.io.destination import whole_files
 from geoadj.io.jobs import Job, run_job
 from geoadj.io.options import ReadOptions
 from geoadj.io.write import Output, open_outputs, writer_for
@@ -43,10 +42,14 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
     paths = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
     _check_formats(paths, len(sources))
     inputs = (*sources, job.temperature_file)
-    report = _report(arguments, [Path(path) for path in inputs if path])
+    if (report := Report.if_asked(arguments, inputs)) and len(sources) > 1:
+        raise InputError(
+            f"a report describes one input, with its own dates and noise, and {len(sources)} were "
+            "given; run each by itself with --report"
+        )
     with (
         stopping_promptly(),
-        _progress() as show,
+        progress_line() as show,
         whole_files([report.path] if report else []) as pages,
         open_outputs(list(paths.values()), inputs) as outputs,
     ):
@@ -70,39 +73,6 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
     typer.echo("\n".join(results.lines(sources)))
     if report:
         typer.echo(f"Report: {report.path}")
-
-
-class _Report:
-    """The page of a run. It is checked before the run, and appears with the other outputs."""
-
-    def __init__(self, path: Path, settings: Mapping[str, Any], inputs: Sequence[Path]) -> None:
-        from geoadj.report import DigestBuilder, ReportOptions  # these load matplotlib
-        from geoadj.report.page import check_page_path
-
-        check_page_path(path, inputs)
-        self.path, self._inputs, self._options = path, inputs, ReportOptions(**settings)
-        self.builder = DigestBuilder(self._options.listed)
-
-    def fill(self, temporary: Path) -> None:
-        from geoadj.report import selection_page
-
-        page = selection_page(self.builder.finish(), self._options, self._inputs)
-        with writing(self.path):
-            temporary.write_bytes(page.encoded())
-
-
-def _report(arguments: Mapping[str, Any], inputs: Sequence[Path]) -> _Report | None:
-    path, settings = arguments.get("report"), report_settings(arguments)
-    if path is None:
-        for name in settings:
-            raise InputError(f"--{name.replace('_', '-')} is for the report; add --report HTML")
-        return None
-    if (count := len(arguments["sources"])) > 1:
-        raise InputError(
-            f"a report describes one input, with its own dates and noise, and {count} were "
-            "given; run each by itself with --report"
-        )
-    return _Report(path, settings, inputs)
 
 
 def _job(arguments: Mapping[str, Any]) -> Job:
@@ -193,26 +163,3 @@ class _Results:
         if kind == "export_fitted":
             series = series.replace(displacement=selection.fitted())
         return self._tables[kind].block(series)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[..., None]]:
-    """One line on a terminal that shows the stage; nothing in a pipe or a log."""
-    console = Console(stderr=True)
-    label = TextColumn("{task.description} {task.fields[count]}", markup=False)
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-
-        def show(description: str, total: int | None = None, done: int = 0) -> None:
-            count = f"{done:,}" if done else ""
-            # A task cannot lose its total again, so each stage is a new one.
-            for task in bar.tasks:
-                if task.description != description:
-                    bar.remove_task(task.id)
-            if not bar.tasks:
-                bar.add_task(description, total=total, completed=done, count=count)
-            bar.update(bar.task_ids[0], completed=done, count=count)
-
-        yield show

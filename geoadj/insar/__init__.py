@@ -24,7 +24,11 @@ from geoadj.insar.stream import SeriesStream
 if TYPE_CHECKING:
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.monitoring.result import Monitoring
-    from geoadj.insar.kinematics.monitoring.update import UpdateOptions, update_blocks, update_models
+    from geoadj.insar.kinematics.monitoring.update import (
+        UpdateOptions,
+        update_blocks,
+        update_models,
+    )
     from geoadj.insar.kinematics.noise import NoiseModel
     from geoadj.insar.kinematics.options import SelectionOptions
     from geoadj.insar.kinematics.planning.forward import plan_observations

@@ -36,6 +36,7 @@ _TITLES = {
     "breakpoint": "Change of rate",
     "event_date": "Date of the lasting step or change of rate",
     "outlier": "Size of outliers",
+    "anomaly": "Lasting and undecided anomalies",
 }
 _UNSIGNED = ("velocity_std", "seasonal", "lasting_share")
 _MEAN_UNITS = {"mean_velocity": "mm/yr", "lasting_share": "%"}
@@ -206,7 +207,7 @@ def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
     limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
     if name == "breakpoint":  # those near the ends are huge, and would leave the rest colourless
         limit = min(limit, 3 * float(np.median(np.abs(shown)))) or limit
-    label = _MEAN_UNITS.get(name) or digest.unit(name) or "the term's own unit"
+    label = {**_MEAN_UNITS, "anomaly": "mm"}.get(name) or digest.unit(name) or "the term's own unit"
     if name in _UNSIGNED:
         dots, ends = _dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit), "max"
     else:

@@ -7,16 +7,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geoadj.errors import InputError
-from geoadj.insar import Selection
+from geoadj.insar import Monitoring, Selection
+from geoadj.report.anomalies import monitoring_views
 from geoadj.report.drawing import BLUE, INK, RED, blank_figure, literal, tidy
 from geoadj.report.point_view import point_views
 
+Result = Selection | Monitoring
+
 
 def plot_point(
-    source: Selection | Iterable[Selection], identifier: Any, *, figure: Figure | None = None
+    source: Result | Iterable[Result], identifier: Any, *, figure: Figure | None = None
 ) -> Figure:
     """The point with this id: its series, its model with a 95% band, the runner-up, residuals."""
-    (view,) = point_views(_find(source, str(identifier)))
+    point = _find(source, str(identifier))
+    (view,) = monitoring_views(point) if isinstance(point, Monitoring) else point_views(point)
     figure = blank_figure(figure, 8.5, 5.2)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     dates, banded = view.dates, np.isfinite(view.band)
@@ -39,14 +43,18 @@ def plot_point(
     top.legend(fontsize="small")
     for axes in (top, bottom):
         tidy(axes, dated=True)
+        if view.divider is not None:
+            axes.plot(
+                [view.divider] * 2, [0, 1], ":", color=INK, transform=axes.get_xaxis_transform()
+            )
     return figure
 
 
-def _find(source: Selection | Iterable[Selection], label: str) -> Selection:
-    found: list[Selection] = []
+def _find(source: Result | Iterable[Result], label: str) -> Result:
+    found: list[Result] = []
     examples: list[str] = []
     for block in source if isinstance(source, Iterable) else [source]:
-        labels = block.series.ids.astype(str)
+        labels = block["id"].astype(str)
         examples += labels[: 3 - len(examples)].tolist()
         found += [block.take([row]) for row in np.flatnonzero(labels == label)[:2]]
         if len(found) > 1:

@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
-from geoadj.errors import InputError
-from geoadj.io.destination import Inputs
 from geoadj.io.source import FilePath
 from geoadj.report import charts, maps
 from geoadj.report.digest import Digest, Source
@@ -16,27 +13,11 @@ from geoadj.report.drawing import blank_figure, data_address, page_style
 from geoadj.report.findings import busy_dates, findings, power_words
 from geoadj.report.formats import MISSING, measured, number, percent
 from geoadj.report.options import ReportOptions
-from geoadj.report.page import Cell, Page, Section, Table, check_page_path
+from geoadj.report.page import Cell, Page, Section, Table
 from geoadj.report.point_view import point_views, term_words
 from geoadj.report.ranking import change_sizes
 from geoadj.report.record import record_section
 from geoadj.report.residuals import ResidualCheck, check_residuals
-
-
-def write_report(source: Source, path: FilePath, inputs: Inputs = (), **settings: Any) -> None:
-    """Write the report of a selection, or of its blocks as they come, as one HTML file.
-
-    ``settings`` are the fields of :class:`ReportOptions`. ``inputs`` are named on the page, and a
-    ``path`` that is one of them is refused.
-    """
-    known = attrs.fields_dict(ReportOptions)
-    for name in settings.keys() - known:
-        raise InputError(f"a report has no setting {name!r}; it has {', '.join(known)}")
-    options = ReportOptions(**settings)
-    files: Any = [inputs] if isinstance(inputs, str) or hasattr(inputs, "__fspath__") else inputs
-    files = [file for file in files if file is not None]
-    check_page_path(path, files)
-    selection_page(source, options, files).write(path, files)
 
 
 def selection_page(

@@ -56,3 +56,10 @@ def test_bad_usage_names_the_flag(geoadj, scene, line, message):
     done = geoadj(f"plan {line} {QUICK}")
     assert done.code == 1
     assert message in done.err
+
+
+def test_a_plan_has_a_page(geoadj, scene):
+    run = geoadj("plan --interval 12 --span 2 --sigma 3 --terms step --rule ratio --report p.html")
+    (line,) = (line for line in run.out.splitlines() if line.split()[:2] == ["step", "mm"])
+    page = (scene.folder / "p.html").read_text()
+    assert all(f">{cell}</td>" in page for cell in line.split())

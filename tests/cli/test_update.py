@@ -1,3 +1,6 @@
+import json
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -54,3 +57,19 @@ def test_a_failure_names_its_cause_and_writes_nothing(geoadj, files, scene, line
     run = geoadj(f"update {line}")
     assert (run.code, sorted(scene.folder.iterdir())) == (1, before)
     assert message in run.err
+
+
+def test_the_report_and_the_plot_show_the_later_dates(geoadj, files, scene, monkeypatch):
+    monkeypatch.setattr(result_file, "BLOCK_VALUES", 300)
+    geoadj("update r.h5 a.csv -o a.h5 --temperature celsius.csv")
+    run = geoadj("update a.h5 b.csv -o b.h5 --temperature celsius.csv --report one.html")
+    assert run.code == geoadj("report b.h5 -o two.html").code == geoadj("plot b.h5 p0").code == 0
+    one, two = (
+        (scene.folder / name).read_text().split("<section")[1] for name in ("one.html", "two.html")
+    )
+    assert one == two
+    point = json.loads(re.search(r'application/json">(.*?)</script>', one, re.DOTALL)[1])
+    (jumped,) = (view for view in point["points"] if view["label"] == "p0")
+    assert (len(point["dates"]), jumped["divider"]) == (40, "2022-03-05")
+    assert jumped["observed"][-1] - jumped["fitted"][-1] == pytest.approx(15, abs=3)
+    assert "2 vanished" in one

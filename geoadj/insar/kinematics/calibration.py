@@ -91,8 +91,10 @@ def _null_statistics(batch: Batch, criterion: Criterion, alpha: float) -> Floats
     for mixes in np.array_split(
         _draw_mixes(batch, count, random), -(-count * epochs // _VALUES_AT_ONCE)
     ):
-        noise = _steady_series(batch, mixes, random)
-        blocks.append(_run(batch, noise, criterion, mixes, keep_statistics=True).statistics)
+        noise = steady_series(batch, mixes, random)
+        blocks.append(
+            run_simulated(batch, noise, criterion, mixes, keep_statistics=True).statistics
+        )
     return np.where(batch.admissible()[full], np.vstack(blocks), -np.inf) / batch.inflation()[full]
 
 
@@ -107,7 +109,7 @@ def _upper_quantile(values: Floats, probability: float) -> float:
     return anchor + scale * float(np.log(reachable / probability))
 
 
-def _steady_series(batch: Batch, mixes: np.ndarray, random: np.random.Generator) -> Floats:
+def steady_series(batch: Batch, mixes: np.ndarray, random: np.random.Generator) -> Floats:
     """They move, because an exponential can bend a slope more freely than it can a level line."""
     timeline = batch.layout.timeline
     return batch.noise.simulate(mixes, random) + 30 * timeline.years / timeline.span
@@ -118,7 +120,7 @@ def _draw_mixes(batch: Batch, count: int, random: np.random.Generator) -> np.nda
     return random.choice(len(frequencies), count, p=frequencies / frequencies.sum())
 
 
-def _run(
+def run_simulated(
     batch: Batch, series: Floats, criterion: Criterion, mixes: np.ndarray, keep_statistics: bool
 ) -> state.Output:
     quick = attrs.evolve(batch, exhaustive=False, wavelength=None)
@@ -126,20 +128,35 @@ def _run(
     return quick.run(series, criterion, noise, keep_statistics=keep_statistics)
 
 
-def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> dict[str, Floats]:
+def settled_noise(settling: Batch, series: Floats) -> tuple[Floats, np.ndarray]:
+    """Each point's σ and mix, for a rule that takes them as known."""
+    numbers, codes, _ = settling.run(series, rough_criterion(settling, 0.01))
+    return numbers[state.SIGMA].copy(), np.maximum(codes[state.MIX], 0)
+
+
+def simulated_mdv_factors(
+    batch: Batch, criterion: Criterion, power: float, settling: Batch | None = None
+) -> dict[str, Floats]:
     """For each term and noise mix, the signal √λ at which steady state is rejected with ``power``.
 
-    It is NaN where the rule rejects that often with no signal, or never does.
+    It is NaN where the rule rejects that often with no signal, or never does. ``settling``
+    estimates the noise beforehand.
     """
+
+    def run(series: Floats, mixes: np.ndarray) -> state.Output:
+        if settling is None:
+            return run_simulated(batch, series, criterion, mixes, keep_statistics=False)
+        return batch.run(series, criterion, settled_noise(settling, series))
+
     layout, random = batch.layout, np.random.default_rng(_SEED + 1)
     parts, shares = layout.detectable, batch.noise.shares
     counts = np.minimum(_POWER_SERIES, max(_VALUES_AT_ONCE // layout.timeline.epochs, 1000))
     mixes = _draw_mixes(batch, counts.max(), random)
-    noise = _steady_series(batch, mixes, random)
+    noise = steady_series(batch, mixes, random)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.
-    numbers, codes, _ = _run(batch, noise, criterion, mixes, keep_statistics=False)
+    numbers, codes, _ = run(noise, mixes)
     # An MDV speaks both of this series and of another one that the point might have had.
-    noise[1::2] = _steady_series(batch, mixes[1::2], random)
+    noise[1::2] = steady_series(batch, mixes[1::2], random)
     reported_mixes, factors = np.maximum(codes[state.MIX], 0), {}
     for part in parts:
         unit_mdvs = numbers[layout.rows[f"mdv_{part.name}"], :, np.newaxis]
@@ -149,16 +166,16 @@ def simulated_mdv_factors(batch: Batch, criterion: Criterion, power: float) -> d
         for count, reach in stages:
             tried = logarithm[reported_mixes[:count]] + np.linspace(-reach, reach, count)
             sizes = np.exp(tried)[:, np.newaxis] * unit_mdvs[:count]
-            series = noise[:count] + sizes * _least_visible_signal(batch, part)
-            models = _run(batch, series, criterion, mixes[:count], False).codes[state.MODEL]
-            logarithm = _size_at_power(tried, models > 0, shares, reported_mixes[:count], power)
+            series = noise[:count] + sizes * least_visible_signal(batch, part)
+            models = run(series, mixes[:count]).codes[state.MODEL]
+            logarithm = probit_size(tried, models > 0, shares, reported_mixes[:count], power)
             if np.isnan(logarithm).any():
                 break
         factors[part.name] = np.exp(logarithm)[np.newaxis]
     return factors
 
 
-def _least_visible_signal(batch: Batch, part: Part) -> Floats:
+def least_visible_signal(batch: Batch, part: Part) -> Floats:
     """The signal of size one to which a term's MDV refers."""
     layout, timeline = batch.layout, batch.layout.timeline
     observed = np.flatnonzero(np.arange(timeline.epochs) != layout.reference)
@@ -173,7 +190,7 @@ def _least_visible_signal(batch: Batch, part: Part) -> Floats:
     return design @ directions[strengths > 1e-8 * strengths[0]][-1]
 
 
-def _size_at_power(
+def probit_size(
     sizes: Floats, detected: np.ndarray, shares: Floats, mixes: np.ndarray, power: float
 ) -> Floats:
     """Probit regression of detection on the size and the correlated share, solved for the size.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.calibration import _run, _size_at_power, _steady_series
+from geoadj.insar.kinematics.calibration import probit_size, run_simulated, steady_series
 from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.plain import PlainPoint
@@ -80,7 +80,7 @@ def size_at_power(
     for count, reach in (_ROUGH_SERIES, 1.6), (series, 0.35):
         tried = logarithm + np.linspace(-reach, reach, count)
         flagged, alike = flags(np.exp(tried)), np.zeros(count, np.intp)
-        (logarithm,) = _size_at_power(tried, flagged, np.zeros(1), alike, power)
+        (logarithm,) = probit_size(tried, flagged, np.zeros(1), alike, power)
         if np.isnan(logarithm):
             break
     return float(np.exp(logarithm))
@@ -108,13 +108,15 @@ def _date_factors(
     anchors = np.unique([*tested[ends], middle, *tested[-1 - ends]])
     count = int(np.clip(_MOST_VALUES // signals.shape[1], _FEWEST_SERIES, _MOST_SERIES))
     mixes = np.full(count, mix)
-    steady = _steady_series(batch, mixes, np.random.default_rng(_SEED))
+    steady = steady_series(batch, mixes, np.random.default_rng(_SEED))
 
     def needed(signal: Floats) -> float:
         def flags(sizes: Floats) -> NDArray[np.bool_]:
             rows = slice(len(sizes))
             series = steady[rows] + np.outer(sizes * np.resize([1, -1], len(sizes)), signal)
-            output = _run(batch, series, settings.criterion, mixes[rows], keep_statistics=False)
+            output = run_simulated(
+                batch, series, settings.criterion, mixes[rows], keep_statistics=False
+            )
             return output.codes[state.MODEL] > 0
 
         return size_at_power(flags, 1.0, power, count)

@@ -8,11 +8,10 @@ import numpy as np
 
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
-from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.calibration import settled_noise, simulated_mdv_factors
 from geoadj.insar.kinematics.columns import result_columns
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import EVENTS
-from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.library import Library, default_terms
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
@@ -68,7 +67,12 @@ class Selector:
         notes = describe_run(request.head, batch, rule, options, reference_noise)
         if rule.needs_sigma and not batch.knows_sigma and not batch.forced:
             settling, batch = _widened(batch), attrs.evolve(batch, knows_sigma=True)
-        settings = Settings(batch, rule, rule.criterion(batch), reference_noise, notes)
+        criterion = rule.criterion(batch)
+        if settling and (power := getattr(rule, "power", None)):
+            # A signal that is too weak to be selected goes into σ, and so passes the overall test.
+            factors = simulated_mdv_factors(batch, criterion, power, settling)
+            criterion = attrs.evolve(criterion, mdv_factors=factors)
+        settings = Settings(batch, rule, criterion, reference_noise, notes)
         return cls(settings, request.sigma, repairing, settling)
 
     def __call__(self, series: TimeSeries, progress: Progress = None) -> Selection:
@@ -90,10 +94,7 @@ class Selector:
         return Selection(series, settings, columns, Estimates.of(batch.layout, output), unwrapping)
 
     def _point_noise(self, displacement: Any) -> tuple[Any, Any]:
-        if not self.settling:
-            return self.sigma, -1
-        numbers, codes, _ = self.settling.run(displacement, rough_criterion(self.settling, 0.01))
-        return numbers[state.SIGMA].copy(), np.maximum(codes[state.MIX], 0)
+        return settled_noise(self.settling, displacement) if self.settling else (self.sigma, -1)
 
 
 def _repairing(batch: Batch, sample: Floats, options: SelectionOptions) -> Batch:

@@ -238,4 +238,8 @@ def test_mdvs_and_the_overall_test_equal_the_cores(uneven_dates, noise):
             hypothesis = KinematicModel(name).hypothesis(selection.timeline, middle)
             hypothesis = type(hypothesis)(name, hypothesis.matrix[observed])
             longest = Reliability(selection.steady_model(row), hypothesis, method).ellipsoid()
-            assert selection[f"mdv_{name}"][row] == pytest.approx(longest.semi_axes[0])
+            mdv = longest.semi_axes[0]
+            if noise == "estimated":  # the factor then comes from a simulation
+                factor = selection.criterion.mdv_factors[name][0, selection.mixes[row]]
+                mdv *= factor / method.noncentrality**0.5
+            assert selection[f"mdv_{name}"][row] == pytest.approx(mdv)

@@ -18,6 +18,8 @@ from geoadj.insar import (
     fit_model,
     select_models,
 )
+from geoadj.insar.kinematics.selector import Selector
+from geoadj.insar.stream import OneBlock
 
 DATES = np.datetime64("2020-01-03") + np.cumsum(np.resize([12, 24, 12, 36], 40))
 TRUTHS = ["linear", "step", "exponential", "temperature+outlier", "breakpoint+step", "seasonal"]
@@ -54,7 +56,7 @@ def baseline(job):
 
 @every_job
 def test_block_size_and_threads_do_not_matter(job, assert_same):
-    size = 501 if job == "default" else 1  # the calibration's thousands of series use it too
+    size = 501 if job in ("default", "ratio, no sigma") else 1  # their simulations use it too
     assert_same(run(job, values(), threads=3, block_size=size), baseline(job))
 
 
@@ -144,7 +146,11 @@ pickle.dump([call().to_dict() for call in calls], sys.stdout.buffer)
 
 def test_the_kernels_give_the_same_as_plain_python_with_its_bounds_checks(assert_same):
     series = TimeSeries(values()[[1, 2, 4, 9]], DATES, wavelength=0.0555)
-    calls = [functools.partial(JOBS[job], series) for job in ("ratio", "ratio, no sigma", "dense")]
+    calls = [functools.partial(JOBS[job], series) for job in ("ratio", "dense")]
+    # These are prepared here, since their simulations would take hours uncompiled.
+    for rule in "ratio", "calibrated":
+        selector = Selector.prepare(OneBlock(series), SelectionOptions(rule=rule, noise=NOISE))
+        calls.append(functools.partial(selector, series))
     answer = subprocess.run(
         [sys.executable, "-c", UNCOMPILED],
         input=pickle.dumps(calls),

@@ -175,6 +175,15 @@ def test_a_kind_is_named_once_later_dates_allow():
         assert (later["anomaly"] == kind).mean() > 0.95
 
 
+def test_a_motion_that_stops_is_an_anomaly_of_a_point_that_has_not_moved():
+    series = plus(steady(50), 5.0 * np.clip(np.arange(70) - 52, 0, 7))
+    selection = select_models(part(series, np.s_[:60]), sigma=1.0, terms="breakpoint", rule="ratio")
+    monitoring = update_models(selection, series)
+    assert np.median(monitoring["anomaly_size"]) == pytest.approx(-50, abs=3)
+    # Its mean rate holds the 35 mm of 59 intervals, which ten more would have added to.
+    assert np.median(monitoring["moved"]) == pytest.approx(-35 * 10 / 59, abs=1)
+
+
 def test_an_old_step_does_not_hide_a_new_departure():
     epochs = np.arange(70)
     monitoring = updated(plus(steady(50), 20.0 * (epochs >= 62) + 9.0 * (epochs == 69)))

@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -55,9 +56,8 @@ def test_text_and_html_show_the_numbers(plan):
 
 
 def test_an_mdv_without_its_power_is_pointed_out(plan):
-    """With σ from the series itself, the ratio rule's overall test hardly ever rejects."""
-    weak = plan_observations(DATES[:20], sigma=2.0, estimated=True, rule="ratio", terms="step")
-    assert "do not have 50% power" in str(weak)
+    weak = attrs.evolve(plan, power=0.99)
+    assert "do not have 99% power" in str(weak)
     assert "Warning" not in str(plan)
 
 

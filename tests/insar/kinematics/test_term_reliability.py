@@ -24,3 +24,13 @@ def test_the_bias_is_that_of_a_line_through_an_undetected_step():
     assert_allclose(step.velocity_bias[30], line[0])
     assert_allclose(step.bias_to_noise[30], np.linalg.norm(np.polyval(line, years)) / 2.0)
     assert np.isnan(step.mdv[0])
+
+
+def test_the_ratio_rule_with_estimated_noise_has_the_power_of_its_mdvs():
+    dates = np.datetime64("2020-01-01") + 12 * np.arange(30)
+    series = Simulator(dates=dates).scene(["linear"], 3000).series
+    quiet = select_models(series, rule="ratio", terms="step")
+    signal = np.outer(quiet["mdv_step"], np.arange(30) >= 15)
+    moved = series.replace(displacement=series.displacement + signal)
+    found = select_models(moved, rule="ratio", terms="step", noise=quiet.noise)
+    assert (found["model"] != "linear").mean() == pytest.approx(0.5, abs=0.07)

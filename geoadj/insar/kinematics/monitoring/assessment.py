@@ -14,7 +14,8 @@ Columns = dict[str, NDArray[Any]]
 
 NUMBERS = (
     "anomaly_size", "anomaly_size_std", "anomaly_rate", "anomaly_rate_std", "anomaly_ratio",
-    "residual", "residual_std", "velocity", "velocity_std", "velocity_last", "velocity_last_std",
+    "moved", "residual", "residual_std",
+    "velocity", "velocity_std", "velocity_last", "velocity_last_std",
     "mdv_breakpoint", "mdv_step", "mdv_outlier",
 )  # fmt: skip
 CODES = ("anomaly", "anomalies", "anomaly_date", "last_anomaly_date")

@@ -14,6 +14,7 @@ _OWN = {
     "anomaly_ratio": ("1", "its test statistic over the critical value"),
     "anomalies": ("1", "anomalies on the monitored dates"),
     "last_anomaly_date": ("", "date of the latest anomaly"),
+    "moved": ("mm", "displacement since the selection, beyond that at its mean rate"),
     "residual": ("mm", "the point's last value less its prediction from all dates before"),
     "velocity": ("mm/yr", "mean rate over all dates"),
     "velocity_last": ("mm/yr", "rate on the last date"),

@@ -56,7 +56,9 @@ class Tester:
             )
             own = selection["sigma"][rows], *levels.at(selection.mixes[rows], counts, redundancy)
             determined = np.isfinite(found.parameters).all(axis=1)
-            for name, values in assess(found, self._anomalies, gradients, span, own).items():
+            results = assess(found, self._anomalies, gradients, span, own)
+            results["moved"] = self._moved(found, curves, later[rows], selection["velocity"][rows])
+            for name, values in results.items():
                 columns[name][rows[determined]] = values[determined]
 
         for_each_block(len(groups), work, Schedule(self.schedule.threads, 1))
@@ -72,6 +74,13 @@ class Tester:
             distances[rows] = later[rows] - fitted
             residuals[rows] = found.residuals / selection["sigma"][rows, np.newaxis]
         return distances, np.where(np.isnan(later), np.nan, residuals)
+
+    def _moved(self, found: Recursion, curves: list[Curve], later: Floats, rates: Floats) -> Floats:
+        """From the end of the selected curve to the last value, beyond the mean rate."""
+        end, years = -later.shape[1] - 1, self.timeline.years
+        start = sum(c[..., end] * x for (c, _), x in zip(curves, found.earlier.T, strict=True))
+        last = -1 - np.isnan(later[:, ::-1]).argmin(axis=1)
+        return later[np.arange(len(later)), last] - start - rates * (years[last] - years[end])
 
     def _groups(self, selection: Selection, later: Floats) -> Iterator[Rows]:
         """Points that share a model, few enough to have their designs in memory."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.batch import Batch
-from geoadj.insar.kinematics.calibration import _least_visible_signal
+from geoadj.insar.kinematics.calibration import least_visible_signal
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.notes import describe_run
@@ -93,7 +93,7 @@ class Rehearsal:
 
     def signal(self, part: Part) -> Floats:
         """Size one: of an event on the middle date, and of a season in its worst phase."""
-        return _least_visible_signal(self.truth, part)
+        return least_visible_signal(self.truth, part)
 
     def select(self, signal: Any = 0.0, sizes: Any = 0.0, points: int | None = None) -> Selection:
         """The steady points with ``signal`` added at these sizes, in turn up and down."""
