@@ -1,5 +1,7 @@
 """The errors that geoadj raises. Each message names the cause, the place and what to do."""
 
+from typing import Any
+
 
 class GeoadjError(Exception):
     """Base of every error that geoadj raises on purpose."""
@@ -22,7 +24,11 @@ class RankDefectError(InputError):
 
 
 class ConvergenceError(GeoadjError):
-    """An iteration did not settle."""
+    """An iteration did not settle. ``history`` holds its steps, where they are recorded."""
+
+    def __init__(self, message: str, history: tuple[Any, ...] = ()) -> None:
+        super().__init__(message)
+        self.history = history
 
 
 class FileError(GeoadjError):

@@ -1,8 +1,10 @@
 """Linear least-squares adjustment: functional and stochastic models, and their solution."""
 
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
+from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.gauss_newton import Iteration
 from geoadj.adjustment.noise_components import (
     epoch_variances,
     exponential_noise,
@@ -11,6 +13,7 @@ from geoadj.adjustment.noise_components import (
     random_walk,
     white_noise,
 )
+from geoadj.adjustment.nonlinear import NonlinearAdjustment, NonlinearModel
 from geoadj.adjustment.recursive import RecursiveAdjustment, update_adjustment
 from geoadj.adjustment.stochastic import (
     DiagonalCovariance,
@@ -19,6 +22,7 @@ from geoadj.adjustment.stochastic import (
     StochasticModel,
     as_stochastic_model,
 )
+from geoadj.adjustment.symbolic import SymbolicEquations
 from geoadj.adjustment.variance_estimation import (
     ComponentEstimate,
     ResidualSample,
@@ -34,10 +38,15 @@ __all__ = [
     "FullCovariance",
     "FunctionalModel",
     "GaussMarkovModel",
+    "Iteration",
+    "NonlinearAdjustment",
+    "NonlinearModel",
+    "ObservationEquations",
     "RecursiveAdjustment",
     "ResidualSample",
     "ScalarCovariance",
     "StochasticModel",
+    "SymbolicEquations",
     "VarianceComponent",
     "as_stochastic_model",
     "epoch_variances",

@@ -1,0 +1,124 @@
+"""Non-linear observation equations, E{y} = f(x), given as callables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.adjustment.arrays import EPSILON, Array, real_array
+from geoadj.errors import InputError
+
+# Not a power of two, so that rounding errors at successive steps do not repeat each other.
+_STEP_RATIO = 3.7
+_TRUSTED_ERROR = 1e-3
+
+
+@attrs.frozen(eq=False)
+class ObservationEquations:
+    """f(x) as functions of the vector of parameters.
+
+    Parameters
+    ----------
+    predict
+        ``predict(x)`` gives the m expected observations.
+    jacobian
+        ``jacobian(x)`` gives their derivatives, dense or scipy.sparse, of shape ``(m, n)``.
+        Without it they are numerical, at about 40 predictions a parameter.
+    difference
+        ``difference(y, predicted)`` replaces ``y - predicted``, for angles that wrap.
+
+    Examples
+    --------
+    >>> area = ObservationEquations(lambda x: [x[0] * x[1]])
+    >>> area.derivatives(np.array([2.0, 3.0])).round(9)
+    array([[3., 2.]])
+    """
+
+    predict: Callable[[Array], Any]
+    jacobian: Callable[[Array], Any] | None = None
+    difference: Callable[[Array, Array], Any] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name, value in attrs.asdict(self, recurse=False).items():
+            if not callable(value) and (value is not None or name == "predict"):
+                raise InputError(f"{name} must be a function, not {type(value).__name__}")
+
+    def predictions(self, x: Array) -> Array:
+        """f(x), which may hold NaN where x is outside the domain."""
+        with np.errstate(all="ignore"):
+            values = real_array(self.predict(x.copy()), "the result of predict(x)")
+        if values.ndim != 1:
+            raise InputError(f"predict(x) must give a vector, not an array of shape {values.shape}")
+        return values
+
+    def misclosures(self, y: Array, x: Array) -> Array:
+        """Observed minus predicted."""
+        predicted = self.predictions(x)
+        if predicted.shape != y.shape:
+            raise InputError(
+                f"the equations predict {len(predicted)} observations, but y has {len(y)}"
+            )
+        return self._subtract(y, predicted)
+
+    def trial_misclosures(self, y: Array, x: Array) -> Array:
+        """`misclosures` at a point that may be outside the domain, where they are NaN."""
+        try:
+            return self.misclosures(y, x)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError):  # how the math module says NaN
+            return np.full(len(y), np.nan)
+
+    def derivatives(self, x: Array) -> Any:
+        """The Jacobian as a float array, or as a sparse array by rows."""
+        from scipy import sparse
+
+        with np.errstate(all="ignore"):
+            if self.jacobian is None:
+                centre = self.predictions(x)
+                return np.column_stack([self._numerical(x, j, centre) for j in range(len(x))])
+            matrix = self.jacobian(x.copy())
+        if sparse.issparse(matrix):
+            return sparse.csr_array(matrix, dtype=np.float64)
+        return real_array(matrix, "the result of jacobian(x)")
+
+    def _subtract(self, y: Array, predicted: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if self.difference is None:
+                return y - predicted
+            values = self.difference(y.copy(), predicted.copy())
+        values = real_array(values, "the result of difference(y, predicted)")
+        if values.shape != y.shape:
+            raise InputError(
+                f"difference(y, predicted) must give shape {y.shape}, not {values.shape}"
+            )
+        return values
+
+    def _numerical(self, x: Array, column: int, centre: Array) -> Array:
+        """Extrapolated central differences, each element at the step where it is steadiest.
+
+        No one step would do: a coordinate of 1e6 m says nothing of the length of a line.
+        """
+        value, magnitude = x[column], abs(x[column])
+        longest = max(magnitude, 1.0) / 16
+        shortest = 1e-12 * max(magnitude, 1.0) if magnitude > 1e-7 or not value else 1e-20
+        count = int(np.log(longest / shortest) / np.log(_STEP_RATIO)) + 1
+        steps = (magnitude + longest / _STEP_RATIO ** np.arange(count)) - magnitude
+        slopes, moved = np.empty((count, len(centre))), x.copy()
+        for level, step in enumerate(steps):
+            moved[column] = value - step
+            behind = self.trial_misclosures(centre, moved)
+            moved[column] = value + step
+            slopes[level] = (behind - self.trial_misclosures(centre, moved)) / (2 * step)
+        for order in (1, 2):
+            gain = (steps[:-order] / steps[order:])[:, None] ** 2 - 1
+            change = np.diff(slopes, axis=0)
+            slopes = slopes[1:] + change / gain
+        rounding = EPSILON * (np.abs(centre) + magnitude * np.abs(slopes)) / steps[2:, None]
+        errors = np.abs(change) + rounding
+        errors[np.isnan(errors)] = np.inf
+        relative = np.where(np.isfinite(slopes) & (slopes != 0), errors / np.abs(slopes), np.inf)
+        trusted = relative.min(axis=0) < _TRUSTED_ERROR
+        best = np.where(trusted, relative.argmin(axis=0), errors.argmin(axis=0))
+        return slopes[best, np.arange(len(centre))]
