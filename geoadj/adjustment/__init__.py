@@ -1,10 +1,13 @@
 """Linear least-squares adjustment: functional and stochastic models, and their solution."""
 
+from geoadj.adjustment.block_covariance import BlockCovariance
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
+from geoadj.adjustment.datum import InnerConstraints, STransformation
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
 from geoadj.adjustment.gauss_newton import Iteration
+from geoadj.adjustment.linear_constraints import LinearConstraints
 from geoadj.adjustment.noise_components import (
     epoch_variances,
     exponential_noise,
@@ -32,18 +35,22 @@ from geoadj.adjustment.variance_estimation import (
 
 __all__ = [
     "Adjustment",
+    "BlockCovariance",
     "ComponentCovariance",
     "ComponentEstimate",
     "DiagonalCovariance",
     "FullCovariance",
     "FunctionalModel",
     "GaussMarkovModel",
+    "InnerConstraints",
+    "LinearConstraints",
     "Iteration",
     "NonlinearAdjustment",
     "NonlinearModel",
     "ObservationEquations",
     "RecursiveAdjustment",
     "ResidualSample",
+    "STransformation",
     "ScalarCovariance",
     "StochasticModel",
     "SymbolicEquations",

@@ -1,5 +1,6 @@
 """Checks and conversions of the arrays that callers hand in."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +15,8 @@ Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+
+DENSE_VALUES_AT_MOST = 10**8
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:
@@ -67,6 +70,58 @@ def column_matrix(values: Any, what: str) -> Array:
             f"not {matrix.shape}"
         )
     return matrix[:, None] if matrix.ndim == 1 else matrix
+
+
+def is_sparse(values: Any) -> bool:
+    """Whether it is a scipy.sparse matrix, without the cost of importing that package."""
+    if isinstance(values, np.ndarray):
+        return False
+    issparse = getattr(sys.modules.get("scipy.sparse"), "issparse", None)
+    return issparse is not None and issparse(values)
+
+
+def sparse_matrix(values: Any, what: str) -> Any:
+    """A finite float64 copy of a sparse matrix, as a read-only CSR array."""
+    from scipy import sparse
+
+    if values.ndim != 2 or values.shape[0] == 0 or values.dtype.kind not in "fiub":
+        raise InputError(
+            f"{what} must be a real matrix with at least one row, not {values.dtype} values of "
+            f"shape {values.shape}"
+        )
+    matrix = sparse.csr_array(values.astype(np.float64), copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for place in np.flatnonzero(~np.isfinite(matrix.data))[:1]:
+        row = np.searchsorted(matrix.indptr, place, side="right") - 1
+        raise InputError(
+            f"{what}[{row}, {matrix.indices[place]}] is {matrix.data[place]:g}; "
+            "it must be a finite number"
+        )
+    for part in (matrix.data, matrix.indices, matrix.indptr):
+        read_only(part)
+    return matrix
+
+
+def require_room(rows: int, columns: int, what: str, remedy: str) -> None:
+    """Refuse to turn something sparse into a dense matrix that could exhaust the memory."""
+    if int(rows) * int(columns) > DENSE_VALUES_AT_MOST:
+        raise InputError(
+            f"{what} would be a dense {rows:,} × {columns:,} matrix of "
+            f"{8e-9 * rows * columns:,.1f} GB; {remedy}"
+        )
+
+
+def dense_matrix(matrix: Any, what: str) -> Array:
+    """The matrix itself, or the dense form of a sparse one."""
+    if not is_sparse(matrix):
+        return matrix
+    remedy = (
+        "a model this large needs the sparse path: a sparse design, and variances or blocks that "
+        "are not singular (give what is exact as LinearConstraints)"
+    )
+    require_room(matrix.shape[0], matrix.shape[1], what, remedy)
+    return read_only(matrix.toarray())
 
 
 def distinct_names(names: Iterable[str], what: str) -> tuple[str, ...]:

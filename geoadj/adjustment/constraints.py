@@ -27,15 +27,22 @@ class ExactConstraints:
     free: Array
 
     @classmethod
-    def of(cls, design: Array, scale: Array, directions: ExactDirections) -> "ExactConstraints":
+    def of(
+        cls, design: Array, scale: Array, directions: ExactDirections, within: Array | None = None
+    ) -> "ExactConstraints":
+        """``within`` is an orthonormal basis of the changes that other constraints allow."""
         matrix = directions.apply(design * scale)
         # Each row is divided by its uncertainty, so that a singular value below 1 is rounding.
         uncertainty = np.full(len(matrix), directions.tolerance)
         norms = column_norms(matrix[: len(directions.rows)].T)
         uncertainty[: len(norms)] = np.where(norms > 0, _ROW_TOLERANCE * norms, 1.0)
+        if within is not None:
+            matrix = matrix @ within
         left, values, right = np.linalg.svd(
-            scale_rows(1 / uncertainty, matrix), full_matrices=len(matrix) < len(scale)
+            scale_rows(1 / uncertainty, matrix), full_matrices=len(matrix) < matrix.shape[1]
         )
+        if within is not None:
+            right = right @ within.T
         rank = int(np.count_nonzero(values > 1))
         free = right[rank:].T.copy()
         free[column_norms(free.T) < 16 * EPSILON] = 0.0  # a fixed parameter has variance 0
@@ -59,9 +66,15 @@ class ExactConstraints:
         arithmetic = 64 * EPSILON * column_norms(self.span.T @ demanded)
         return demanded - self.span @ (self.span.T @ demanded), allowed + arithmetic
 
-    def require_consistent(self, observations: Array) -> None:
-        """Refuse observations, one vector a column, that the model gives probability zero."""
+    def require_consistent(self, observations: Array, shift: Array | None = None) -> None:
+        """Refuse observations, one vector a column, that the model gives probability zero.
+
+        ``shift`` is the part of them that other constraints account for.
+        """
         misfit, allowed = self.contradiction(observations)
+        if shift is not None:
+            accounted, rounding = self.contradiction(shift)
+            misfit, allowed = misfit - accounted, allowed + rounding
         violated = np.abs(misfit) > allowed
         if not violated.any():
             return

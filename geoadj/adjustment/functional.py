@@ -1,12 +1,20 @@
 """The functional model, E{y} = Ax."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, column_matrix, distinct_names, listing, row_indices
+from geoadj.adjustment.arrays import (
+    column_matrix,
+    distinct_names,
+    is_sparse,
+    listing,
+    row_indices,
+    sparse_matrix,
+)
 from geoadj.errors import InputError
 
 
@@ -17,7 +25,8 @@ class FunctionalModel:
     Parameters
     ----------
     design
-        Shape ``(observations, parameters)``. A vector is one column.
+        Shape ``(observations, parameters)``. A vector is one column. A scipy.sparse matrix is
+        kept as a CSR array.
     names
         One distinct name a column; ``x0``, ``x1``, ... by default.
 
@@ -31,11 +40,11 @@ class FunctionalModel:
            [1., 2.]])
     """
 
-    design: Array
+    design: Any
     names: tuple[str, ...]
 
     def __init__(self, design: Any, names: Iterable[str] | None = None) -> None:
-        matrix = column_matrix(design, "design")
+        matrix = (sparse_matrix if is_sparse(design) else column_matrix)(design, "design")
         count = matrix.shape[1]
         if names is None:
             names = tuple(f"x{column}" for column in range(count))
@@ -52,13 +61,17 @@ class FunctionalModel:
     @property
     def size(self) -> int:
         """The number of observations, m."""
-        return len(self.design)
+        return self.design.shape[0]
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.names)}
 
     def index(self, name: str) -> int:
         """The column of the parameter with this name."""
-        if name not in self.names:
+        if not isinstance(name, str) or name not in self._columns:
             raise InputError(f"there is no parameter {name!r}; choose from {listing(self.names)}")
-        return self.names.index(name)
+        return self._columns[name]
 
     def extended(self, columns: Any, names: Iterable[str]) -> "FunctionalModel":
         """The model with further parameters: ``columns`` of shape ``(m,)`` or ``(m, q)``."""
@@ -68,7 +81,13 @@ class FunctionalModel:
                 f"the columns for {listing(extra.names)} have {extra.size} rows; "
                 f"give one for each of the {self.size} observations"
             )
-        return FunctionalModel(np.hstack([self.design, extra.design]), self.names + extra.names)
+        parts, names = [self.design, extra.design], self.names + extra.names
+        if not any(map(is_sparse, parts)):
+            return FunctionalModel(np.hstack(parts), names)
+        from scipy import sparse  # slow to import
+
+        joined = sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+        return FunctionalModel(joined if is_sparse(self.design) else joined.toarray(), names)
 
     def subset(self, rows: Any) -> "FunctionalModel":
         """The model of some observations, chosen by a mask, a slice or indices."""

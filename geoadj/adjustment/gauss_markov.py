@@ -2,25 +2,36 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from geoadj.adjustment.arrays import (
     Array,
-    column_norms,
+    Indices,
+    is_sparse,
     read_only,
     real_array,
     require,
+    require_room,
     square_sums,
 )
+from geoadj.adjustment.block_covariance import BlockWhitening
+from geoadj.adjustment.datum import InnerConstraints, STransformation, checked_indices
 from geoadj.adjustment.display import Display
 from geoadj.adjustment.functional import FunctionalModel
+from geoadj.adjustment.linear_constraints import LinearConstraints
 from geoadj.adjustment.solver import Solver
 from geoadj.adjustment.stochastic import StochasticModel, as_stochastic_model
+from geoadj.adjustment.whitening import DiagonalWhitening
 from geoadj.errors import InputError
 
+if TYPE_CHECKING:
+    from geoadj.adjustment.sparse.solver import SparseSolver
+
+# Below this m n², a dense factorisation takes less time than importing the sparse one.
+_SPARSE_FROM_WORK = 2e7
 _PARAMETERS_SHOWN = 20
 
 
@@ -31,10 +42,17 @@ class GaussMarkovModel:
     Parameters
     ----------
     design
-        A matrix, or a `FunctionalModel`; the attribute is always the latter.
+        A matrix, dense or scipy.sparse, or a `FunctionalModel`; the attribute is always the latter.
     covariance
         A variance, a vector of variances, a matrix, or a `StochasticModel`; the attribute is
         always the latter. Directions without variance act as exact constraints.
+    datum
+        `InnerConstraints`, for a design that does not determine all parameters.
+    constraints
+        `LinearConstraints` that the parameters meet exactly.
+    sparse
+        Whether to take the sparse path. By default a large sparse design does, if its covariance
+        is regular and diagonal or block-diagonal.
 
     Examples
     --------
@@ -48,16 +66,59 @@ class GaussMarkovModel:
 
     design: FunctionalModel
     covariance: StochasticModel
+    datum: InnerConstraints | None
+    constraints: LinearConstraints | None
+    sparse: bool | None
 
-    def __init__(self, design: Any, covariance: Any) -> None:
+    def __init__(
+        self,
+        design: Any,
+        covariance: Any,
+        *,
+        datum: InnerConstraints | None = None,
+        constraints: LinearConstraints | None = None,
+        sparse: bool | None = None,
+    ) -> None:
         functional = design if isinstance(design, FunctionalModel) else FunctionalModel(design)
         object.__setattr__(self, "design", functional)
         object.__setattr__(self, "covariance", as_stochastic_model(covariance, functional.size))
+        object.__setattr__(self, "datum", datum)
+        object.__setattr__(self, "constraints", constraints)
+        object.__setattr__(self, "sparse", sparse)
+        if datum is not None:
+            _checked_datum(datum).columns(functional)
+        if constraints is not None:
+            _require_fitting(constraints, len(functional.names))
+        if sparse not in (None, True, False):
+            raise InputError(f"sparse must be True, False or None, not {sparse!r}")
+        if sparse and not self._has_sparse_weights:
+            raise InputError(
+                "the sparse path needs a variance, a vector of variances or a BlockCovariance, "
+                "and none that is singular; give what is exact as LinearConstraints"
+            )
+
+    @property
+    def _has_sparse_weights(self) -> bool:
+        whitening = self.covariance.whitening
+        return isinstance(whitening, DiagonalWhitening | BlockWhitening) and not whitening.exact
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the model takes the sparse path."""
+        if self.sparse is not None:
+            return bool(self.sparse)
+        large = self.size * len(self.names) ** 2 >= _SPARSE_FROM_WORK
+        return large and is_sparse(self.design.design) and self._has_sparse_weights
 
     @cached_property
-    def solver(self) -> Solver:
+    def solver(self) -> "Solver | SparseSolver":
         """The factorisation, on which tests and reliability build."""
-        return Solver.of(self.design, self.covariance.whitening)
+        parts = (self.design, self.covariance.whitening, self.datum, self.constraints)
+        if not self.is_sparse:
+            return Solver.of(*parts)
+        from geoadj.adjustment.sparse.solver import SparseSolver  # loads scipy.sparse
+
+        return SparseSolver.of(*parts)
 
     @property
     def size(self) -> int:
@@ -70,8 +131,22 @@ class GaussMarkovModel:
 
     @property
     def redundancy(self) -> int:
-        """rank([Q A]) − n, which is m − n for a regular Q."""
+        """For a regular Q, m − n plus the defect and the number of independent constraints."""
         return self.solver.redundancy
+
+    @property
+    def defect(self) -> int:
+        """The number of directions of the parameters that only the datum settles, d."""
+        return self.solver.null.defect
+
+    @cached_property
+    def null_space(self) -> Array:
+        """An orthonormal basis of those directions, shape (n, d)."""
+        return read_only(np.linalg.qr(self.solver.null.unscaled)[0])
+
+    def s_transformation(self, datum: InnerConstraints) -> STransformation:
+        """What takes this model's parameters and their covariance, in any datum, to ``datum``."""
+        return STransformation.of(self.solver.null, _checked_datum(datum), self.design)
 
     @cached_property
     def parameter_covariance(self) -> Array:
@@ -81,18 +156,40 @@ class GaussMarkovModel:
     @property
     def standard_deviations(self) -> Array:
         """Of the parameters: the roots of the diagonal of Qx."""
-        return column_norms(self.solver.root.T)
+        return np.sqrt(self.solver.variances)
+
+    def covariance_blocks(self, indices: Any) -> Array:
+        """Qx for k groups of b parameters: ``indices`` of shape (k, b) give (k, b, b)."""
+        return self.solver.covariance_blocks(_groups(indices, len(self.names), "parameters"))
+
+    def residual_weight_blocks(self, rows: Any) -> Array:
+        """W Qê W, the covariance of Wê, for k groups of b ``rows``: (k, b) gives (k, b, b)."""
+        return self.solver.residual_weight_blocks(_groups(rows, self.size, "observations"))
+
+    @cached_property
+    def adjusted_variances(self) -> Array:
+        """The diagonal of Qŷ."""
+        return read_only(self.solver.adjusted_variances)
+
+    @cached_property
+    def residual_variances(self) -> Array:
+        """The diagonal of Qê."""
+        return read_only(self.solver.residual_variances(self.covariance.variances))
 
     @property
     def adjusted_covariance(self) -> Array:
         """Qŷ = A Qx A', an m × m matrix built on each request."""
+        if self.is_sparse:
+            remedy = "use adjusted_variances, residual_variances or residual_weight_blocks"
+            require_room(self.size, self.size, "this covariance", remedy)
         root = self.solver.whitening.colour(self.solver.basis)
         return root @ root.T
 
     @property
     def residual_covariance(self) -> Array:
         """Qê = Q − Qŷ, an m × m matrix built on each request."""
-        return self.covariance.matrix - self.adjusted_covariance
+        explained = self.adjusted_covariance
+        return self.covariance.matrix - explained
 
     @cached_property
     def redundancy_numbers(self) -> Array:
@@ -100,18 +197,21 @@ class GaussMarkovModel:
 
         They lie between 0 and 1 if the observations are uncorrelated.
         """
-        whitening, basis = self.solver.whitening, self.solver.basis
-        leverage = np.einsum("ij,ij->i", whitening.colour(basis), whitening.apply_transposed(basis))
-        exact = 0.0 if whitening.exact is None else whitening.exact.shares
-        return read_only(1 - exact - leverage)
+        return read_only(self.solver.redundancy_numbers)
 
     def subset(self, rows: Any) -> "GaussMarkovModel":
         """The model of some observations, chosen by a mask, a slice or indices."""
-        return GaussMarkovModel(self.design.subset(rows), self.covariance.subset(rows))
+        design, covariance = self.design.subset(rows), self.covariance.subset(rows)
+        return attrs.evolve(self, design=design, covariance=covariance)
 
     def extended(self, columns: Any, names: Iterable[str]) -> "GaussMarkovModel":
-        """The model with further parameters, and the same covariance."""
-        return GaussMarkovModel(self.design.extended(columns, names), self.covariance)
+        """The model with further parameters, which take no part in the datum or constraints."""
+        design, datum, constraints = self.design.extended(columns, names), self.datum, None
+        if datum is not None:
+            datum = attrs.evolve(datum, parameters=datum.columns(self.design))
+        if self.constraints is not None:
+            constraints = self.constraints.extended(len(design.names) - len(self.names))
+        return attrs.evolve(self, design=design, datum=datum, constraints=constraints)
 
     def adjust(self, y: Any) -> "Adjustment":
         """The best linear unbiased estimates from ``y``, of shape ``(m,)`` or ``(vectors, m)``."""
@@ -135,6 +235,32 @@ class GaussMarkovModel:
 
     def __repr__(self) -> str:
         return f"GaussMarkovModel({self.size} observations, {len(self.names)} parameters)"
+
+
+def _checked_datum(datum: Any) -> InnerConstraints:
+    if not isinstance(datum, InnerConstraints):
+        raise InputError(f"datum must be InnerConstraints(parameters), not {datum!r}")
+    return datum
+
+
+def _require_fitting(constraints: Any, count: int) -> None:
+    if not isinstance(constraints, LinearConstraints):
+        raise InputError("constraints must be LinearConstraints(matrix, values)")
+    if constraints.matrix.shape[1] != count:
+        raise InputError(
+            f"the matrix of the constraints has {constraints.matrix.shape[1]} columns; "
+            f"give one for each of the {count} parameters"
+        )
+
+
+def _groups(indices: Any, count: int, what: str) -> Indices:
+    try:
+        groups = np.asarray(indices)
+    except ValueError:
+        raise InputError(f"the groups of {what} differ in size; ask for each size apart") from None
+    if groups.ndim != 2:
+        raise InputError(f"groups of {what} must have shape (groups, size), not {groups.shape}")
+    return checked_indices(groups, count, what)
 
 
 @attrs.frozen(eq=False, repr=False)

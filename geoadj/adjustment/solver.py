@@ -5,10 +5,24 @@ import math
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import EPSILON, Array, column_norms, listing, read_only, scale_rows
+from geoadj.adjustment.arrays import (
+    EPSILON,
+    Array,
+    Indices,
+    column_norms,
+    dense_matrix,
+    listing,
+    read_only,
+    scale_rows,
+    square_sums,
+)
 from geoadj.adjustment.constraints import ExactConstraints
+from geoadj.adjustment.datum import InnerConstraints, STransformation
+from geoadj.adjustment.direct_blocks import direct_blocks
 from geoadj.adjustment.double_double import accurate_product
 from geoadj.adjustment.functional import FunctionalModel
+from geoadj.adjustment.linear_constraints import LinearConstraints
+from geoadj.adjustment.null_space import REGULAR_ABOVE, NullSpace
 from geoadj.adjustment.whitening import Whitening
 from geoadj.errors import RankDefectError
 
@@ -26,7 +40,8 @@ class Solver:
         x̂ = Ky + F U'Sy,    Qx = FF',    Tê = (I − UU') Sy,
 
     where F is ``root`` and the orthonormal U = TAF is ``basis``. ``scale`` holds the powers
-    of two that bring the whitened columns near unit length.
+    of two that bring the whitened columns near unit length. Under `LinearConstraints` all this
+    holds for x̂ − x0 and y − Ax0, where x0 is ``offset``.
     """
 
     design: Array
@@ -36,10 +51,18 @@ class Solver:
     basis: Array
     root: Array
     refinements: int
+    null: NullSpace
+    offset: Array | None
 
     @classmethod
-    def of(cls, functional: FunctionalModel, whitening: Whitening) -> "Solver":
-        design, exact = functional.design, whitening.exact
+    def of(
+        cls,
+        functional: FunctionalModel,
+        whitening: Whitening,
+        datum: InnerConstraints | None = None,
+        linear: LinearConstraints | None = None,
+    ) -> "Solver":
+        design, exact = dense_matrix(functional.design, "the design"), whitening.exact
         whitened = whitening.apply(design)
         if exact is None:
             norms = column_norms(whitened)
@@ -49,13 +72,19 @@ class Solver:
             norms = np.where(norms > 0, norms, column_norms(design))
         scale = np.ldexp(1.0, -np.frexp(norms)[1])
         whitened = whitened * scale
-        constraints = None if exact is None else ExactConstraints.of(design, scale, exact)
-        free = None if constraints is None else constraints.free
+        offset, free = (None, None) if linear is None else linear.solutions(scale)
+        constraints = None if exact is None else ExactConstraints.of(design, scale, exact, free)
+        free = free if constraints is None else constraints.free
 
         basis, triangle = np.linalg.qr(whitened if free is None else whitened @ free)
         magnitude = max(1.0, math.sqrt(np.vdot(whitened, whitened)))
         noise = 4 * EPSILON * magnitude * math.sqrt(len(design))
         values = np.linalg.svd(triangle, compute_uv=False)
+        null = NullSpace.empty(scale)
+        if datum is not None and np.count_nonzero(values > REGULAR_ABOVE) < triangle.shape[1]:
+            null, free = _split(functional, triangle, free, scale)
+            basis, triangle = np.linalg.qr(whitened @ free)
+            values = np.linalg.svd(triangle, compute_uv=False)
         if np.count_nonzero(values > noise) < triangle.shape[1]:
             raise _rank_defect(functional, triangle, free, noise)
         inverse = np.linalg.inv(triangle)
@@ -70,12 +99,56 @@ class Solver:
                 root, image = root - drift, image - design @ drift
             basis, triangle = np.linalg.qr(whitening.apply(image))
             root = root @ np.linalg.inv(triangle)
+        if null.defect:
+            to_datum = STransformation.of(null, datum, functional).apply
+            root, offset = to_datum(root), None if offset is None else to_datum(offset)
+            if constraints is not None:
+                constraints = attrs.evolve(constraints, inverse=to_datum(constraints.inverse))
         basis, root = read_only(basis), read_only(root)
-        return cls(design, whitening, constraints, scale, basis, root, refinements)
+        return cls(design, whitening, constraints, scale, basis, root, refinements, null, offset)
 
     @property
     def redundancy(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
+
+    @property
+    def variances(self) -> Array:
+        """The diagonal of Qx."""
+        return square_sums(self.root.T)
+
+    @property
+    def adjusted_variances(self) -> Array:
+        return square_sums(self.whitening.colour(self.basis).T)
+
+    @property
+    def explained_weights(self) -> Array:
+        """The diagonal of W Qŷ W."""
+        return square_sums(self.reduce_transposed(self.basis).T)
+
+    @property
+    def redundancy_numbers(self) -> Array:
+        whitening, basis = self.whitening, self.basis
+        leverage = np.einsum("ij,ij->i", whitening.colour(basis), whitening.apply_transposed(basis))
+        return 1 - (0.0 if whitening.exact is None else whitening.exact.shares) - leverage
+
+    def residual_variances(self, variances: Array) -> Array:
+        """The diagonal of Qê, given that of Q."""
+        return np.maximum(variances - self.adjusted_variances, 0.0)
+
+    def covariance_blocks(self, indices: Indices) -> Array:
+        rows = self.root[indices]
+        return rows @ rows.mT
+
+    def residual_weight_blocks(self, rows: Indices) -> Array:
+        return direct_blocks(lambda c: self.unexplained(self.reduce(c)), rows, len(self.design))
+
+    def function_roots(self, functions: Array) -> tuple[Array, Array]:
+        """K'F for functions K' of the parameters, one a row, and its lengths if nothing cancels."""
+        return functions @ self.root, column_norms((np.abs(functions) @ np.abs(self.root)).T)
+
+    def explained_norms(self, whitened: Array) -> Array:
+        """The length of each column of UU' times a matrix."""
+        return column_norms(self.basis.T @ whitened)
 
     def reduce(self, columns: Array) -> Array:
         """S times ``columns``: whitened, after removing what the constraints determine."""
@@ -110,8 +183,11 @@ class Solver:
 
     def solve(self, observations: Array) -> tuple[Array, Array]:
         """The parameters and the residuals."""
+        shift = None if self.offset is None else self.design @ self.offset[:, None]
         if self.constraints is not None:
-            self.constraints.require_consistent(observations)
+            self.constraints.require_consistent(observations, shift)
+        if shift is not None:
+            observations = observations - shift
         parameters = self.estimate(observations)
         residuals = observations - (parameters.T @ self.design.T).T
         if self.refinements:
@@ -121,6 +197,8 @@ class Solver:
                 parameters[block], residuals[block] = self._refined(
                     observations[block], parameters[block]
                 )
+        if self.offset is not None:
+            parameters += self.offset[:, None]
         return parameters, residuals
 
     def _refined(self, y: Array, x: Array) -> tuple[Array, Array]:
@@ -148,6 +226,19 @@ def _refinements(condition: float) -> int:
         return 0
     contraction = min(10 * condition * EPSILON, 0.1)
     return math.ceil(math.log(EPSILON) / math.log(contraction)) - 1
+
+
+def _split(
+    functional: FunctionalModel, triangle: Array, free: Array | None, scale: Array
+) -> tuple[NullSpace, Array]:
+    """The null space, and an orthonormal basis of the directions that are determined."""
+    _, values, right = np.linalg.svd(triangle)
+    rank = int(np.count_nonzero(values > REGULAR_ABOVE))
+    directions = right.T if free is None else free @ right.T
+    gap = values[rank - 1] if rank else 1.0
+    null = NullSpace(directions[:, rank:], scale, gap, len(right) - rank)
+    null.require_clear(np.pad(values, (0, len(right) - len(values)))[rank:], functional)
+    return null, directions[:, :rank]
 
 
 def _rank_defect(

@@ -77,7 +77,7 @@ class ResidualSample:
             attrs.evolve(part, variance=variances.get(part.name, part.variance))
             for part in self.components
         ]
-        model = GaussMarkovModel(self.model.design, ComponentCovariance(components))
+        model = attrs.evolve(self.model, covariance=ComponentCovariance(components))
         return attrs.evolve(self, model=model)
 
 

@@ -1,7 +1,7 @@
 """Alternative hypotheses E{y} = Ax + C∇, and what their tests need of a model."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -16,9 +16,12 @@ from geoadj.adjustment.arrays import (
     scale_rows,
     square_sums,
 )
-from geoadj.adjustment.solver import Solver
 from geoadj.adjustment.whitening import ROUNDING
 from geoadj.errors import InputError, RankDefectError
+
+if TYPE_CHECKING:
+    from geoadj.adjustment.solver import Solver
+    from geoadj.adjustment.sparse.solver import SparseSolver
 
 # A bias that leaves less than this share of its length in the residuals leaves only rounding.
 _ABSORBED_BELOW = 1e-11
@@ -228,7 +231,7 @@ def prepared_set(hypotheses: Any, model: GaussMarkovModel) -> tuple[PreparedHypo
     return members
 
 
-def solver_of(model: GaussMarkovModel) -> Solver:
+def solver_of(model: GaussMarkovModel) -> "Solver | SparseSolver":
     if not isinstance(model, GaussMarkovModel):
         raise InputError(
             f"expected a GaussMarkovModel, such as fit.model, not {type(model).__name__}"
@@ -248,12 +251,12 @@ def residuals_of(fit: Adjustment, model: GaussMarkovModel) -> Array:
     return fit.residuals
 
 
-def _tolerance(solver: Solver) -> float:
+def _tolerance(solver: "Solver | SparseSolver") -> float:
     exact = solver.whitening.exact
     return exact.tolerance if exact is not None and exact.combinations.size else _ABSORBED_BELOW
 
 
-def _lengths(solver: Solver, columns: Array) -> Array:
+def _lengths(solver: "Solver | SparseSolver", columns: Array) -> Array:
     """A positive length of each column, to judge what remains of it independently of units."""
     lengths = column_norms(solver.reduce(columns))
     if solver.whitening.exact is not None:
@@ -262,7 +265,7 @@ def _lengths(solver: Solver, columns: Array) -> Array:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _split_by_contradiction(solver: Solver, columns: Array) -> tuple[Array, Array]:
+def _split_by_contradiction(solver: "Solver | SparseSolver", columns: Array) -> tuple[Array, Array]:
     """Orthonormal rows for the biases that contradict the exact constraints, and for the rest."""
     count = columns.shape[1]
     if solver.constraints is None:

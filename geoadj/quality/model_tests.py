@@ -13,7 +13,6 @@ from geoadj.adjustment import Adjustment
 from geoadj.adjustment.arrays import (
     EPSILON,
     Array,
-    column_norms,
     distinct_names,
     finite_array,
     square_sums,
@@ -133,14 +132,14 @@ def significance_test(
     >>> print(significance_test(fit, "x0", 1.5).statistic.round(9))
     1.0
     """
-    root = model_of(fit).solver.root
+    solver = model_of(fit).solver
     rows, expected = _function_rows(fit, functions), finite_array(values, "values")
     count = len(rows)
     if expected.shape not in ((), (count,)):
         raise InputError(f"values must be one number or {count}, not of shape {expected.shape}")
-    lengths = column_norms((np.abs(rows) @ np.abs(root)).T)
+    roots, lengths = solver.function_roots(rows)
     lengths = np.where(lengths > 0, lengths, 1.0)
-    _, singular_values, right = np.linalg.svd((rows @ root).T / lengths, full_matrices=False)
+    _, singular_values, right = np.linalg.svd(roots.T / lengths, full_matrices=False)
     if np.count_nonzero(singular_values > _DEPENDENT_BELOW) < count:
         raise InputError(
             "the functions to test are linearly dependent, or exact observations fix them; "

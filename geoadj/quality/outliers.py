@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.adjustment import Adjustment, GaussMarkovModel
-from geoadj.adjustment.arrays import Array, read_only, scale_rows, square_sums
+from geoadj.adjustment.arrays import Array, read_only, scale_rows
+from geoadj.adjustment.solver import Solver
 from geoadj.quality.hypothesis import Hypothesis, residuals_of, solver_of
 
 # Below this share of the weight, subtracting the explained part cancels too many digits.
@@ -28,8 +29,10 @@ class PreparedOutliers:
     def detectability(self) -> Array:
         """The roots of diag(WQêW): 0 where an error is absorbed, infinite if it contradicts Q."""
         solver = solver_of(self.model)
+        if not isinstance(solver, Solver):
+            return read_only(np.sqrt(solver.residual_weights))
         weights, exact = solver.whitening.weights, solver.whitening.exact
-        squares = weights - square_sums(solver.reduce_transposed(solver.basis).T)
+        squares = weights - solver.explained_weights
         delicate = squares <= _CANCELLATION * weights
         if exact is not None:
             delicate |= exact.shares > 0

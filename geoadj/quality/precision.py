@@ -8,6 +8,7 @@ import numpy as np
 
 from geoadj.adjustment import GaussMarkovModel, as_stochastic_model
 from geoadj.adjustment.arrays import Array, column_norms, distinct_names
+from geoadj.adjustment.direct_blocks import unit_columns
 from geoadj.errors import CovarianceError, InputError
 from geoadj.quality.hypothesis import solver_of
 
@@ -48,12 +49,15 @@ def criterion_matrix_test(
     >>> comparison.satisfied, round(comparison.largest, 9)
     (True, 0.5)
     """
-    root = solver_of(model).root
+    solver = solver_of(model)
     chosen = model.names if names is None else distinct_names(names, "parameter")
     if not chosen:
         raise InputError("there are no parameters to compare; name at least one")
-    if names is not None:
-        root = root[[model.design.index(name) for name in chosen]]
+    if names is None:
+        root = solver.root
+    else:
+        columns = np.array([model.design.index(name) for name in chosen])
+        root = solver.function_roots(unit_columns(columns, len(model.names)).T)[0]
     try:
         allowed = as_stochastic_model(criterion, len(chosen))
     except InputError as error:
@@ -63,7 +67,7 @@ def criterion_matrix_test(
             f"the criterion matrix has rank {allowed.rank} of {allowed.size}, so it allows some "
             "function no variance at all; make it positive definite, or name fewer parameters"
         )
-    left, values, _ = np.linalg.svd(allowed.whiten(root))
+    left, values, _ = np.linalg.svd(allowed.whiten(root), full_matrices=len(root) > root.shape[1])
     functions = allowed.whitening.apply_transposed(left)
     eigenvalues = np.concatenate([values**2, np.zeros(len(chosen) - len(values))])
     return PrecisionComparison(chosen, eigenvalues, (functions / column_norms(functions)).T)

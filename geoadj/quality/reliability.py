@@ -81,7 +81,7 @@ class Reliability:
         """√(∇x̂' Qx⁻¹ ∇x̂), which bounds the shift of any function of x̂ over its deviation."""
         signature, solver = self._signature(direction), self.model.solver
         reduced = solver.reduce(signature)
-        ratio = column_norms(solver.basis.T @ reduced)
+        ratio = solver.explained_norms(reduced)
         exact = solver.whitening.exact
         if exact is not None and (np.abs(exact.apply(signature)) > exact.rounding(signature)).any():
             ratio[0] = np.inf  # it shifts a function that has no variance
@@ -129,7 +129,7 @@ class ObservationReliability:
     def bias_to_noise(self) -> Array:
         """Shape (m,)."""
         solver = solver_of(self.model)
-        ratios = column_norms(solver.reduce_transposed(solver.basis).T)
+        ratios = np.sqrt(solver.explained_weights)
         exact = solver.whitening.exact
         if exact is not None:
             ratios[exact.shares > exact.tolerance**2] = np.inf

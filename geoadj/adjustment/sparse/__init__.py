@@ -1,0 +1,1 @@
+"""The sparse path. Importing its modules loads scipy.sparse, so the dense path does not."""
