@@ -63,3 +63,9 @@ def test_the_levelling_example_finds_its_blunder(capsys):
 def test_the_bridge_example_finds_its_steps(capsys):
     found = re.findall(r"point (\d+):", run_example("select_bridge.py", capsys))
     assert set(map(int, found)) >= set(range(9, 100, 10))
+
+
+def test_the_page_on_arc_networks():
+    found = run_blocks("docs/arc-networks.md")["found"]
+    assert found.values == pytest.approx([100, 101, 102, 103, 108])
+    assert (found.status[4], found.arc_status[4]) == ("unchecked", "wrong")
