@@ -10,6 +10,7 @@ import numpy as np
 
 from geoadj.adjustment.arrays import EPSILON, Array, square_sums
 from geoadj.adjustment.gauss_markov import Adjustment
+from geoadj.adjustment.linear_constraints import LinearConstraints
 from geoadj.adjustment.whitening import Whitening
 from geoadj.errors import ConvergenceError, RankDefectError
 
@@ -88,13 +89,14 @@ class Linearisation:
         return min(1.0, math.sqrt(self.misfit / len(self.y)))
 
     @cached_property
-    def moves(self) -> Array:
-        """Each parameter's step beyond rounding, in its deviation if the others were known.
+    def sensitivity(self) -> Array:
+        """The reciprocal of each parameter's deviation, if the others were known."""
+        return np.sqrt((self.jacobian**2).T @ self.whitening.weights)
 
-        Unlike `length`, this sees a shift of the datum.
-        """
-        sensitivity = np.sqrt((self.jacobian**2).T @ self.whitening.weights)
-        return sensitivity * np.maximum(np.abs(self.step) - 2 * EPSILON * np.abs(self.x), 0)
+    @cached_property
+    def moves(self) -> Array:
+        """Each parameter's step beyond rounding. Unlike `length`, it sees a shift of the datum."""
+        return self.sensitivity * np.maximum(np.abs(self.step) - 2 * EPSILON * np.abs(self.x), 0)
 
     def violation(self, values: Array) -> float:
         """The size of ``values`` in the directions without variance, if more than rounding."""
@@ -106,6 +108,19 @@ class Linearisation:
         if exact.combinations.shape[1]:
             rounding += np.linalg.norm(exact.standardise(self.rounding))
         return 0.0 if size <= 16 * rounding else size
+
+
+def shifted_constraints(constraints: LinearConstraints, origin: Array) -> LinearConstraints:
+    """The constraints on x − origin."""
+    from scipy.sparse.linalg import lsqr
+
+    matrix = constraints.matrix
+    values = constraints.values - matrix @ origin
+    # The subtraction leaves rounding, by which dependent constraints would contradict each other.
+    consistent = matrix @ lsqr(matrix, values, atol=0, btol=0, conlim=0, iter_lim=200)[0]
+    rounding = 64 * EPSILON * (abs(matrix) @ np.abs(origin) + np.abs(constraints.values))
+    close = np.abs(consistent - values) <= rounding
+    return LinearConstraints(matrix, consistent if close.all() else values)
 
 
 def iterate(

@@ -18,7 +18,7 @@ from geoadj.adjustment.arrays import (
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
-from geoadj.adjustment.gauss_newton import Iteration, Linearisation, iterate
+from geoadj.adjustment.gauss_newton import Iteration, Linearisation, iterate, shifted_constraints
 from geoadj.adjustment.stochastic import StochasticModel, as_stochastic_model
 from geoadj.adjustment.symbolic import SymbolicEquations
 from geoadj.errors import ConvergenceError, InputError
@@ -106,11 +106,7 @@ class NonlinearModel:
         Otherwise it raises a `ConvergenceError` that holds the ``history``.
         """
         checked_limits(tolerance, max_iterations)
-        y, start = finite_vector(y, "y"), finite_vector(start, "start")
-        if self.names is not None and len(self.names) != len(start):
-            raise InputError(
-                f"start has {len(start)} values; give one for each of {listing(self.names)}"
-            )
+        y, start = self.checked(y, start)
         last, history = iterate(
             lambda x: self.linearise(y, x, start),
             lambda x: self.functions.trial_misclosures(y, x),
@@ -126,6 +122,15 @@ class NonlinearModel:
             observations = read_only(last.jacobian @ parameters + linearised.residuals)
             linearised = Adjustment(linear, observations, parameters, linearised.residuals)
         return NonlinearAdjustment(self, y, parameters, linearised, origin, history)
+
+    def checked(self, y: Any, start: Any) -> tuple[Array, Array]:
+        """The observations and the starting values as finite vectors."""
+        y, start = finite_vector(y, "y"), finite_vector(start, "start")
+        if self.names is not None and len(self.names) != len(start):
+            raise InputError(
+                f"start has {len(start)} values; give one for each of {listing(self.names)}"
+            )
+        return y, start
 
     def linearise(self, y: Array, x: Array, start: Array) -> Linearisation:
         """One iteration's linear adjustment, at ``x``, with the datum of ``start``."""
@@ -143,9 +148,12 @@ class NonlinearModel:
         return Linearisation(x, origin, y, misclosures, jacobian, fit)
 
     def _linear_model(self, design: FunctionalModel, origin: Array) -> GaussMarkovModel:
-        given = {"datum": self.datum, "constraints": self.constraints}
-        options = {name: value for name, value in given.items() if value is not None}
-        return GaussMarkovModel(design, self.covariance, **options)
+        model = GaussMarkovModel(
+            design, self.covariance, datum=self.datum, constraints=self.constraints
+        )
+        if self.constraints is None or not origin.any():
+            return model
+        return attrs.evolve(model, constraints=shifted_constraints(self.constraints, origin))
 
     def _check_derivatives(self, jacobian: Any, size: int, count: int, at_start: bool) -> None:
         if jacobian.shape != (size, count):

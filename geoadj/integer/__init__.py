@@ -12,6 +12,7 @@ from geoadj.integer.least_squares import (
     integer_least_squares,
     integer_least_squares_batch,
 )
+from geoadj.integer.mixed import FixedSolution, fixed_solution
 from geoadj.integer.partial import PartialFix, partial_fix
 from geoadj.integer.ratio import ratio_critical_value, ratio_test
 from geoadj.integer.rounding import integer_bootstrapping, integer_rounding
@@ -25,6 +26,7 @@ from geoadj.integer.success import (
 
 __all__ = [
     "Decorrelation",
+    "FixedSolution",
     "IntegerSolution",
     "PartialFix",
     "SearchLimitError",
@@ -32,6 +34,7 @@ __all__ = [
     "SuccessRates",
     "adop",
     "decorrelate",
+    "fixed_solution",
     "integer_bootstrapping",
     "integer_least_squares",
     "integer_least_squares_batch",
