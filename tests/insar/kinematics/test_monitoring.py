@@ -184,6 +184,77 @@ def test_a_motion_that_stops_is_an_anomaly_of_a_point_that_has_not_moved():
     assert np.median(monitoring["moved"]) == pytest.approx(-35 * 10 / 59, abs=1)
 
 
+def test_neither_a_cycle_nor_a_last_outlier_counts_as_having_moved():
+    epochs = np.arange(70)
+    celsius = np.where(epochs == 69, -10.0, 10 + 5 * np.cos(epochs))
+    for terms, signal in {"temperature": celsius, "outlier": 20.0 * (epochs == 59)}.items():
+        series = plus(steady(50), signal + 20.0 * (epochs >= 62))
+        settings = QUICK | {"terms": terms, "temperature": celsius[:60]}
+        selection = select_models(part(series, np.s_[:60]), **settings)
+        monitoring = update_models(selection, series, temperature=celsius)
+        assert np.median(monitoring["moved"]) == pytest.approx(20, abs=0.7)
+
+
+def test_an_excursion_is_described_by_its_departure_and_hides_no_step():
+    epochs = np.arange(70)
+    away = 40.0 * ((epochs >= 61) & (epochs < 64))
+    for signal, kind, epoch, size in [
+        (away, "excursion", 61, 40),
+        (40.0 * ((epochs >= 64) & (epochs < 67)), "excursion", 64, 40),
+        (away - 12.0 * (epochs >= 67), "step", 67, -12),
+        (10.0 * np.maximum(3 - np.abs(epochs - 64), 0), "excursion", 62, 30),
+    ]:
+        found = updated(plus(steady(100), signal))
+        right = (found["anomaly"] == kind) & (found["anomaly_date"] == DATES[epoch])
+        assert right.mean() > 0.9
+        assert_allclose(found["anomaly_size"][right], size, atol=3.5)
+
+
+def test_a_staircase_is_no_change_of_rate():
+    signal = 20.0 * np.searchsorted([62, 65, 67], np.arange(70), "right")
+    found = updated(plus(steady(100), signal))
+    assert ((found["anomaly"] == "step") & (found["anomalies"] == 3)).mean() > 0.9
+    assert np.median(found["anomaly_size"]) == pytest.approx(20, abs=1)
+
+
+def test_a_change_of_rate_that_was_undone_has_the_size_that_it_left():
+    found = updated(plus(steady(100), 10.0 * np.clip(np.arange(70) - 61, 0, 4)))
+    assert (found["anomaly"] == "breakpoint").mean() > 0.9
+    assert np.median(found["anomaly_size"]) == pytest.approx(40, abs=1)
+
+
+def test_a_model_that_runs_away_gives_no_numbers():
+    series = plus(steady(20), 40 * np.exp(np.minimum(np.arange(70) - 29, 0) / 1.5))
+    selection = fit_model(part(series, np.s_[:30]), "exponential", sigma=1.0)
+    assert set(update_models(selection, part(series, np.s_[:33]))["status"]) == {"ok"}
+    found = update_models(selection, series)
+    assert set(found["status"]) == {"undetermined"}
+    assert np.isnan(found["velocity"]).all()
+
+
+def test_a_rate_may_change_in_a_gap():
+    signal = 10.0 * np.maximum(np.arange(70.0) - 61, 0)
+    signal[60:65] = np.nan
+    found = updated(plus(steady(100), signal))
+    assert ((found["anomaly_date"] == DATES[61]) & (found["anomalies"] == 1)).mean() > 0.9
+    assert np.median(found["anomaly_rate"]) == pytest.approx(10 * 365.25 / 12, rel=0.01)
+    assert np.nanmedian(found["velocity_last_std"]) < 5
+    row = np.flatnonzero(found["model"] == "linear")[0]
+    since = np.maximum((DATES - DATES[59]).astype(float), 0) / 365.25
+    deviations = (batch(found, row, c)[0].standard_deviations[-1] for c in (since, since > 0))
+    assert_allclose(found["mdv_breakpoint"][row] / found["mdv_step"][row], np.divide(*deviations))
+
+
+def test_an_anomaly_of_open_kind_gives_no_rate():
+    series = part(plus(steady(400), 4.0 * (np.arange(70) >= 60)), np.s_[:63])
+    selection = fit_model(part(series, np.s_[:60]), "linear", sigma=1.0)
+    found = update_models(selection, series)
+    is_open = np.isin(found["anomaly"], ["lasting", "undecided"])
+    assert is_open.mean() > 0.5
+    assert np.isnan([found["velocity_last"][is_open], found["velocity_last_std"][is_open]]).all()
+    assert_allclose(found["velocity"][is_open], selection["velocity"][is_open], atol=0.3)
+
+
 def test_an_old_step_does_not_hide_a_new_departure():
     epochs = np.arange(70)
     monitoring = updated(plus(steady(50), 20.0 * (epochs >= 62) + 9.0 * (epochs == 69)))
@@ -225,6 +296,34 @@ def test_another_reference_date_is_tied_by_the_shared_dates():
     assert "by an offset" in moved.summary()
     unnoticed = update_models(selection, plus(part(series, np.s_[60:]), 50.0))
     assert "Many points depart on 2021-12-23 (100%)" in unnoticed.summary()
+
+
+def test_a_point_that_cannot_be_tied_to_another_reference_is_not_tested():
+    values = steady(30).displacement.copy()
+    values[0, 50:60] = np.nan
+    series = steady(30).replace(displacement=values)
+    selection = select_models(part(series, np.s_[:60]), **QUICK)
+    assert set(update_models(selection, series)["status"]) == {"ok"}
+    statuses = update_models(selection, plus(series, 25.0))["status"]
+    assert statuses.tolist() == ["revised"] + ["ok"] * 29
+
+
+def test_an_acquisition_is_not_new_for_having_another_time_of_day():
+    def at(epochs, seconds):
+        own = part(series, epochs)
+        return own.replace(dates=own.dates + np.timedelta64(seconds, "s"))
+
+    series = steady(6)
+    selection = select_models(at(np.s_[:60], 61_200), **QUICK)
+    assert update_models(selection, at(np.s_[:63], 61_203)).watch.added == 3
+    untimed = update_models(selection, at(np.s_[60:63], 0))
+    assert_allclose(update_models(untimed, at(np.s_[:], 61_200)).later, series.displacement[:, 60:])
+    assert update_models(selection, at(np.s_[59:60], 80_000)).watch.added == 1
+
+
+def test_points_without_an_id_are_not_matched():
+    series = steady(3).replace(ids=["a", "", "c"])
+    assert updated(series)["status"].tolist() == ["ok", "repeated_id", "ok"]
 
 
 def test_corrections_are_carried_on():
@@ -274,7 +373,15 @@ def test_bad_input_is_named():
     dense = select_models(earlier, covariance=np.eye(60) + 0.1, rule="ratio")
     warm = fit_model(earlier, "temperature", sigma=1.0, temperature=np.cos(np.arange(60)))
     noon = TimeSeries(np.ones((6, 1)), [f"{DATES[59]}T12:00"], ids=series.ids)
+    counted = series.replace(ids=[*"123456"], coordinates={"X": np.arange(6.0)})
+    values = series.displacement
+    metres = part(series.replace(displacement=values / 1000), np.s_[60:61])
+    restarted = part(plus(series, -values[:, [60]]), np.s_[60:])
     for message, result, new, settings in [
+        ("--unit m", selection, metres, {}),
+        ("on 2021-12-23 nearly all values are zero", selection, restarted, {}),
+        ("only row numbers", placed, numbered.take(np.s_[:5]), {}),
+        ("do not name the same", placed, counted, {}),
         ("no new date", selection, earlier, {}),
         ("no new date", selection, noon, {}),
         ("no id of the new input", selection, numbered, {}),

@@ -17,6 +17,8 @@ Rows = NDArray[np.intp]
 TYING_DATES = 10
 """Of the dates that both have, the latest so many show whether the two agree."""
 
+_SAME_PASS = np.timedelta64(30, "m")
+
 
 def new_dates(known: Dates, given: Dates) -> Dates:
     """Those of ``given`` that come after all that are known."""
@@ -29,10 +31,18 @@ def new_dates(known: Dates, given: Dates) -> Dates:
 
 
 def _comparable(one: Dates, other: Dates) -> tuple[Dates, Dates]:
-    """By calendar day, unless both have times of day."""
-    if one.dtype == other.dtype:
+    """With equal values for one acquisition, whose time a file may round or leave out."""
+    days, other_days = one.astype("datetime64[D]"), other.astype("datetime64[D]")
+    if one.dtype != other.dtype:
+        return days, other_days
+    if (days[1:] == days[:-1]).any() or (other_days[1:] == other_days[:-1]).any():
         return one, other
-    return one.astype("datetime64[D]"), other.astype("datetime64[D]")
+    _, own, theirs = np.intersect1d(days, other_days, return_indices=True)
+    untimed = (one[own] == days[own]) | (other[theirs] == other_days[theirs])
+    same = untimed | (np.abs(one[own] - other[theirs]) <= _SAME_PASS)
+    matched = one.copy()
+    matched[own[same]] = other[theirs[same]]
+    return matched, other
 
 
 @attrs.frozen(eq=False)
@@ -47,6 +57,7 @@ class Arrivals:
     left_out: Dates
     _rows: dict[str, int]
     repeated: NDArray[np.bool_]
+    _counted: bool
 
     @classmethod
     def of(cls, stream: SeriesStream, known: Dates) -> "Arrivals":
@@ -64,8 +75,12 @@ class Arrivals:
         if len(rows) < series.points:
             standing = np.array([rows[label] for label in labels])
             repeated = np.bincount(standing, minlength=series.points)[standing] > 1
+        if "" in rows:  # two points without an id need not be the same
+            repeated[rows[""]] = True
         left_out = np.delete(given[:first_new], own)
-        return cls(series, shared[-TYING_DATES:], left_out, rows, repeated)
+        start = int(labels[:1] == ["1"])
+        counted = all(label == str(row) for row, label in enumerate(labels, start))
+        return cls(series, shared[-TYING_DATES:], left_out, rows, repeated, counted)
 
     @property
     def dates(self) -> Dates:
@@ -75,7 +90,8 @@ class Arrivals:
         """For each of these points its row here, or −1."""
         labels = _labels(earlier.ids)
         rows = np.fromiter((self._rows.get(label, -1) for label in labels), np.intp, len(labels))
-        if np.issubdtype(self.series.ids.dtype, np.integer):
+        numbered = self._counted or any(s.ids.dtype.kind in "iu" for s in (earlier, self.series))
+        if numbered and earlier is not self.series:
             self._require_same_places(earlier, rows)
         return rows
 
@@ -89,22 +105,25 @@ class Arrivals:
         values[rows >= 0] = self.series.displacement[rows[rows >= 0]]
         return values
 
+    def common_coordinates(self, earlier: TimeSeries) -> dict[str, tuple[Floats, Floats]]:
+        """The numeric ones that both have, in any case: those of ``earlier``, and these."""
+        own = {name.lower(): values for name, values in self.series.coordinates.items()}
+        return {
+            name: (then, own[name.lower()])
+            for name, then in earlier.coordinates.items()
+            if name.lower() in own and {then.dtype.kind, own[name.lower()].dtype.kind} <= {*"fiu"}
+        }
+
     def _require_same_places(self, earlier: TimeSeries, rows: Rows) -> None:
         """Numbers may be no more than the rows of a file that has no ids."""
         found = np.flatnonzero(rows >= 0)
-        for name in earlier.coordinates.keys() & self.series.coordinates.keys():
-            then, now = earlier.coordinates[name][found], self.series.coordinates[name][rows[found]]
-            if (
-                earlier is self.series
-                or then.dtype.kind not in "fiu"
-                or now.dtype.kind not in "fiu"
-            ):
-                continue
+        for name, (stored, given) in self.common_coordinates(earlier).items():
+            then, now = stored[found].astype(float), given[rows[found]].astype(float)
             for row in np.flatnonzero(np.abs(then - now) > 3e-7 * np.abs(then) + 1e-6)[:1]:
                 raise InputError(
                     f"point {earlier.ids[found[row]]} has {name} {then[row]} in the result and "
                     f"{now[row]} in the new input, so their numbers do not name the same points; "
-                    "give both files a column of ids (--id-column)"
+                    "give both files a column of lasting ids (--id-column)"
                 )
 
 

@@ -1,5 +1,6 @@
 """From the recursion of a group of points to their numbers: anomalies, velocities and MDVs."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from geoadj.insar.kinematics.monitoring.recursion import Recursion
 from geoadj.insar.kinematics.timeline import Floats
 
 Columns = dict[str, NDArray[Any]]
+Mask = NDArray[np.bool_]
 
 NUMBERS = (
     "anomaly_size", "anomaly_size_std", "anomaly_rate", "anomaly_rate_std", "anomaly_ratio",
@@ -49,6 +51,9 @@ def assess(
         change, variance = adapted.rates(gradients[rows], reached / span[rows, np.newaxis])
         velocities[rows] += change
         variances[rows] += variance
+        # As a step, an anomaly leaves the last rate alone; as a breakpoint it may multiply it.
+        is_open = rows[np.isin(own.kinds, (kinds.LASTING, kinds.UNDECIDED)).any(axis=1)]
+        velocities[is_open, 1] = variances[is_open, 1] = np.nan
         for name, values in _main_anomaly(adapted, reached, sigma[rows], limits[rows]).items():
             columns[name][rows] = values
     for index, name in enumerate(("velocity", "velocity_last")):
@@ -56,11 +61,7 @@ def assess(
         columns[f"{name}_std"] = sigma * np.sqrt(variances[:, index])
     columns["residual"] = (found.residuals * found.deviations)[each, last]
     columns["residual_std"] = sigma * found.deviations[each, last]
-    for name, row in {
-        "outlier": 3 * last,
-        "step": 3 * first + 1,
-        "breakpoint": 3 * first + 2,
-    }.items():
+    for name, row in {"outlier": 3 * last, "step": 3 * first + 1, "breakpoint": 2}.items():
         columns[f"mdv_{name}"] = sigma * bias / np.linalg.norm(found.traces[each, row], axis=1)
     return columns
 
@@ -91,35 +92,62 @@ class _Adapted:
         )
 
     def rates(self, gradients: Floats, mean_rates: Floats) -> tuple[Floats, Floats]:
-        """What the anomalies add to the two velocities and to their variances."""
+        """What the anomalies add to the two velocities and to their variances.
+
+        A change of rate counts only once it is known to be one.
+        """
         own = np.stack([mean_rates, np.ones_like(mean_rates)], axis=1)
-        own *= (self.fitted_as == kinds.BREAKPOINT)[:, np.newaxis]
+        own *= (self.identified.kinds == kinds.BREAKPOINT)[:, np.newaxis]
         return self.function(own - gradients @ self.shifts.mT)
+
+
+def _excursions(adapted: _Adapted, reached: Floats, limits: Floats) -> tuple[Mask, Mask]:
+    """The runs of steps, or of breakpoints, that leave nothing significant; and their first."""
+    anomalies, named, _ = adapted.identified
+    lasts = _PRIORITY[named] == _PRIORITY[kinds.LASTING]
+    within, departures = np.zeros_like(lasts), np.zeros_like(lasts)
+    for kind in kinds.STEP, kinds.BREAKPOINT:
+        own = lasts & (adapted.fitted_as == kind)
+        places = np.where(own, anomalies, np.inf).argsort(axis=1).argsort(axis=1)
+        for first, last in combinations(range(own.sum(axis=1).max()), 2):
+            run = own & ~within & (places >= first) & (places <= last)
+            ended = run.sum(axis=1) == last - first + 1
+            for weights in run * reached, 1.0 * run:  # no displacement is left, and no rate
+                left, variance = adapted.function(weights)
+                ended &= left**2 < limits * variance
+            within[ended] |= run[ended]
+            departures[ended] |= places[ended] == first
+    return within, departures
 
 
 def _main_anomaly(adapted: _Adapted, reached: Floats, sigma: Floats, limits: Floats) -> Columns:
     anomalies, named, statistics = adapted.identified
     each, is_rate = np.arange(len(sigma)), adapted.fitted_as == kinds.BREAKPOINT
-    # Steps that together leave nothing are an excursion that has ended.
-    lasts = _PRIORITY[named] == _PRIORITY[kinds.LASTING]
-    left, variance = adapted.function(reached * lasts)
-    ended = (lasts.sum(axis=1) > 1) & ~(lasts & is_rate).any(axis=1)
-    ended &= left**2 < limits * sigma**2 * variance
-    named = np.where(lasts & ended[:, np.newaxis], kinds.EXCURSION, named)
-    priority = _PRIORITY[named]
+    within, departures = _excursions(adapted, reached, limits * sigma**2)
+    named = np.where(within, kinds.EXCURSION, named)
+    # An excursion is described by what began it, not by what ended it.
+    priority = np.where(within & ~departures, _PRIORITY[kinds.NONE], _PRIORITY[named])
     main = np.where(priority == priority.max(axis=1, keepdims=True), statistics, -1).argmax(axis=1)
     # Unless it is known to be a change of rate, an anomaly has the first date that is displaced.
     kind, dates = named[each, main], anomalies // 3 + (named != kinds.BREAKPOINT)
     size, deviation = adapted.sizes[each, main], np.sqrt(adapted.covariance[each, main, main])
-    in_mm = np.where(is_rate, reached, 1.0)[each, main]
+    # A later change of rate may undo an earlier one, so they count together; those of an excursion
+    # count up to its turn. ``reached`` is the years since each.
+    rates = is_rate & (within == within[each, main, np.newaxis])
+    turn = (reached * (rates & (reached < reached[each, main, np.newaxis]))).max(axis=1)
+    alone = np.arange(named.shape[1]) == main[:, np.newaxis]
+    of_rate = np.where(
+        within[each, main, np.newaxis], alone * (reached - turn[:, np.newaxis]), rates * reached
+    )
+    in_mm, variance = adapted.function(np.where(is_rate[each, main, np.newaxis], of_rate, alone))
     as_rate = np.where(kind == kinds.BREAKPOINT, 1.0, np.nan)
     return {
         "anomaly": kind,
         "anomalies": adapted.used.sum(axis=1),
         "anomaly_date": dates[each, main],
         "last_anomaly_date": dates.max(axis=1),
-        "anomaly_size": size * in_mm,
-        "anomaly_size_std": sigma * deviation * in_mm,
+        "anomaly_size": in_mm,
+        "anomaly_size_std": sigma * np.sqrt(variance),
         "anomaly_rate": size * as_rate,
         "anomaly_rate_std": sigma * deviation * as_rate,
         "anomaly_ratio": statistics[each, main] / limits,

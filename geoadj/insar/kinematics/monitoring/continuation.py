@@ -14,19 +14,23 @@ from geoadj.insar.kinematics.unwrapping import subtract_jumps
 
 _REVISED_FROM = 0.3
 """Differences with this share of σ as their scatter add a tenth to the variance of a test."""
+_TIED_FROM = 0.1
 
 
 @attrs.frozen(eq=False)
 class Continuation:
-    """``values`` lack only the reference noise of the new dates; ``ties`` were taken off them."""
+    """``values`` lack only the reference noise of the new dates. ``tied`` ones had an offset."""
 
     values: Floats
-    ties: Floats
+    tied: NDArray[np.bool_]
     revised: NDArray[np.bool_]
     not_finite: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, earlier: Monitoring, arrivals: Arrivals, rows: Rows) -> "Continuation":
+    def of(
+        cls, earlier: Monitoring, arrivals: Arrivals, rows: Rows, needs_ties: bool
+    ) -> "Continuation":
+        """If the input ``needs_ties``, a point without a value that both have cannot go on."""
         given, shared = arrivals.values(rows), len(arrivals.shared)
         not_finite: Any = (np.abs(given) > state.LARGEST_VALUE).any(axis=1)
         given[not_finite] = np.nan
@@ -39,8 +43,12 @@ class Continuation:
         if shared:
             ties, scatter = differences.mean(axis=1).filled(0), differences.std(axis=1).filled(0)
         revised = scatter > _REVISED_FROM * earlier.selection["sigma"]
+        if needs_ties:
+            loose = (differences.count(axis=1) == 0) & ~np.isnan(given[:, shared:]).all(axis=1)
+            revised |= loose & (earlier.selection.coded("model").codes >= 0)
         values = np.where(revised[:, np.newaxis], np.nan, given[:, shared:] - ties[:, np.newaxis])
-        return cls(values, ties, revised, not_finite)
+        tied = np.abs(ties) > _TIED_FROM * earlier.selection["sigma"]
+        return cls(values, tied, revised, not_finite)
 
 
 def _corrections(earlier: Monitoring, arrivals: Arrivals) -> Floats:

@@ -18,6 +18,7 @@ MARGIN = 8.0
 """A kind is ruled out if its T is this far behind, which is odds of 55 to 1."""
 
 _EXPLAINED = 1e-9
+_MOST_SWEEPS = 4
 
 
 class Identified(NamedTuple):
@@ -47,26 +48,65 @@ def identify(residuals: Floats, traces: Floats, limits: Floats) -> Identified:
 @cached_kernel(nogil=True, error_model="numpy")
 def _identify(residuals: Floats, traces: Floats, limits: Floats, out: Identified) -> None:
     scratch = np.empty((MOST_ANOMALIES + 1, residuals.shape[1])), np.empty(3), np.empty(3, np.int64)
-    _, best, places = scratch
+    (_, best, places), other = scratch, np.empty(MOST_ANOMALIES, np.int64)
+    any_kind, most = np.int64(NONE), np.int64(MOST_ANOMALIES)  # as constants they compile twice
     for point in range(len(residuals)):
-        u, G, found, count = residuals[point], traces[point], out.anomalies[point], 0
-        for _ in range(2 * MOST_ANOMALIES):
-            kind = _scan(u, G, found, -1, scratch)
-            out.statistics[point, 0] = best[kind]
-            if not best[kind] > limits[point] or count == MOST_ANOMALIES:
-                break
-            found[count], count = places[kind], count + 1
-            # With another anomaly beside it, each may fit better elsewhere, or not be needed.
-            for own in range(count - 2, -1, -1):
-                kind = _scan(u, G, found, own, scratch)
-                found[own] = places[kind]
-                if not best[kind] > limits[point]:
-                    count -= 1
-                    found[own], found[count] = found[count], -1
-        for own in range(count):
-            kind = _scan(u, G, found, own, scratch)
+        data, found, limit = (residuals[point], traces[point]), out.anomalies[point], limits[point]
+        cost = _grow(data, found, any_kind, limit, most, scratch)
+        out.statistics[point, 0] = best.max()
+        # The best single anomaly can mislead: a staircase looks like a new rate, and an excursion
+        # like outliers. So several are sought again, starting from steps or breakpoints alone.
+        for start in range(STEP, BREAKPOINT + 1):
+            if _count(found) > 1:
+                other[:] = -1
+                _grow(data, other, start, 0.0, _count(found), scratch)
+                _settle(data, other, any_kind, limit, scratch)
+                other_cost = _grow(data, other, any_kind, limit, most, scratch)
+                if other_cost < cost:
+                    found[:], cost = other, other_cost
+        for own in range(_count(found)):
+            kind = _scan(data, found, own, any_kind, scratch)
             found[own], out.statistics[point, own] = places[kind], best[kind]
             out.kinds[point, own] = _kind(best, kind)
+
+
+@numba.njit
+def _grow(data: Any, found: Any, only: int, limit: float, most: int, scratch: Any) -> float:
+    """Add anomalies while their T exceeds ``limit``. Gives the misfit, plus the limit for each."""
+    basis, best, places = scratch
+    for attempts_left in range(2 * MOST_ANOMALIES, -1, -1):
+        count = _count(found)
+        kind = _scan(data, found, count, only, scratch)
+        if not best[kind] > limit or count == most or not attempts_left:
+            break
+        found[count] = places[kind]
+        if count:
+            _settle(data, found, only, limit, scratch)
+    return _dot(basis, count, basis, count, 0) + limit * count
+
+
+@numba.njit
+def _settle(data: Any, found: Any, only: int, limit: float, scratch: Any) -> None:
+    """With other anomalies beside it, each may fit better elsewhere, or not be needed."""
+    _, best, places = scratch
+    for _ in range(_MOST_SWEEPS):
+        changed = False
+        for own in range(_count(found) - 1, -1, -1):
+            kind, last = _scan(data, found, own, only, scratch), _count(found) - 1
+            if not best[kind] > limit:
+                found[own], found[last], changed = found[last], -1, True
+            elif found[own] != places[kind]:
+                found[own], changed = places[kind], True
+        if not changed:
+            break
+
+
+@numba.njit
+def _count(found: Any) -> int:
+    count = 0
+    while count < MOST_ANOMALIES and found[count] >= 0:
+        count += 1
+    return count
 
 
 @numba.njit
@@ -79,9 +119,13 @@ def _kind(best: Floats, leader: int) -> int:
 
 
 @numba.njit(error_model="numpy")
-def _scan(u: Floats, G: Floats, found: Any, left_out: int, scratch: Any) -> int:
-    """Each kind's highest T beside the anomalies found, but for one; returns the best kind."""
-    (basis, best, places), later, size = scratch, len(u), 0
+def _scan(data: Any, found: Any, left_out: int, only: int, scratch: Any) -> int:
+    """Each kind's highest T beside the anomalies found, but for one; returns the best kind.
+
+    ``only`` is the one kind to try, or NONE for all. The basis ends with what is left of the data.
+    """
+    (u, G), (basis, best, places) = data, scratch
+    later, size = len(u), 0
     for own in range(MOST_ANOMALIES + 1):
         is_data = own == MOST_ANOMALIES
         if not is_data and (own == left_out or found[own] < 0):
@@ -98,7 +142,9 @@ def _scan(u: Floats, G: Floats, found: Any, left_out: int, scratch: Any) -> int:
     best[:] = 0.0
     for a in range(len(G)):
         kind, begins = a % 3, a // 3
-        if G[a, begins] == 0:  # the point lacks that date
+        if only != NONE and only != OUTLIER + kind:
+            continue
+        if G[a, begins] == 0 and OUTLIER + kind != BREAKPOINT:  # only a rate can change in a gap
             continue
         norm = left = _dot(G, a, G, a, begins)
         for other in range(size):

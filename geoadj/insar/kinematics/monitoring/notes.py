@@ -14,17 +14,17 @@ _FEWEST_POINTS, _WIDESPREAD = 10, 0.1
 
 
 def describe_update(
-    watch: Watch, arrivals: Arrivals, sample: Monitoring, ties: Floats, residuals: Floats
+    watch: Watch, arrivals: Arrivals, sample: Monitoring, tied: float, residuals: Floats
 ) -> Iterator[str]:
-    """``ties`` and the normalised predicted ``residuals`` are those of the sample."""
+    """Of the sample: the share that was ``tied``, and the normalised predicted ``residuals``."""
     selection, settings = sample.selection, sample.selection.settings
     dates = selection.series.dates
     yield f"Models and noise are those selected on {len(dates)} dates up to {dates[-1]}"
     if not len(arrivals.shared):
         yield "The new values are taken to have the same reference date and point as the result"
-    elif (tied := np.abs(ties) > 0.1 * selection["sigma"]).any():
+    elif tied:
         yield (
-            f"{tied.mean():.0%} of the new series differ from the result by an offset, which was "
+            f"{tied:.0%} of the new series differ from the result by an offset, which was "
             f"taken from {len(arrivals.shared)} dates that both have, and removed"
         )
     if len(arrivals.left_out):

@@ -15,6 +15,8 @@ from geoadj.insar.kinematics.timeline import Floats
 from geoadj.jit import cached_kernel
 
 _DEPENDENT = 1e-12
+_MOST_SHRINKAGE = 1e-11
+"""Variances shrink by subtraction, so one that is this share of what it was has few digits left."""
 
 
 class Filter(NamedTuple):
@@ -31,7 +33,7 @@ class Recursion(NamedTuple):
     """For σ = 1, with points on the first axis. Values on missing dates are zero."""
 
     earlier: Floats  # (n,): the parameters from the dates of the selection; NaN if undetermined
-    parameters: Floats  # (n,)
+    parameters: Floats  # (n,); NaN too if the model runs away on the later dates
     covariance: Floats  # (n, n)
     residuals: Floats  # (later,): each date's predicted residual, over its deviation
     deviations: Floats  # (later,)
@@ -57,7 +59,7 @@ def _recurse(rows: Floats, mixes: Any, noise: Filter, anomalies: Floats, out: Re
     (later, count), n = anomalies.shape, rows.shape[2] - 1
     first = rows.shape[1] - later
     state, z, gain = np.empty(n + 1), np.empty(n + 1), np.empty(n)
-    normal, states = np.empty((n + 1, n + 1)), np.empty(count)
+    normal, states, floors = np.empty((n + 1, n + 1)), np.empty(count), np.empty(n)
     for point in range(len(rows)):
         x, Qx = out.parameters[point], out.covariance[point]
         traces, shifts = out.traces[point], out.shifts[point]
@@ -67,6 +69,8 @@ def _recurse(rows: Floats, mixes: Any, noise: Filter, anomalies: Floats, out: Re
             if date == first:
                 _solve(normal, x, Qx)
                 out.earlier[point] = x
+                for i in range(n):
+                    floors[i] = _MOST_SHRINKAGE * Qx[i, i]
             decay, weight = noise.decay[date], 0.0
             if not np.isnan(rows[point, date, n]):
                 variance = uncertain + noise.white[mixes[point], date]
@@ -95,6 +99,9 @@ def _recurse(rows: Floats, mixes: Any, noise: Filter, anomalies: Floats, out: Re
             for a in range(count if date >= first else 0):
                 states[a] *= decay
             uncertain = share + decay**2 * (uncertain * (1 - weight) - share)
+        for i in range(n):
+            if not Qx[i, i] > floors[i]:
+                x[:] = np.nan
 
 
 @numba.njit(error_model="numpy")

@@ -49,17 +49,20 @@ class Tester:
         def work(place: slice) -> None:
             rows = groups[place.start]
             found, curves, series = self._recursed(selection, later, rows)
+            if not (determined := np.isfinite(found.parameters).all(axis=1)).all():
+                if not len(rows := rows[determined]):
+                    return
+                found, curves, series = self._recursed(selection, later, rows)
             gradients, span = self._gradients(curves, series)
             counts, redundancy = (
                 (found.deviations > 0).sum(axis=1),
                 selection["epochs"][rows] - len(curves),
             )
             own = selection["sigma"][rows], *levels.at(selection.mixes[rows], counts, redundancy)
-            determined = np.isfinite(found.parameters).all(axis=1)
             results = assess(found, self._anomalies, gradients, span, own)
             results["moved"] = self._moved(found, curves, later[rows], selection["velocity"][rows])
             for name, values in results.items():
-                columns[name][rows[determined]] = values[determined]
+                columns[name][rows] = values
 
         for_each_block(len(groups), work, Schedule(self.schedule.threads, 1))
         return columns
@@ -76,11 +79,15 @@ class Tester:
         return distances, np.where(np.isnan(later), np.nan, residuals)
 
     def _moved(self, found: Recursion, curves: list[Curve], later: Floats, rates: Floats) -> Floats:
-        """From the end of the selected curve to the last value, beyond the mean rate."""
-        end, years = -later.shape[1] - 1, self.timeline.years
-        start = sum(c[..., end] * x for (c, _), x in zip(curves, found.earlier.T, strict=True))
+        """The last value less the selected curve, if its trend had gone on at the mean rate."""
+        end, years, each = -later.shape[1] - 1, self.timeline.years, np.arange(len(later))
         last = -1 - np.isnan(later[:, ::-1]).argmin(axis=1)
-        return later[np.arange(len(later)), last] - start - rates * (years[last] - years[end])
+        expected = rates * (years[last] - years[end])
+        for (column, rate), size in zip(curves, found.earlier.T, strict=True):
+            # Only the trend stops at the end: cycles go on, and an outlier there is over.
+            values = np.broadcast_to(column, (len(later), len(years)))
+            expected += size * values[each, last if rate is None else end]
+        return later[each, last] - expected
 
     def _groups(self, selection: Selection, later: Floats) -> Iterator[Rows]:
         """Points that share a model, few enough to have their designs in memory."""

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.errors import InputError
+from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.meanings import attribute_columns
-from geoadj.insar.kinematics.monitoring.arrivals import Arrivals, Rows
+from geoadj.insar.kinematics.monitoring.arrivals import TYING_DATES, Arrivals, Rows
 from geoadj.insar.kinematics.monitoring.assessment import NUMBERS
 from geoadj.insar.kinematics.monitoring.continuation import Continuation
 from geoadj.insar.kinematics.monitoring.identification import KINDS
@@ -27,16 +28,21 @@ STATUSES = (*state.STATUSES, "new", "vanished", "repeated_id", "revised", "unkno
 _NEW, _VANISHED, _REPEATED, _REVISED, _UNKNOWN_TERM = range(len(state.STATUSES), len(STATUSES))
 
 _SAMPLE_SIZE, _FEWEST_FOR_MEDIAN = 4000, 10
+_FEWEST_FOR_SCALE, _TIED_SHARE = 5, 0.1
 _NEW_POINTS_AT_ONCE = 30_000
 
 
 @attrs.frozen(eq=False)
 class Updater:
-    """``matches`` counts, for each point of ``arrivals``, the result's points with its id."""
+    """``matches`` counts, for each point of ``arrivals``, the result's points with its id.
+
+    The input ``needs_ties`` if it has another reference than the result.
+    """
 
     tester: Tester
     arrivals: Arrivals
     matches: NDArray[np.int64]
+    needs_ties: bool = False
 
     @classmethod
     def prepare(cls, blocks: Iterable[Monitoring], arrivals: Arrivals, tester: Tester) -> "Updater":
@@ -50,7 +56,7 @@ class Updater:
             own = _sampled(block, np.flatnonzero((rows >= 0) & has_model))
             sample = own if sample is None else Monitoring.concatenate([sample, own])
             sample = _sampled(sample, np.arange(len(sample)))
-            numbered &= not series.coordinates and _are_rows(series.ids, points)
+            numbered &= not arrivals.common_coordinates(series) and _are_rows(series.ids, points)
             points += len(block)
         assert sample is not None
         _require_common_points(arrivals, matches, points, numbered)
@@ -93,7 +99,7 @@ class Updater:
         repeated, matched = np.zeros(len(rows), bool), rows[rows >= 0]
         counts = self.matches[matched]
         repeated[rows >= 0] = (counts > 1) | ((counts == 1) & self.arrivals.repeated[matched])
-        new = Continuation.of(earlier, self.arrivals, np.where(repeated, -1, rows))
+        new = Continuation.of(earlier, self.arrivals, np.where(repeated, -1, rows), self.needs_ties)
         has_model, watch = earlier.selection.coded("model").codes >= 0, self.tester.watch
         values = new.values - np.outer(has_model, watch.reference_noise[-watch.added :])
         return np.hstack([earlier.later, values]), new, repeated
@@ -128,6 +134,8 @@ class Updater:
                 "an offset at most points, so it was processed anew or has another reference, unit "
                 "or sign; run geoadj select on it, or check --unit and --sign"
             )
+        _require_same_scale(selection.series.displacement, new.values, self.arrivals.dates)
+        tied = new.tied.sum() / max(len(sample), 1)
         watch, fresh = self.tester.watch, slice(-self.tester.watch.added, None)
         shifts = watch.reference_noise.copy()
         if selection.settings.reference_noise is not None:
@@ -136,10 +144,22 @@ class Updater:
         watch = attrs.evolve(watch, reference_noise=shifts)
         _, residuals = self.tester.misfits(selection, later)
         notes = self.arrivals.series.notes + tuple(
-            describe_update(watch, self.arrivals, sample, new.ties, residuals)
+            describe_update(watch, self.arrivals, sample, tied, residuals)
         )
-        return attrs.evolve(
-            self, tester=attrs.evolve(self.tester, watch=attrs.evolve(watch, notes=notes))
+        tester = attrs.evolve(self.tester, watch=attrs.evolve(watch, notes=notes))
+        return attrs.evolve(self, tester=tester, needs_ties=tied > _TIED_SHARE)
+
+
+def _require_same_scale(earlier: NDArray[Any], values: Floats, dates: Dates) -> None:
+    """A reader cannot tell metres from one date, nor know that an input starts anew at zero."""
+    sizes = np.fmax.reduce(np.abs(earlier[:, -TYING_DATES:]), axis=1)[:, np.newaxis]
+    compared = (~np.isnan(values) & (sizes > 0)).sum(axis=0)
+    shrunk = (np.abs(values) < 0.01 * sizes).sum(axis=0)
+    for date in dates[(compared >= _FEWEST_FOR_SCALE) & (shrunk > 0.9 * compared)][:1]:
+        raise InputError(
+            f"on {date} nearly all values are zero, or under a hundredth of the result's last "
+            "ones; if they are in metres, set --unit m, and if the input starts anew from zero, "
+            "include a date that the result has too"
         )
 
 
