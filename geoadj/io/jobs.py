@@ -14,6 +14,7 @@ from geoadj.insar import (
     Selection,
     SelectionOptions,
     SeriesStream,
+    UpdateOptions,
     select_blocks,
     update_blocks,
 )
@@ -58,8 +59,9 @@ class Job:
             dates = new_dates(known, stream.head().dates)
         if self.temperature_file is not None:
             settings["temperature"] = self._celsius(dates)
+        options = UpdateOptions(**settings)
         with _naming(path, result):
-            return update_blocks(partial(read_result_blocks, result), stream, **settings)
+            return update_blocks(partial(read_result_blocks, result), stream, options)
 
     def _celsius(self, dates: Any) -> Any:
         assert self.temperature_file is not None

@@ -17,6 +17,7 @@ from geoadj.report.ranking import highest
 LASTING = ("step", "breakpoint", "lasting")
 GROUPS = {"Lasting": LASTING, "Undecided": ("undecided",), "Past": ("outlier", "excursion")}
 _LISTED_SHARES = (1.0, 0.5, 0.1)
+_MOST_LISTED_VALUES = 200_000
 
 
 class Anomalies:
@@ -25,7 +26,8 @@ class Anomalies:
     def __init__(self, first: Monitoring, listed: int) -> None:
         self.summary: MonitoringSummary = first.take([]).tally()
         self.by_date = np.zeros((len(GROUPS), len(first.watch.dates) + 1), np.int64)
-        self._listed, self._kept, self._rows = listed, first.take([]), np.empty(0, np.intp)
+        self._listed = min(listed, max(_MOST_LISTED_VALUES // len(first.dates), 1))
+        self._kept, self._rows = first.take([]), np.empty(0, np.intp)
         self._values: dict[str, list[Floats]] = {}
 
     def add(self, block: Monitoring) -> None:
@@ -114,7 +116,8 @@ def _facts(monitoring: Monitoring, row: int) -> Iterator[tuple[str, str]]:
 
 
 def _cautions(monitoring: Monitoring, row: int) -> Iterator[str]:
-    lasts = monitoring["anomaly"][row] in LASTING
+    # Of several anomalies, one may also have undone another.
+    lasts = monitoring["anomaly"][row] in LASTING and monitoring["anomalies"][row] == 1
     if lasts and abs(monitoring["moved"][row]) < abs(monitoring["anomaly_size"][row]) / 2:
         yield "Most of this anomaly is motion that the model foretold, and that did not come."
     if (count := monitoring["anomalies"][row]) > 1:

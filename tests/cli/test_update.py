@@ -7,6 +7,7 @@ import pytest
 
 from geoadj.io import read_result, write_series
 from geoadj.io.results import result_file
+from geoadj.report import anomalies
 
 
 @pytest.fixture
@@ -49,6 +50,7 @@ def test_an_update_is_updated_again_in_blocks(geoadj, files, monkeypatch):
         ("r.h5 a.csv -o o.csv", "--temperature FILE"),
         ("r.h5 old.csv -o o.csv", "old.csv: there is no new date"),
         ("r.h5 a.csv -o r.h5", "input"),
+        ("r.h5 a.csv -o o.csv --alpha 0", "error: alpha and power"),
         ("old.csv a.csv -o o.csv", "old.csv is not a geoadj result"),
     ],
 )
@@ -73,3 +75,12 @@ def test_the_report_and_the_plot_show_the_later_dates(geoadj, files, scene, monk
     assert (len(point["dates"]), jumped["divider"]) == (40, "2022-03-05")
     assert jumped["observed"][-1] - jumped["fitted"][-1] == pytest.approx(15, abs=3)
     assert "2 vanished" in one
+
+
+def test_long_series_shorten_the_list_of_anomalies(geoadj, files, monkeypatch):
+    geoadj("update r.h5 b.csv -o b.h5 --temperature celsius.csv --alpha 0.7")
+    monitoring = read_result("b.h5")
+    monkeypatch.setattr(anomalies, "_MOST_LISTED_VALUES", len(monitoring.dates))
+    gathered = anomalies.Anomalies(monitoring, 100)
+    gathered.add(monitoring)
+    assert len(gathered.listed()[0]) <= len(anomalies.GROUPS) < (monitoring["anomalies"] > 0).sum()
