@@ -2,10 +2,11 @@
 
 from geoadj.adjustment.block_covariance import BlockCovariance
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
+from geoadj.adjustment.conditions import ConditionModel
 from geoadj.adjustment.datum import InnerConstraints, STransformation
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
-from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.gauss_newton import Iteration
 from geoadj.adjustment.linear_constraints import LinearConstraints
 from geoadj.adjustment.noise_components import (
@@ -18,6 +19,8 @@ from geoadj.adjustment.noise_components import (
 )
 from geoadj.adjustment.nonlinear import NonlinearAdjustment, NonlinearModel
 from geoadj.adjustment.recursive import RecursiveAdjustment, update_adjustment
+from geoadj.adjustment.result import Adjustment
+from geoadj.adjustment.robust import RobustAdjustment, robust_adjust
 from geoadj.adjustment.stochastic import (
     DiagonalCovariance,
     FullCovariance,
@@ -38,18 +41,20 @@ __all__ = [
     "BlockCovariance",
     "ComponentCovariance",
     "ComponentEstimate",
+    "ConditionModel",
     "DiagonalCovariance",
     "FullCovariance",
     "FunctionalModel",
     "GaussMarkovModel",
     "InnerConstraints",
-    "LinearConstraints",
     "Iteration",
+    "LinearConstraints",
     "NonlinearAdjustment",
     "NonlinearModel",
     "ObservationEquations",
     "RecursiveAdjustment",
     "ResidualSample",
+    "RobustAdjustment",
     "STransformation",
     "ScalarCovariance",
     "StochasticModel",
@@ -63,6 +68,7 @@ __all__ = [
     "pool_components",
     "power_law_noise",
     "random_walk",
+    "robust_adjust",
     "update_adjustment",
     "white_noise",
 ]

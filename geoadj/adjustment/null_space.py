@@ -10,7 +10,7 @@ from geoadj.adjustment.functional import FunctionalModel
 from geoadj.errors import RankDefectError
 
 # Singular values of the whitened design with unit columns. Between the two, nobody can tell.
-NULL_BELOW = 1e-13
+NULL_BELOW = 1e-12  # the best numerical derivatives leave a few times 1e-13
 REGULAR_ABOVE = 1e-11
 
 SPARE_DIRECTIONS = 8
@@ -60,7 +60,8 @@ class NullSpace:
             raise RankDefectError(
                 f"the observations determine {listing(names)} so weakly (singular value "
                 f"{singular_values.max():.1e}) that rounding hides whether they do at all; "
-                "strengthen the network there, or bring the weights closer together",
+                "strengthen the network there, bring the weights closer together, or give exact "
+                "derivatives in place of numerical ones",
                 names,
             )
 

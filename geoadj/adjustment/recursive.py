@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, column_matrix, finite_array, read_only
+from geoadj.adjustment.arrays import Array, column_matrix, dense_matrix, finite_array, read_only
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
 from geoadj.adjustment.stochastic import as_stochastic_model
@@ -83,6 +83,11 @@ def update_adjustment(
     """
     if not isinstance(earlier, Adjustment | RecursiveAdjustment):
         raise InputError(f"expected the result of an adjustment, not {type(earlier).__name__}")
+    if isinstance(earlier, Adjustment) and earlier.model.defect:
+        raise InputError(
+            "an update would take the datum of a free network for exact knowledge; adjust all "
+            "observations together, or fix the datum with LinearConstraints"
+        )
     rows, values = _rows(design, earlier.names), finite_array(y, "y")
     noise, count = as_stochastic_model(covariance, len(rows)).matrix, len(earlier.names)
     if values.shape != (expected := (*earlier.parameters.shape[:-1], len(rows))):
@@ -111,8 +116,8 @@ def _rows(design: Any, names: tuple[str, ...]) -> Array:
     if isinstance(design, FunctionalModel):
         if design.names != names:
             raise InputError(f"the new design has the parameters {design.names}, not {names}")
-        return design.design
-    rows = column_matrix(design, "design")
+        return dense_matrix(design.design, "the new design")
+    rows = column_matrix(dense_matrix(design, "the new design"), "design")
     if rows.shape[1] != len(names):
         raise InputError(
             f"the new design has shape {rows.shape}; give one row an observation, with a column "

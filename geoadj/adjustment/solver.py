@@ -30,6 +30,9 @@ from geoadj.errors import RankDefectError
 _REFINE_ABOVE_CONDITION = 300.0
 _VALUES_REFINED_AT_ONCE = 2**15
 
+# A bias that leaves less than this share of its length in the residuals leaves only rounding.
+ABSORBED_BELOW = 1e-11
+
 
 @attrs.frozen(eq=False)
 class Solver:
@@ -51,7 +54,7 @@ class Solver:
     basis: Array
     root: Array
     refinements: int
-    null: NullSpace
+    _null: NullSpace | None
     offset: Array | None
 
     @classmethod
@@ -80,7 +83,7 @@ class Solver:
         magnitude = max(1.0, math.sqrt(np.vdot(whitened, whitened)))
         noise = 4 * EPSILON * magnitude * math.sqrt(len(design))
         values = np.linalg.svd(triangle, compute_uv=False)
-        null = NullSpace.empty(scale)
+        null = None
         if datum is not None and np.count_nonzero(values > REGULAR_ABOVE) < triangle.shape[1]:
             null, free = _split(functional, triangle, free, scale)
             basis, triangle = np.linalg.qr(whitened @ free)
@@ -99,7 +102,7 @@ class Solver:
                 root, image = root - drift, image - design @ drift
             basis, triangle = np.linalg.qr(whitening.apply(image))
             root = root @ np.linalg.inv(triangle)
-        if null.defect:
+        if null is not None:
             to_datum = STransformation.of(null, datum, functional).apply
             root, offset = to_datum(root), None if offset is None else to_datum(offset)
             if constraints is not None:
@@ -110,6 +113,10 @@ class Solver:
     @property
     def redundancy(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
+
+    @property
+    def null(self) -> NullSpace:
+        return self._null or NullSpace.empty(self.scale)
 
     @property
     def variances(self) -> Array:

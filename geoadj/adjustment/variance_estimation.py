@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, finite_number, read_only
+from geoadj.adjustment.arrays import Array, finite_number, read_only, require_room
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
 from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.stochastic import checked_symmetric
@@ -64,6 +64,9 @@ class ResidualSample:
     def of(cls, model: GaussMarkovModel, y: Any) -> "ResidualSample":
         """From observations of shape ``(m,)`` or ``(vectors, m)``."""
         _require_components(model)
+        if model.is_sparse:
+            remedy = "use a part of the network, or scale groups by their redundancy numbers"
+            require_room(model.size, model.size, "the scatter of the residuals", remedy)
         residuals = np.atleast_2d(model.adjust(y).residuals)
         return cls(model, residuals.T @ residuals / max(len(residuals), 1), len(residuals))
 

@@ -16,15 +16,12 @@ from geoadj.adjustment.arrays import (
     scale_rows,
     square_sums,
 )
+from geoadj.adjustment.solver import ABSORBED_BELOW, Solver
 from geoadj.adjustment.whitening import ROUNDING
 from geoadj.errors import InputError, RankDefectError
 
 if TYPE_CHECKING:
-    from geoadj.adjustment.solver import Solver
     from geoadj.adjustment.sparse.solver import SparseSolver
-
-# A bias that leaves less than this share of its length in the residuals leaves only rounding.
-_ABSORBED_BELOW = 1e-11
 
 
 @attrs.frozen(eq=False, init=False)
@@ -81,12 +78,13 @@ class Hypothesis:
         certain, others = _split_by_contradiction(solver, columns)
         image = solver.unexplained(solver.unexplained(solver.reduce(columns @ others.T)))
         left, values, right = np.linalg.svd(image, full_matrices=False)
-        rank = min(int(np.count_nonzero(values > _tolerance(solver))), solver.redundancy)
+        tolerance = _tolerance(solver, columns)
+        rank = min(int(np.count_nonzero(values > tolerance)), solver.redundancy)
         basis, sensitivity = left[:, :rank], scale_rows(values[:rank], right[:rank] @ others)
         if sensitivity.shape == (1, 1) and sensitivity[0, 0] < 0:
             basis, sensitivity = -basis, -sensitivity  # w gets the sign of the bias
         arrays = (basis, sensitivity * lengths, certain, lengths)
-        return PreparedHypothesis(self, model, *map(read_only, arrays))
+        return PreparedHypothesis(self, model, tolerance, *map(read_only, arrays))
 
 
 @attrs.frozen(eq=False)
@@ -108,6 +106,7 @@ class PreparedHypothesis:
 
     hypothesis: Hypothesis
     model: GaussMarkovModel
+    _tolerance: float = attrs.field(repr=False)
     basis: Array = attrs.field(repr=False)
     sensitivity: Array = attrs.field(repr=False)
     # Rows that span the biases which contradict a singular covariance, in units of 1 / _lengths.
@@ -172,7 +171,7 @@ class PreparedHypothesis:
         if column_norms(self._certain @ scaled) > ROUNDING * length:
             return np.inf
         shift = float(column_norms(self.sensitivity @ bias))
-        return shift if shift > _tolerance(self.model.solver) * length else 0.0
+        return shift if shift > self._tolerance * length else 0.0
 
     def contradicting_directions(self) -> Array:
         """Rows X such that a bias with X∇ ≠ 0 contradicts a singular covariance."""
@@ -251,9 +250,11 @@ def residuals_of(fit: Adjustment, model: GaussMarkovModel) -> Array:
     return fit.residuals
 
 
-def _tolerance(solver: "Solver | SparseSolver") -> float:
+def _tolerance(solver: "Solver | SparseSolver", columns: Array) -> float:
+    if not isinstance(solver, Solver):
+        return max(ABSORBED_BELOW, solver.absorbed_below(columns))
     exact = solver.whitening.exact
-    return exact.tolerance if exact is not None and exact.combinations.size else _ABSORBED_BELOW
+    return exact.tolerance if exact is not None and exact.combinations.size else ABSORBED_BELOW
 
 
 def _lengths(solver: "Solver | SparseSolver", columns: Array) -> Array:

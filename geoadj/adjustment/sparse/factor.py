@@ -17,7 +17,8 @@ from geoadj.adjustment.sparse.tree import FrontTree
 _PIVOT_BELOW = 1e-3
 _WORK_PER_COLUMN = 64
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _controller = cache(ThreadpoolController)
 
 
@@ -81,7 +82,8 @@ class SparseQR:
         fronts: list[Front] = []
         row_places: list[Any] = [slice(0)] * count
         column_places: list[Any] = [slice(0)] * count
-        remainders, dropped, first, rank = {}, [np.zeros(0, np.intp)], 0, 0
+        remainders: dict[int, Array] = {}
+        dropped, first, rank = [np.zeros(0, np.intp)], 0, 0
         parts = map(tree.members, (tree.column_fronts, tree.row_fronts, tree.parents))
         for number, (pivots, own, children) in enumerate(zip(*parts, strict=True)):
             entries = slice(rows.indptr[first], rows.indptr[first + len(own)])

@@ -50,6 +50,7 @@ class RevealedRank:
                 break
             held, rechosen = np.union1d(fixed, _most_involved(np.linalg.qr(null)[0])), True
         null = np.linalg.qr(null)[0]
+        null[fixed] = 0.0
         image = np.linalg.qr(matrix @ null, mode="r")
         _, found, right = np.linalg.svd(image)
         found = np.pad(found, (0, len(right) - len(found)))
@@ -67,7 +68,8 @@ def _weakest(factor: SparseQR) -> tuple[Array, Array]:
 
 def _most_involved(directions: Array) -> Indices:
     """A parameter for each direction, such that holding them stops all directions best."""
-    return linalg.qr(directions.T, mode="r", pivoting=True)[1][: directions.shape[1]]
+    order = linalg.qr(directions.T, mode="r", pivoting=True)[1]
+    return order[: directions.shape[1]].astype(np.intp)
 
 
 def _null_vectors(matrix: Any, factor: SparseQR, loose: Indices, sampled: bool) -> Array:

@@ -1,6 +1,5 @@
 """Elements of Qê, Qŷ and W Qê W on the sparse path, from those of the projector H = UU'."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,16 +7,15 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from geoadj.adjustment.arrays import Array, Indices, read_only
+from geoadj.adjustment.arrays import EPSILON, Array, Indices, read_only
 from geoadj.adjustment.block_covariance import BlockWhitening
 from geoadj.adjustment.direct_blocks import VALUES_AT_ONCE, direct_blocks
+from geoadj.adjustment.solver import ABSORBED_BELOW
 from geoadj.adjustment.sparse.estimator import Estimator
 from geoadj.adjustment.sparse.selected import SelectedElements
 
 # Below this share, I − H has lost too many digits, and the observation is computed by itself.
 _CANCELLATION = 1e-9
-# The share below which the dense path, too, takes an error to be absorbed.
-_ABSORBED_BELOW = 1e-22
 _PROBES = 8
 
 
@@ -66,12 +64,27 @@ class ResidualPrecision:
         values = whole - self.explained(left)
         delicate = np.flatnonzero(values < _CANCELLATION * whole)
         if delicate.size:
+            floor = np.maximum(ABSORBED_BELOW**2 * whole, self.rounding(left) ** 2)
             # Residuals of random data show cheaply which of them nothing checks at all.
             seen = np.mean((left @ self._random_residuals) ** 2, axis=1)
             values[delicate] = 0.0
-            delicate = delicate[seen[delicate] > 1e-3 * _ABSORBED_BELOW * whole[delicate]]
+            delicate = delicate[seen[delicate] > 0.01 * floor[delicate]]
             values[delicate] = self._direct(left, delicate[:, None]).ravel()
-        return read_only(np.where(values > _ABSORBED_BELOW * whole, values, 0.0))
+            values[values <= floor] = 0.0
+        return read_only(values)
+
+    def rounding(self, biases: Any) -> Array:
+        """The error in the residuals of whitened ``biases``, one a row.
+
+        It grows with the shift of the parameters that a bias causes.
+        """
+        return 16 * EPSILON * np.sqrt(np.mean((biases @ self._random_influence) ** 2, axis=1))
+
+    @cached_property
+    def _random_influence(self) -> Array:
+        factor, count = self.estimator.factor, len(self.estimator.scale)
+        functions = np.random.default_rng(1).standard_normal((count, _PROBES))
+        return factor.expand(factor.solve_transposed(functions))
 
     @cached_property
     def _random_residuals(self) -> Array:
@@ -79,7 +92,7 @@ class ResidualPrecision:
         return self.estimator.unexplained(self.estimator.unexplained(noise))
 
     def _direct(self, left: Any, rows: Indices) -> Array:
-        unexplained: Callable[[Array], Array] = self.estimator.unexplained
+        unexplained = self.estimator.unexplained
         return direct_blocks(lambda units: unexplained(left.T @ units), rows, self.blocks.rank)
 
     @cached_property

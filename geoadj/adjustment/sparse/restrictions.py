@@ -43,7 +43,7 @@ class SplitConstraints:
         spanning, solution[used] = independent_rows(part[:, used].toarray(), values, others, sizes)
         rows = np.zeros((len(spanning), len(scale)))
         rows[:, used] = spanning
-        return cls(fixed, rows, solution)
+        return cls(fixed.astype(np.intp), rows, solution)
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +76,10 @@ class Restrictions:
         stopped = int(np.count_nonzero(values > unconstrained.blur))
         null = NullSpace(rank.null @ right[stopped:].T, scale, rank.gap, rank.defect - stopped)
         if rank.null.shape[1] < rank.defect:
-            null.require_at_most(None if datum is None else datum.max_defect, functional)
+            if datum is None and null.basis.size:
+                raise null.undetermined(functional)
+            if datum is not None and null.basis.size:
+                null.require_at_most(datum.max_defect, functional)
             raise InputError(
                 f"a rank defect of {rank.defect:,} is too large to settle in a model of this "
                 "size; fix a parameter in each disconnected part, or adjust the parts one by one"

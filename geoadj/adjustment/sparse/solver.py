@@ -118,6 +118,10 @@ class SparseSolver:
     def explained_norms(self, whitened: Array) -> Array:
         return column_norms(self.operators.coordinates(whitened))
 
+    def absorbed_below(self, columns: Array) -> float:
+        """The length up to which the residuals of these unit biases can be rounding."""
+        return float(self._residuals.rounding(self.reduce(columns).T).max())
+
     def reduce(self, columns: Array) -> Array:
         return self.whitening.apply(columns)
 
@@ -156,7 +160,8 @@ class SparseSolver:
     @property
     def basis(self) -> Array:
         """U = TAF."""
-        require_room(*self.design.shape, "the influence of all observations", _USE_BLOCKS)
+        size, count = self.design.shape
+        require_room(size, count, "the influence of all observations", _USE_BLOCKS)
         factor = self.operators.factor
         return factor.expand(self.operators.restrictions.allowed(np.eye(factor.rank)))
 
