@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 
-.PHONY: demo test lint validate benchmark benchmark-size benchmark-report
+.PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network
 
 # The stamp is written last, so that an interrupted install is taken up again.
 .venv/installed: pyproject.toml
@@ -36,6 +36,9 @@ benchmark: .venv-benchmark/installed
 
 benchmark-size: .venv/installed
 	$(BIN)/python -m validation.benchmark_size
+
+benchmark-network: .venv/installed
+	$(BIN)/python -m validation.benchmark_network
 
 benchmark-report: .venv/installed
 	$(BIN)/python -m validation.benchmark_report

@@ -27,6 +27,13 @@ def test_the_core_page():
     assert names["estimate"].variances == pytest.approx([0.2, 0.1], abs=0.02)
 
 
+def test_the_page_on_datums_and_large_networks():
+    names = run_blocks("docs/networks-core.md")
+    assert names["weighted"].parameters == pytest.approx(names["fixed"].parameters)
+    assert names["gnss"].is_sparse
+    assert names["suspect"] == 500
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/selection.md"])
 def test_the_pages_that_select(page):
     assert run_blocks(page)["selection"]["model"][1] == "linear+temperature+step"
