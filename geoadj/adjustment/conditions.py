@@ -8,8 +8,9 @@ import numpy as np
 
 from geoadj.adjustment.arrays import Array, column_matrix, is_sparse, sparse_matrix
 from geoadj.adjustment.functional import FunctionalModel
-from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.linear_constraints import LinearConstraints
+from geoadj.adjustment.result import Adjustment
 from geoadj.adjustment.stochastic import StochasticModel
 
 

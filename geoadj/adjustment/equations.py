@@ -6,12 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import EPSILON, Array, real_array
+from geoadj.adjustment.arrays import Array, is_sparse, real_array
+from geoadj.adjustment.differentiation import numerical_jacobian
 from geoadj.errors import InputError
-
-# Not a power of two, so that rounding errors at successive steps do not repeat each other.
-_STEP_RATIO = 3.7
-_TRUSTED_ERROR = 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -72,14 +69,13 @@ class ObservationEquations:
 
     def derivatives(self, x: Array) -> Any:
         """The Jacobian as a float array, or as a sparse array by rows."""
-        from scipy import sparse
-
         with np.errstate(all="ignore"):
             if self.jacobian is None:
-                centre = self.predictions(x)
-                return np.column_stack([self._numerical(x, j, centre) for j in range(len(x))])
+                return numerical_jacobian(self.trial_misclosures, x, self.predictions(x))
             matrix = self.jacobian(x.copy())
-        if sparse.issparse(matrix):
+        if is_sparse(matrix):
+            from scipy import sparse
+
             return sparse.csr_array(matrix, dtype=np.float64)
         return real_array(matrix, "the result of jacobian(x)")
 
@@ -94,31 +90,3 @@ class ObservationEquations:
                 f"difference(y, predicted) must give shape {y.shape}, not {values.shape}"
             )
         return values
-
-    def _numerical(self, x: Array, column: int, centre: Array) -> Array:
-        """Extrapolated central differences, each element at the step where it is steadiest.
-
-        No one step would do: a coordinate of 1e6 m says nothing of the length of a line.
-        """
-        value, magnitude = x[column], abs(x[column])
-        longest = max(magnitude, 1.0) / 16
-        shortest = 1e-12 * max(magnitude, 1.0) if magnitude > 1e-7 or not value else 1e-20
-        count = int(np.log(longest / shortest) / np.log(_STEP_RATIO)) + 1
-        steps = (magnitude + longest / _STEP_RATIO ** np.arange(count)) - magnitude
-        slopes, moved = np.empty((count, len(centre))), x.copy()
-        for level, step in enumerate(steps):
-            moved[column] = value - step
-            behind = self.trial_misclosures(centre, moved)
-            moved[column] = value + step
-            slopes[level] = (behind - self.trial_misclosures(centre, moved)) / (2 * step)
-        for order in (1, 2):
-            gain = (steps[:-order] / steps[order:])[:, None] ** 2 - 1
-            change = np.diff(slopes, axis=0)
-            slopes = slopes[1:] + change / gain
-        rounding = EPSILON * (np.abs(centre) + magnitude * np.abs(slopes)) / steps[2:, None]
-        errors = np.abs(change) + rounding
-        errors[np.isnan(errors)] = np.inf
-        relative = np.where(np.isfinite(slopes) & (slopes != 0), errors / np.abs(slopes), np.inf)
-        trusted = relative.min(axis=0) < _TRUSTED_ERROR
-        best = np.where(trusted, relative.argmin(axis=0), errors.argmin(axis=0))
-        return slopes[best, np.arange(len(centre))]

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment.arrays import EPSILON, Array, square_sums
-from geoadj.adjustment.gauss_markov import Adjustment
 from geoadj.adjustment.linear_constraints import LinearConstraints
+from geoadj.adjustment.result import Adjustment
 from geoadj.adjustment.whitening import Whitening
 from geoadj.errors import ConvergenceError, RankDefectError
 

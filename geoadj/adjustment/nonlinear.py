@@ -17,8 +17,9 @@ from geoadj.adjustment.arrays import (
 )
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
-from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.gauss_newton import Iteration, Linearisation, iterate, shifted_constraints
+from geoadj.adjustment.result import Adjustment
 from geoadj.adjustment.stochastic import StochasticModel, as_stochastic_model
 from geoadj.adjustment.symbolic import SymbolicEquations
 from geoadj.errors import ConvergenceError, InputError

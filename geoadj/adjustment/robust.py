@@ -7,9 +7,10 @@ import numpy as np
 
 from geoadj.adjustment.arrays import EPSILON, Array, finite_number, read_only
 from geoadj.adjustment.functional import FunctionalModel
-from geoadj.adjustment.gauss_markov import Adjustment, GaussMarkovModel
+from geoadj.adjustment.gauss_markov import GaussMarkovModel
 from geoadj.adjustment.gauss_newton import HALVINGS, Linearisation
 from geoadj.adjustment.nonlinear import NonlinearModel, checked_limits, finite_vector
+from geoadj.adjustment.result import Adjustment
 from geoadj.adjustment.robust_losses import Corrections, Huber, LeastAbsolute, huber_weights
 from geoadj.adjustment.stochastic import StochasticModel
 from geoadj.adjustment.whitening import DenseWhitening

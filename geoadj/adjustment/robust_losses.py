@@ -156,7 +156,7 @@ def _dual_programme(corrections: Corrections, r: Array) -> tuple[Array, Array]:
     from scipy import sparse
     from scipy.optimize import linprog
 
-    rows = sparse.csr_array(corrections.design)
+    rows: Any = sparse.csr_array(corrections.design)
     norms = np.sqrt(rows.power(2).sum(axis=0))
     scales = 1 / np.where(norms > 0, norms, 1.0)
     rows = rows * scales

@@ -100,7 +100,7 @@ def decorrelate(covariance: Any, transformation: Any = None) -> Decorrelation:
     else:
         Z, inverse = _with_inverse(transformation, len(root))
     # Factorising anew sheds the rounding of thousands of swaps.
-    L, d = _unit_factors(np.linalg.qr((Z @ root).T, mode="r").T)
+    L, d = _unit_factors(np.transpose(np.linalg.qr((Z @ root).T, mode="r")))
     return Decorrelation(*map(read_only, (Z.astype(np.int64), inverse.astype(np.int64), L, d)))
 
 

@@ -68,7 +68,7 @@ def _transform(fractions: Array, Z: Array, z: Array) -> None:
 
 
 @cached_kernel(nogil=True, fastmath=_REORDER, error_model="numpy")
-def _descend(problem: Any, width: float, budget: int) -> int:
+def _descend(problem: Any, width: float, budget: Any) -> int:
     """One pass within ``width`` times the envelope; returns the nodes that it visited.
 
     It gives up after ``budget`` nodes, but not before it holds a full set of candidates.

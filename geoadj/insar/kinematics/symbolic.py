@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.adjustment.symbolic import check_expression
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.shapes import Interval, ShapeParameter, is_shape_list
 from geoadj.insar.kinematics.terms import Term
@@ -47,16 +48,7 @@ class SymbolicTerm(Term):
     def __attrs_post_init__(self) -> None:
         import sympy  # slow to import, and most runs have no symbolic term
 
-        if not isinstance(self.expression, sympy.Expr):
-            raise InputError(f"{self.name!r} needs a sympy expression, not {self.expression!r}")
-        if len(self._symbols()) < len(self.expression.free_symbols):
-            raise InputError(
-                f"the term {self.name!r} has two symbols of one name, with different assumptions; "
-                "define each symbol once"
-            )
-        for function in self.expression.atoms(sympy.core.function.AppliedUndef):
-            if not hasattr(function, "_imp_"):  # sympy's mark of a numerical implementation
-                raise InputError(f"the term {self.name!r} uses {function}, which is not defined")
+        check_expression(self.expression, f"the term {self.name!r}")
         for shape in self.nonlinear:
             if shape.name in (TIME, WARMING):
                 raise InputError(f"{shape.name} is a variable of {self.name!r}, and has no bounds")
