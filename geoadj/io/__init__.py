@@ -3,6 +3,8 @@
 from geoadj.io.date_list import read_dates
 from geoadj.io.description import Description, FileStream
 from geoadj.io.inspection import inspect_series
+from geoadj.io.networks.adjustment_json import write_adjustment
+from geoadj.io.networks.read import read_network
 from geoadj.io.options import ReadOptions
 from geoadj.io.plan_file import write_plan
 from geoadj.io.read import open_series, read_series
@@ -23,12 +25,14 @@ __all__ = [
     "inspect_series",
     "open_series",
     "read_dates",
+    "read_network",
     "read_result",
     "read_result_blocks",
     "read_selection",
     "read_selection_blocks",
     "read_series",
     "read_temperature",
+    "write_adjustment",
     "write_plan",
     "write_selection",
     "write_series",

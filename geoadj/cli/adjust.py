@@ -1,0 +1,139 @@
+"""``geoadj adjust``."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from geoadj.cli import flags
+from geoadj.cli.reading import READING
+from geoadj.errors import InputError
+
+if TYPE_CHECKING:
+    from geoadj.survey import SurveyAdjustment
+
+_PANELS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
+    "Datum": {
+        "fix": (list[str] | None, "ID=HEIGHT", "Hold a height, in m; may be repeated."),
+        "free": (bool, None, "Release the fixed points; all points carry the datum."),
+        "datum": (str | None, "A,B", "As --free, but only these points carry it."),
+    },
+    "Precision": {
+        "sigma_km": (float | None, "MM", "For a CSV with lengths: the precision over 1 km."),
+        "sigma_act": (str | None, "apriori|aposteriori", "How results are scaled; as the file."),
+        "confidence": (
+            float | None,
+            "P",
+            "Of ellipses, overall and congruence tests; as the file.",
+        ),
+        "variance_components": (bool, None, "Estimate each group's variance, and weight with it."),
+    },
+    "Blunders": {
+        "alpha": (float | None, "P", "False-alarm rate of each observation: 0.001."),
+        "power": (float | None, "P", "Chance of detecting an MDB: 0.8."),
+        "unknown_variance": (bool, None, "Test against the others' scatter, with Student's t."),
+        "remove_blunders": (int | None, "N", "Take out the worst and adjust again, up to N times."),
+        "robust": (str | None, "huber|l1", "Estimate robustly, not by least squares."),
+    },
+    "Two epochs": {
+        "compare": (Path | None, "EARLIER", "Test which points moved since this network."),
+        "reference": (str | None, "A,B", "The points presumed stable; all by default."),
+    },
+}
+_FLAGS = {
+    name: Annotated[kind, flags.option(f"--{name.replace('_', '-')}", metavar, text, panel)]
+    for panel, members in _PANELS.items()
+    for name, (kind, metavar, text) in members.items()
+}
+_READING = {name: READING[name] for name in ("encoding", "separator", "decimal")}
+
+
+@flags.with_flags(_FLAGS, {"report": flags.Report, "title": flags.Title}, _READING)
+def adjust(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="NETWORK", help="gama-local XML, or a CSV of height differences."),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT", help="The result: .json.")
+    ] = None,
+    **given: Any,
+) -> None:
+    """Adjust a survey network, test its observations, and compare it with an earlier epoch."""
+    from geoadj.io.destination import whole_files, writing
+    from geoadj.io.networks.adjustment_json import check_json_path, fill_json
+    from geoadj.survey import compare_epochs
+
+    report, earlier = given["report"], given["compare"]
+    for flag, needed in ("title", "report"), ("reference", "compare"):
+        if given[flag] is not None and given[needed] is None:
+            raise InputError(f"--{flag} goes with --{needed}; add that, or leave it out")
+    if output:
+        check_json_path(output, [source, earlier])
+    if report:
+        from geoadj.report.page import check_page_path  # loads matplotlib
+
+        check_page_path(report, [source, earlier])
+    result, comparison = _adjusted(source, given), None
+    if earlier:
+        comparison = compare_epochs(_adjusted(earlier, given), result, _ids(given["reference"]))
+    with whole_files([path for path in (output, report) if path]) as temporaries:
+        if output:
+            with writing(output):
+                fill_json(temporaries[0], result, comparison)
+        if report:
+            from geoadj.report import network_page
+
+            files = source.name + (f", against {earlier.name}" if earlier else "")
+            page = network_page(result, comparison, title=given["title"], source=files)
+            with writing(report):
+                temporaries[-1].write_bytes(page.encoded())
+    written = [f"{what}: {path}" for what, path in [("Result", output), ("Report", report)] if path]
+    typer.echo("\n\n".join(str(part) for part in (result, comparison, "\n".join(written)) if part))
+
+
+def _adjusted(path: Path, given: dict[str, Any]) -> "SurveyAdjustment":
+    import attrs
+
+    from geoadj.errors import ConvergenceError
+    from geoadj.io import ReadOptions, read_network
+    from geoadj.survey import SurveyOptions, adjust_network
+
+    names = ("alpha", "power", "remove_blunders", "variance_components", "robust")
+    settings = {name: given[name] for name in names if given[name] is not None}
+    settings["known_variance"] = not given["unknown_variance"]
+    SurveyOptions(**settings)  # a wrong flag is refused before a long read
+    reading = ReadOptions(**{name: given[name] for name in _READING})
+    network = read_network(path, _heights(given["fix"] or []), given["sigma_km"], reading)
+    if given["free"] or given["datum"] is not None:
+        network = network.freed(_ids(given["datum"]))
+    if given["confidence"] is not None:
+        network = attrs.evolve(network, confidence=given["confidence"])
+    if (scale := given["sigma_act"]) is not None:
+        if scale not in ("apriori", "aposteriori"):
+            raise InputError(f"--sigma-act must be apriori or aposteriori, not {scale!r}")
+        network = attrs.evolve(network, aposteriori=scale == "aposteriori")
+    try:
+        return adjust_network(network, **settings)
+    except (InputError, ConvergenceError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _ids(listed: str | None) -> list[str] | None:
+    return None if listed is None else [name.strip() for name in listed.split(",") if name.strip()]
+
+
+def _heights(texts: list[str]) -> dict[str, float]:
+    heights: dict[str, float] = {}
+    for text in texts:
+        name, _, number = (part.strip() for part in text.rpartition("="))
+        try:
+            height = float(number)
+        except ValueError:
+            height = math.nan
+        if not name or not math.isfinite(height):
+            raise InputError(f"--fix takes a point and its height, as in BM1=12.345, not {text!r}")
+        if heights.setdefault(name, height) != height:
+            raise InputError(f"--fix gives {name} two heights; keep one")
+    return heights

@@ -1,0 +1,1 @@
+"""Survey networks in, and their adjustment out."""

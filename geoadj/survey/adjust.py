@@ -1,0 +1,42 @@
+"""Adjusts a survey network."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.errors import InputError
+from geoadj.survey.blunders import without_blunders
+from geoadj.survey.connection import check_connected
+from geoadj.survey.equations import Equations, starting_coordinates
+from geoadj.survey.layout import Layout
+from geoadj.survey.network import Network
+from geoadj.survey.options import SurveyOptions
+from geoadj.survey.result import SurveyAdjustment
+from geoadj.survey.robust import RobustSurveyAdjustment
+from geoadj.survey.solution import solve
+from geoadj.survey.variance_groups import reweighted
+
+
+def adjust_network(network: Network, **settings: Any) -> SurveyAdjustment:
+    """Coordinates with their precision, tests and reliability. See `SurveyOptions` for keywords.
+
+    >>> from geoadj.survey import HeightDifferences, Point
+    >>> lines = HeightDifferences([("A", "B"), ("B", "A")], [1.502, -1.500], std=0.001)
+    >>> result = adjust_network(Network([Point("A", z=10, fixed="z"), Point("B")], lines))
+    >>> round(result["B"]["z"], 4), round(result["B"]["z_std"], 4), result.redundancy
+    (11.501, 0.0007, 1)
+    """
+    known = attrs.fields_dict(SurveyOptions)
+    for name in sorted(settings.keys() - known):
+        raise InputError(f"there is no option {name}; choose from {', '.join(known)}")
+    options, layout = SurveyOptions(**settings), Layout.of(network)
+    check_connected(layout)
+    equations = Equations(layout, starting_coordinates(layout))
+    solution, blunders = without_blunders(solve(equations, np.ones(len(network.rows))), options)
+    held: list[str] = []
+    if options.variance_components:
+        solution, held = reweighted(solution)
+    if options.robust:
+        return RobustSurveyAdjustment.of(solution, options)
+    return SurveyAdjustment(solution, options, tuple(blunders), tuple(held))

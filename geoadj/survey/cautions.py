@@ -1,0 +1,107 @@
+"""What a reader of an adjustment must know before trusting its numbers."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from geoadj.adjustment.arrays import listing
+
+if TYPE_CHECKING:
+    from geoadj.survey.result import SurveyAdjustment
+
+_NAMED = 5
+# Below this redundancy, an estimated σ is off by more than 40% one time in three.
+_LITTLE_REDUNDANCY = 3
+
+
+def cautions(result: "SurveyAdjustment") -> Iterator[str]:
+    yield from _omissions(result)
+    yield from _datum(result)
+    yield from _blunders(result)
+    if result.options.robust:
+        yield (
+            f"Coordinates and residuals are {result.options.robust.capitalize()} estimates, with "
+            "approximate a priori standard deviations. The variance factor, overall test, "
+            "redundancy numbers and MDBs are those of least squares on all observations."
+        )
+    else:
+        yield from _precision(result)
+    if result.options.variance_components:
+        yield "The weights were estimated from these residuals, so the overall test says little."
+    if held_groups := result.held_groups:
+        yield (
+            f"No variance factor could be estimated for {listing(held_groups)}: there is too "
+            "little redundancy, or it tends to zero. The given precision was kept."
+        )
+
+
+def _omissions(result: "SurveyAdjustment") -> Iterator[str]:
+    layout, table = result.layout, result.network.rows
+    for row, reason in list(layout.unusable.items())[:_NAMED]:
+        yield f"Not used: {table.describe(row)}, because {reason}."
+    if len(layout.unusable) > _NAMED:
+        yield f"{len(layout.unusable) - _NAMED:,} more observations were not used."
+    lacking = result.network.marked("adjusted") & ~layout.fixed & ~layout.observed
+    bare = ~(layout.observed | layout.fixed).any(axis=1, keepdims=True)
+    # Nobody expects heights of a plane network, or more of a point that is only held.
+    partial = lacking & layout.unknown.any(axis=1, keepdims=True) & layout.observed.any(axis=0)
+    cases = {
+        "any coordinate": lacking & bare,
+        "the position": partial[:, :2],
+        "the height": partial[:, 2:],
+    }
+    for what, mask in cases.items():
+        if mask.any():
+            yield f"Undetermined: no observation gives {what} of point {listing(layout.ids(mask))}."
+
+
+def _datum(result: "SurveyAdjustment") -> Iterator[str]:
+    guessed = result.layout.datum & np.isnan(result.network.coordinates)
+    if result.defect and guessed.any():
+        yield (
+            "The datum rests on computed approximate coordinates, of point "
+            f"{listing(result.layout.ids(guessed), _NAMED)}, so it is arbitrary."
+        )
+
+
+def _blunders(result: "SurveyAdjustment") -> Iterator[str]:
+    table = result.network.rows
+    for blunder in result.blunders:
+        if blunder.indistinguishable:
+            others = listing(map(table.describe, blunder.indistinguishable), _NAMED)
+            yield (
+                f"The blunder removed as {table.describe(blunder.row)} may as well be in {others}. "
+                "No test can tell, so coordinates there may be wrong: measure again."
+            )
+    if count := int(result.tests.rejected.sum()):
+        expected = result.options.alpha * result.tests.testable.sum()
+        yield (
+            f"{count:,} of the adjusted observations {'fails its' if count == 1 else 'fail their'} "
+            f"test, where chance explains {expected:.2g}. The worst is "
+            f"{table.describe(result.ranking[0])}; one blunder can make its neighbours fail too."
+        )
+
+
+def _precision(result: "SurveyAdjustment") -> Iterator[str]:
+    redundancy, ratio = result.redundancy, result.variance_factor**0.5
+    if not redundancy:
+        yield "There is no redundancy: nothing is checked, and standard deviations are a priori."
+        return
+    chance = special.chdtr(redundancy, result.overall_test.statistic)
+    if result.overall_test.rejected:
+        yield (
+            f"The overall model test fails: residuals are {ratio:.3g} times what the given "
+            "precision implies. Look for blunders, wrong fixed points or too small standard "
+            "deviations."
+            + " The a priori standard deviations may be too small."
+            * (not result.aposteriori)
+        )
+    elif result.aposteriori and chance < result.network.significance / 2:
+        yield (
+            f"Residuals are only {ratio:.2g} times what the given precision implies, and the "
+            "standard deviations are scaled down by as much."
+        )
+    if result.aposteriori and redundancy <= _LITTLE_REDUNDANCY:
+        yield f"The scale of the standard deviations rests on a redundancy of only {redundancy}."

@@ -1,0 +1,108 @@
+"""A survey network: points, observations, and what its author asks of the results."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.adjustment.arrays import Array, distinct_names, listing, read_only
+from geoadj.errors import InputError
+from geoadj.quality.b_method import checked_probability
+from geoadj.survey.correlated import Correlated
+from geoadj.survey.frame import AXES, Frame
+from geoadj.survey.observations import Mask, Observations
+from geoadj.survey.points import Point
+from geoadj.survey.rows import Rows
+
+
+def _items(items: Any) -> tuple[Any, ...]:
+    return tuple(items) if isinstance(items, Iterable) else (items,)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Network:
+    """``points`` and ``observations`` in a ``frame``.
+
+    Parameters
+    ----------
+    aposteriori
+        Whether standard deviations of results are scaled by the estimated variance factor.
+    confidence
+        Of the confidence ellipses and the overall model test.
+    unit_std
+        The a priori standard deviation of unit weight. It is reported, and changes nothing.
+    degrees
+        Whether reports give angles in degrees, not in gon.
+    notes
+        What a reader assumed. Results repeat them.
+    """
+
+    points: tuple[Point, ...] = attrs.field(converter=_items)
+    observations: tuple[Observations | Correlated, ...] = attrs.field(converter=_items)
+    frame: Frame = attrs.field(factory=Frame)
+    aposteriori: bool = attrs.field(default=False, kw_only=True)
+    confidence: float = attrs.field(default=0.95, kw_only=True)
+    unit_std: float = attrs.field(default=1.0, kw_only=True)
+    degrees: bool = attrs.field(default=False, kw_only=True)
+    description: str = attrs.field(default="", kw_only=True)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=_items, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        checked_probability(self.confidence, "the confidence")
+        for items, kinds in (self.points, Point), (self.observations, Observations | Correlated):
+            for item in items:
+                if not isinstance(item, kinds):
+                    raise InputError(f"a network takes Points and then Observations, not {item!r}")
+        if not self.observations:
+            raise InputError("the network has no observations; add some")
+        _ = self.ids, self.rows  # refuse bad input here, not at the adjustment
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return distinct_names([point.id for point in self.points], "point")
+
+    @cached_property
+    def index(self) -> Mapping[str, int]:
+        """The place of each id in ``points``."""
+        return {name: place for place, name in enumerate(self.ids)}
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """As given, shape ``(points, 3)``."""
+        return read_only(np.array([(p.x, p.y, p.z) for p in self.points]).reshape(-1, 3))
+
+    @cached_property
+    def rows(self) -> Rows:
+        """All observations in one table, in the order given."""
+        return Rows.of(self.observations)
+
+    @property
+    def significance(self) -> float:
+        """1 − ``confidence``, without the rounding that would print as 0.050000000000000044."""
+        return float(f"{1 - self.confidence:.12g}")
+
+    def marked(self, role: str) -> Mask:
+        """Which coordinates are ``"fixed"``, ``"datum"`` or ``"adjusted"``."""
+        marks = [getattr(point, role) for point in self.points]
+        return np.array([[axis in mark for mark in marks] for axis in AXES], dtype=bool).T
+
+    def places(self, ids: Iterable[str]) -> list[int]:
+        """Of these points, which must exist."""
+        names = [ids] if isinstance(ids, str) else list(ids)
+        if missing := [name for name in names if name not in self.index]:
+            raise InputError(f"the network has no point {listing(missing)}; check the spelling")
+        return [self.index[name] for name in names]
+
+    def freed(self, datum: Iterable[str] | None = None) -> "Network":
+        """With no point fixed, and inner constraints on the ``datum`` points, or on all."""
+        chosen = set(range(len(self.points)) if datum is None else self.places(datum))
+        points = [
+            attrs.evolve(p, fixed="", datum=AXES * (i in chosen), adjusted=p.adjusted + p.fixed)
+            for i, p in enumerate(self.points)
+        ]
+        return attrs.evolve(self, points=points)
+
+    def __repr__(self) -> str:
+        return f"Network({len(self.points):,} points, {len(self.rows):,} observations)"
