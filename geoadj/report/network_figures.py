@@ -233,7 +233,7 @@ def plot_observation_tests(result: SurveyAdjustment, figure: Figure | None = Non
         left.axhline(side * tests.critical_value, color=RED, linewidth=0.8, linestyle="dashed")
     left.set(xlabel="Observation, in the order of the input", ylabel="Test statistic")
     numbers = np.clip(numbers[np.isfinite(numbers)], 0, 1)
-    right.hist(numbers, 20, (0, 1), color=BLUE, rwidth=0.9)
+    right.hist(numbers, bins=20, range=(0, 1), color=BLUE, rwidth=0.9)
     right.set(xlabel="Redundancy number", ylabel="Observations")
     for axes, axis in (left, "x"), (right, "y"):
         tidy(axes)

@@ -12,13 +12,16 @@ if TYPE_CHECKING:
     from geoadj.survey.result import SurveyAdjustment
 
 _NAMED = 5
-# Below this redundancy, an estimated σ is off by more than 40% one time in three.
+# Of the size of the network. A linear model no longer describes such an error.
+_WEAK = 0.02
+# Up to this redundancy, an estimated σ is itself uncertain by 40% or more.
 _LITTLE_REDUNDANCY = 3
 
 
 def cautions(result: "SurveyAdjustment") -> Iterator[str]:
     yield from _omissions(result)
     yield from _datum(result)
+    yield from _weak_points(result)
     yield from _blunders(result)
     if result.options.robust:
         yield (
@@ -66,6 +69,18 @@ def _datum(result: "SurveyAdjustment") -> Iterator[str]:
         )
 
 
+def _weak_points(result: "SurveyAdjustment") -> Iterator[str]:
+    placed = result.layout.observed[:, :2].all(axis=1)
+    if result.solution.equations.linear or not placed.any():
+        return
+    extent = np.ptp(result.coordinates[placed, :2], axis=0).max()
+    if (weak := result.standard_deviations > _WEAK * extent).any():
+        yield (
+            f"Point {listing(result.layout.ids(weak), _NAMED)} is so weakly determined that its "
+            "coordinates and precision mean little; check the geometry of its observations."
+        )
+
+
 def _blunders(result: "SurveyAdjustment") -> Iterator[str]:
     table = result.network.rows
     for blunder in result.blunders:
@@ -79,7 +94,7 @@ def _blunders(result: "SurveyAdjustment") -> Iterator[str]:
         expected = result.options.alpha * result.tests.testable.sum()
         yield (
             f"{count:,} of the adjusted observations {'fails its' if count == 1 else 'fail their'} "
-            f"test, where chance explains {expected:.2g}. The worst is "
+            f"test, where chance explains {expected:,.{3 * (expected < 10)}f}. The worst is "
             f"{table.describe(result.ranking[0])}; one blunder can make its neighbours fail too."
         )
 

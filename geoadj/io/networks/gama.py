@@ -92,6 +92,7 @@ class _PointReader:
     def __init__(self, notes: list[str]) -> None:
         self._notes = notes
         self._first: dict[str, Element] = {}
+        self._changed: dict[str, Element] = {}
         self._given: dict[str, dict[str, float]] = {}
         self._observed: dict[str, dict[str, float]] = {}
         self._roles: dict[str, dict[str, str]] = {}
@@ -100,15 +101,12 @@ class _PointReader:
         element.allow(("id", "x", "y", "z", "fix", "adj", "extern"))
         name = element.word("id")
         self._first.setdefault(name, element)
-        values = {axis: element.number(axis) for axis in "xyz" if axis in element.attributes}
+        values = {axis: element.number(axis) for axis in "xyz" if element.word(axis, "")}
         if ("x" in values) != ("y" in values):
             raise element.error(f"point {name} has only one of x and y; give both or neither")
         known = (self._observed if observed else self._given).setdefault(name, {})
         if not observed and any(known.get(axis, new) != new for axis, new in values.items()):
-            raise element.error(
-                f"point {name} was given other coordinates before (it first appears on line "
-                f"{self._first[name].line}); keep one set, or rename one of the points"
-            )
+            self._changed[name] = element
         known.update(values)
         adjusted = element.choice("adj", _MARKS, "")
         roles = {axis.lower(): "datum" if axis.isupper() else "adjusted" for axis in adjusted}
@@ -130,6 +128,11 @@ class _PointReader:
         fixed = "".join(a for a, role in roles.items() if role == "fixed" and a in values)
         if "fixed" in roles.values() and not fixed:
             raise element.error(f"point {name} is fixed, but lacks those coordinates; give them")
+        if changed := self._changed.get(name):
+            problem = f"was given other coordinates before, from line {element.line} on"
+            if fixed:
+                raise changed.error(f"the fixed point {name} {problem}; keep one set")
+            self._notes.append(f"Point {name} {problem}; line {changed.line} holds.")
         return Point(
             name,
             *(values.get(axis, math.nan) for axis in "xyz"),

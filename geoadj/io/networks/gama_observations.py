@@ -152,7 +152,7 @@ def _coordinates(element: Element) -> list[_Row]:
     rows = [
         _Row(element, kind, point, element.number(name), more={"axis": axis})
         for axis, name in enumerate("xyz")
-        if name in element.attributes
+        if element.word(name, "")
     ]
     if not rows:
         raise element.error(f"point {point[0]} in <coordinates> has none; give x and y, or z")

@@ -71,7 +71,7 @@ class Element:
         return value
 
     def number(self, name: str, default: float | None = None) -> float:
-        if default is not None and name not in self.attributes:
+        if default is not None and not self.word(name, ""):
             return default
         return self.parsed(self.word(name), name)
 

@@ -141,6 +141,8 @@ def _with_part_built_apart(sketch: Sketch, missing: list[str]) -> Sketch | None:
         start = {point: 0j, other: complex(length or 1000.0)}
         part = Sketch(seen, start, oriented=False, scaled=length is not None)
         part.grow(start)
+        while decided := _with_side_decided(part):
+            part = decided
         if fitted := _fitted(part, sketch.places):
             return sketch.with_places(fitted)
         tried.update(part.places)
@@ -152,21 +154,25 @@ def _fitted(part: Sketch, known: Places) -> Places:
     common = [point for point in part.places if point in known]
     here, there = (np.array([p[name] for name in common] or [0j]) for p in (part.places, known))
     spread = here - here.mean()
-    zero = part.zero(BEARINGS)
     if spread.any():
         factor = np.vdot(spread, there - there.mean()) / np.vdot(spread, spread)
-    elif len(common) == len(known) or (common and part.scaled and zero is not None):
-        # Nothing else is known, so that the datum will have to settle what is chosen here.
-        factor = cmath.rect(_scale(part), -(zero or 0.0))
     else:
-        return {}
+        zero, scale = part.zero(BEARINGS), _scale(part)
+        if len(common) == len(known):  # what nothing measures is left to the datum
+            zero = zero if part.seen.circles[BEARINGS] else 0.0
+            scale = scale if any(part.seen.lengths.values()) else 1.0
+        if zero is None or scale is None or (known and not common):
+            return {}
+        factor = cmath.rect(scale, -zero)
     shift = there.mean() - factor * here.mean()
     return {p: complex(shift + factor * at) for p, at in part.places.items() if p not in known}
 
 
-def _scale(part: Sketch) -> float:
-    for point, place in () if part.scaled else part.places.items():
+def _scale(part: Sketch) -> float | None:
+    if part.scaled:
+        return 1.0
+    for point, place in part.places.items():
         for other, length in part.seen.lengths[point].items():
             if part.places.get(other, place) != place:
                 return length / abs(part.places[other] - place)
-    return 1.0
+    return None
