@@ -209,6 +209,8 @@ def _draw_labels(axes: Axes, result: SurveyAdjustment, places: Any) -> None:
     if len(shown) > _MOST_MARKS:
         return
     gap = max(np.ptp(places[shown].real) / 1.4, np.ptp(places[shown].imag)) / 45
+    centred = places[shown] - places[shown].mean()
+    offset = (6, -11) if centred.real @ centred.imag > 0 else (6, 5)  # beside a long network
     taken = np.zeros(0, complex)
     for place in shown[np.argsort(~result.layout.fixed[shown].any(axis=1), kind="stable")]:
         name, at = literal(result.network.ids[place], 14), places[place]
@@ -218,7 +220,7 @@ def _draw_labels(axes: Axes, result: SurveyAdjustment, places: Any) -> None:
         if not near.any() and len(taken) < _MOST_LABELS:
             taken = np.append(taken, at)
             style: Any = {"textcoords": "offset points", "fontsize": 8, "color": INK, "zorder": 5}
-            axes.annotate(name, (at.real, at.imag), (5, 4), **style)
+            axes.annotate(name, (at.real, at.imag), offset, **style)
 
 
 def plot_observation_tests(result: SurveyAdjustment, figure: Figure | None = None) -> Figure:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _NAMED = 5
 # Of the size of the network. A linear model no longer describes such an error.
 _WEAK = 0.02
+_GROSS = 30
 # Up to this redundancy, an estimated σ is itself uncertain by 40% or more.
 _LITTLE_REDUNDANCY = 3
 
@@ -113,6 +114,12 @@ def _precision(result: "SurveyAdjustment") -> Iterator[str]:
             + " The a priori standard deviations may be too small."
             * (not result.aposteriori)
         )
+        computed = np.isnan(result.network.coordinates)[result.layout.unknown].any()
+        if computed and ratio > _GROSS and not result.solution.equations.linear:
+            yield (
+                "Computed approximate coordinates can lead to a false solution. "
+                "If no blunder explains the misfit, give approximate coordinates."
+            )
     elif result.aposteriori and chance < result.network.significance / 2:
         yield (
             f"Residuals are only {ratio:.2g} times what the given precision implies, and the "

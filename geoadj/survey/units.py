@@ -18,9 +18,10 @@ def small_text(network: Network, angular: bool, value: float, sign: str = "") ->
 
 
 def value_text(network: Network, angular: bool, value: float) -> str:
+    """An observation itself, with its unit."""
     if not angular:
         return f"{value:z.4f} m"
     if not network.degrees:
         return f"{value / GON:z.5f} gon"
     minutes, seconds = divmod(round(abs(value) / ARCSECOND, 2), 60)
-    return f"{'-' * (value < 0)}{minutes // 60:.0f}°{minutes % 60:02.0f}′{seconds:05.2f}″"
+    return f"{'-' if value < 0 else ''}{minutes // 60:.0f}°{minutes % 60:02.0f}′{seconds:05.2f}″"

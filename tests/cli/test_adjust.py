@@ -42,6 +42,13 @@ def test_json_summary_and_report(geoadj):
     assert not [markup for markup in (NAME, "<script>a()", "<i>") if markup in page]
 
 
+def test_a_report_gives_angles_as_the_file_does(geoadj):
+    azimuth = '<azimuth to="D" val="53-07-48.4" stdev="3"/></obs>'
+    Path("net.gkf").write_text(NETWORK.replace("</obs>", azimuth))
+    assert "″" in geoadj("adjust net.gkf --report out.html").out
+    assert "53°07′48.40″" in Path("out.html").read_text(encoding="utf-8")
+
+
 def test_sigma_act_scales_the_standard_deviations(geoadj):
     geoadj("adjust net.gkf -o out.json")
     before = written()

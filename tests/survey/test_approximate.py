@@ -76,7 +76,7 @@ def test_a_free_network_needs_no_coordinates_at_all(site):
 
 @pytest.mark.parametrize("with_distances", [True, False])
 def test_errors_do_not_run_away_in_a_wide_network(make_site, with_distances):
-    random, cells = np.random.default_rng(1), list(np.ndindex(12, 12))
+    random, cells = np.random.default_rng(1), list(np.ndindex(20, 20))
     places = {
         f"{i}/{j}": (*(100 * np.array([i, j]) + random.normal(0, 15, 2)), 0) for i, j in cells
     }
@@ -86,7 +86,20 @@ def test_errors_do_not_run_away_in_a_wide_network(make_site, with_distances):
     ]
     lines = [tuple(f"{i}/{j}" for i, j in line) for line in near]
     observations = [site.directions(lines)] + [site.distances(lines)] * with_distances
-    points = site.points(fixed=["0/0", "11/11"], given=[], datum=[])
+    points = site.points(fixed=["0/0", "19/19"], given=[], datum=[])
     result = adjust_network(survey.Network(points, observations))
     assert site.error(result) < 0.02
     assert np.nanmax(np.abs(result.solution.equations.start - result.coordinates)) < 1
+
+
+def test_errors_do_not_run_away_over_many_free_stations(make_site):
+    random, cells = np.random.default_rng(1), list(np.ndindex(41, 41))
+    cells = [(i, j) for i, j in cells if i % 2 == j % 2]
+    places = {
+        f"{i}/{j}": (*(100 * np.array([i, j]) + random.normal(0, 15, 2)), 0) for i, j in cells
+    }
+    site, sides = make_site(places=places, seed=2), [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+    lines = [(f"{i}/{j}", f"{i + a}/{j + b}") for i, j in cells if i % 2 for a, b in sides]
+    points = site.points(fixed=["0/0", "40/40"], given=[], datum=[])
+    result = adjust_network(survey.Network(points, [site.directions(lines), site.distances(lines)]))
+    assert np.nanmax(np.abs(result.solution.equations.start - result.coordinates)) < 2

@@ -9,17 +9,19 @@ import heapq
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from itertools import count, pairwise
+from statistics import median
 
 import numpy as np
 
 from geoadj.survey.approximate.clues import BEARINGS
 from geoadj.survey.approximate.loci import Arc, Circle, Locus, Ray, best_places, clearly_better
 from geoadj.survey.approximate.sightings import Sightings
-from geoadj.survey.frame import middle_angle
+from geoadj.survey.frame import middle_angle, wrapped
 
 Places = dict[str, complex]
 
 _MOST_TRIALS = 50
+_BLUNDER = 0.02  # in radians, or as a share of a length
 
 
 class Sketch:
@@ -42,8 +44,18 @@ class Sketch:
             if not longest:
                 return None
             turns = [cmath.phase(line) - r for line, r in lines if abs(line) > longest / 5]
-            self.zeros[circle] = middle_angle(np.array(turns))
+            self.zeros[circle] = self._carried_over(circle, middle_angle(np.array(turns)))
         return self.zeros[circle]
+
+    def _carried_over(self, circle: Hashable, rough: float) -> float:
+        """From sights back, since a zero from computed places multiplies their errors."""
+        carried = []
+        for (station, target), reading in self.seen.circles[circle].items():
+            back = self.seen.sights.get((target, station))
+            if back and back[0] in self.zeros:
+                carried.append(wrapped(self.zeros[back[0]] + back[1] + cmath.pi - reading - rough))
+        agreeing = [turn for turn in carried if abs(turn) < _BLUNDER]
+        return rough + (median(agreeing) if agreeing else 0.0)
 
     def loci(self, point: str) -> list[Locus]:
         places, lengths = self.places, self.seen.lengths[point] if self.scaled else {}
@@ -64,7 +76,7 @@ class Sketch:
         return found
 
     def grow(self, fresh: Iterable[str]) -> None:
-        """Place all that follows from the ``fresh`` points, the best connected first."""
+        """Place all that follows from the ``fresh`` points, outwards, to keep chains short."""
         queue: list[tuple[int, int, str]] = []
         links: dict[str, int] = defaultdict(int)
         order = count()
@@ -78,7 +90,7 @@ class Sketch:
             for other in dict.fromkeys(near):
                 if other not in self.places:
                     links[other] += 1
-                    heapq.heappush(queue, (-links[other], next(order), other))
+                    heapq.heappush(queue, (-min(links[other], 2), next(order), other))
 
         for point in list(fresh):
             announce(point)
@@ -89,10 +101,28 @@ class Sketch:
             found = best_places(self.loci(point))
             self.twofold.pop(point, None)
             if len(found) == 1:
-                self.places[point] = found[0]
+                self.places[point] = self._as_free_station(point, found[0])
                 announce(point)
             elif found:
                 self.twofold[point] = found
+
+    def _as_free_station(self, point: str, rough: complex) -> complex:
+        """Fitted to all its placed targets, which averages their errors as no crossing does."""
+        lengths, ties = self.seen.lengths[point] if self.scaled else {}, defaultdict(list)
+        for circle, station, target, reading in self.seen.lines[point]:
+            if station == point and target in self.places and target in lengths:
+                ties[circle].append((cmath.rect(lengths[target], reading), self.places[target]))
+        circle = max(ties, key=lambda name: len(ties[name]), default=BEARINGS)
+        if circle is BEARINGS or len(ties[circle]) < 2:
+            return rough
+        local, placed = np.array(ties[circle]).T
+        spread, reach = local - local.mean(), np.abs(local).mean()
+        zero = cmath.phase(np.vdot(spread, placed - placed.mean()))
+        origins = placed - local * cmath.rect(1, zero)
+        if np.abs(spread).max() < reach / 10 or np.abs(origins - rough).max() > _BLUNDER * reach:
+            return rough
+        self.zeros.setdefault(circle, self._carried_over(circle, zero))
+        return complex(origins.mean())
 
     def with_places(self, more: Places) -> "Sketch":
         grown = Sketch(self.seen, self.places | more, oriented=False, scaled=self.scaled)

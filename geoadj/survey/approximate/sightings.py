@@ -26,8 +26,10 @@ class Sightings:
             self.lengths[start][end] = self.lengths[end][start] = median(values)
         self.circles = _joined(readings)
         self.lines: dict[str, list[tuple[Hashable, str, str, float]]] = defaultdict(list)
+        self.sights: dict[Line, tuple[Hashable, float]] = {}
         for circle, lines in self.circles.items():
             for (station, target), reading in lines.items():
+                self.sights[station, target] = circle, reading
                 for point in (station, target):
                     self.lines[point].append((circle, station, target, reading))
 
