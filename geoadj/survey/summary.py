@@ -123,11 +123,13 @@ def statistic_name(result: "SurveyAdjustment") -> str:
 
 
 def congruence_verdict(comparison: "Congruence") -> str:
-    test = comparison.global_test
+    test, moved = comparison.global_test, listing(comparison.moved) or "none identified"
+    if not test.testable:
+        return f"There are too few reference points for a congruence test. Moved: {moved}."
     return (
-        f"The congruence test of {len(comparison.ids):,} common points "
-        f"{'fails' if test.rejected else 'passes'} ({test.statistic:.4g} against "
-        f"{test.critical_value:.4g}). Moved: {listing(comparison.moved) or 'none identified'}."
+        f"The congruence test {'fails' if test.rejected else 'passes'} ({test.statistic:.4g} "
+        f"against {test.critical_value:.4g}), with {len(comparison.ids):,} common points. "
+        f"Moved: {moved}."
     )
 
 

@@ -124,6 +124,11 @@ def test_reference_points_hold_when_most_others_move_together(make_site):
     assert found.moved == ("C", "D", "E", "F")
 
 
+def test_one_reference_height_is_not_said_to_be_stable(noisy):
+    epochs = [adjust_network(noisy.network(noisy.rises(), fixed="", datum="AB")) for _ in range(2)]
+    assert "too few reference points" in repr(compare_epochs(*epochs, reference="A"))
+
+
 def test_other_fixed_coordinates_do_not_pass_for_motion(make_site, site):
     other = make_site(places=site.places | {"A": (0, 0, 10.01)})
     epochs = [adjust_network(s.network(s.rises(), fixed="A")) for s in (site, other)]
