@@ -22,6 +22,7 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
+    from geoadj.insar.arcs.stack import PhaseStack
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.monitoring.result import Monitoring
     from geoadj.insar.kinematics.monitoring.update import (
@@ -55,6 +56,7 @@ __all__ = [
     "Offset",
     "Outlier",
     "PenaltyRule",
+    "PhaseStack",
     "Plan",
     "Quadratic",
     "RequiredSpan",
@@ -82,6 +84,7 @@ __all__ = [
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
+    "PhaseStack": "arcs.stack",
     "Comparison": "kinematics.criterion",
     "Criterion": "kinematics.criterion",
     "Monitoring": "kinematics.monitoring.result",

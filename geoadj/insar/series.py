@@ -85,9 +85,9 @@ class TimeSeries:
         self.__attrs_init__(
             displacement=_read_only(values),
             dates=_read_only(dates[order]),
-            ids=_per_point("ids", np.arange(points) if ids is None else ids, points),
-            coordinates=_named_columns("coordinate", coordinates, points),
-            attributes=_named_columns("attribute", attributes, points),
+            ids=per_point("ids", np.arange(points) if ids is None else ids, points),
+            coordinates=named_columns("coordinate", coordinates, points),
+            attributes=named_columns("attribute", attributes, points),
             georeference=georeference or Georeference(),
             wavelength=None if wavelength is None else checked_wavelength(wavelength),
             notes=tuple(notes),
@@ -198,14 +198,14 @@ def _sorting_order(dates: Dates) -> NDArray[np.intp]:
     return order
 
 
-def _named_columns(what: str, columns: Any, points: int) -> dict[str, NDArray[Any]]:
+def named_columns(what: str, columns: Any, points: int) -> dict[str, NDArray[Any]]:
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError(f"{what}s must be named columns, such as {{'x': ..., 'y': ...}}")
     named = (columns or {}).items()
-    return {name: _per_point(f"{what} {name!r}", column, points) for name, column in named}
+    return {name: per_point(f"{what} {name!r}", column, points) for name, column in named}
 
 
-def _per_point(what: str, column: Any, points: int) -> NDArray[Any]:
+def per_point(what: str, column: Any, points: int) -> NDArray[Any]:
     try:
         values = np.asarray(column)
     except ValueError:

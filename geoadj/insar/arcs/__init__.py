@@ -1,0 +1,1 @@
+"""From wrapped phases, over arcs, to tested velocities, heights and time series."""
