@@ -22,6 +22,7 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
+    from geoadj.insar.arcs.simulation import StackSimulator
     from geoadj.insar.arcs.stack import PhaseStack
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.monitoring.result import Monitoring
@@ -66,6 +67,7 @@ __all__ = [
     "SelectionOptions",
     "SeriesStream",
     "Simulator",
+    "StackSimulator",
     "Step",
     "SymbolicTerm",
     "Temperature",
@@ -84,6 +86,7 @@ __all__ = [
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
+    "StackSimulator": "arcs.simulation",
     "PhaseStack": "arcs.stack",
     "Comparison": "kinematics.criterion",
     "Criterion": "kinematics.criterion",
