@@ -22,6 +22,12 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
+    from geoadj.insar.arcs.pairs import (
+        choose_reference_image,
+        form_pairs,
+        select_pairs,
+        single_reference_pairs,
+    )
     from geoadj.insar.arcs.simulation import StackSimulator
     from geoadj.insar.arcs.stack import PhaseStack
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
@@ -75,17 +81,25 @@ __all__ = [
     "TimeSeries",
     "Timeline",
     "UpdateOptions",
+    "choose_reference_image",
     "fit_model",
+    "form_pairs",
     "plan_observations",
     "required_span",
     "select_blocks",
     "select_models",
+    "select_pairs",
+    "single_reference_pairs",
     "update_blocks",
     "update_models",
 ]
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
+    "single_reference_pairs": "arcs.pairs",
+    "select_pairs": "arcs.pairs",
+    "form_pairs": "arcs.pairs",
+    "choose_reference_image": "arcs.pairs",
     "StackSimulator": "arcs.simulation",
     "PhaseStack": "arcs.stack",
     "Comparison": "kinematics.criterion",
