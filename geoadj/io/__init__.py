@@ -6,6 +6,8 @@ from geoadj.io.inspection import inspect_series
 from geoadj.io.networks.adjustment_json import write_adjustment
 from geoadj.io.networks.read import read_network
 from geoadj.io.options import ReadOptions
+from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.stack_files import read_phase_stack, write_phase_stack
 from geoadj.io.plan_file import write_plan
 from geoadj.io.read import open_series, read_series
 from geoadj.io.results.result_file import (
@@ -21,11 +23,13 @@ __all__ = [
     "Description",
     "FileStream",
     "ReadOptions",
+    "StackOptions",
     "check_output",
     "inspect_series",
     "open_series",
     "read_dates",
     "read_network",
+    "read_phase_stack",
     "read_result",
     "read_result_blocks",
     "read_selection",
@@ -33,6 +37,7 @@ __all__ = [
     "read_series",
     "read_temperature",
     "write_adjustment",
+    "write_phase_stack",
     "write_plan",
     "write_selection",
     "write_series",

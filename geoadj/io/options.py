@@ -21,7 +21,7 @@ FORMATS: dict[str, str | None] = {
 _MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
-def _one_of(choices: Collection[str]) -> Any:
+def one_of(choices: Collection[str]) -> Any:
     def check(_: object, field: Any, value: object) -> None:
         if value not in (None, *choices):
             flag = "--" + field.name.replace("_", "-")
@@ -61,7 +61,7 @@ def _as_lower(name: str | None) -> str | None:
     return None if name is None else str(name).lower()
 
 
-def _as_crs(crs: str | int | None) -> str | None:
+def as_crs(crs: str | int | None) -> str | None:
     if crs is None:
         return None
     text = str(crs).strip()
@@ -72,7 +72,7 @@ def _as_crs(crs: str | int | None) -> str | None:
     return text
 
 
-def _as_wavelength(wavelength: float | None) -> float | None:
+def as_wavelength(wavelength: float | None) -> float | None:
     return None if wavelength is None else checked_wavelength(wavelength)
 
 
@@ -121,27 +121,27 @@ class ReadOptions:
     ('-9999', 'void')
     """
 
-    unit: str | None = attrs.field(default=None, validator=_one_of(MILLIMETRES))
-    date_order: str | None = attrs.field(default=None, validator=_one_of(DATE_ORDERS))
+    unit: str | None = attrs.field(default=None, validator=one_of(MILLIMETRES))
+    date_order: str | None = attrs.field(default=None, validator=one_of(DATE_ORDERS))
     date_prefix: str | None = None
     id_column: str | None = None
     encoding: str | None = attrs.field(default=None, validator=_known_encoding)
     no_data: tuple[str, ...] = attrs.field(default=(), converter=_as_words)
-    format: str | None = attrs.field(default=None, converter=_as_lower, validator=_one_of(FORMATS))
+    format: str | None = attrs.field(default=None, converter=_as_lower, validator=one_of(FORMATS))
     layer: str | None = None
-    sign: str | None = attrs.field(default=None, validator=_one_of(("towards", "away")))
-    crs: str | None = attrs.field(default=None, converter=_as_crs)
-    wavelength: float | None = attrs.field(default=None, converter=_as_wavelength)
+    sign: str | None = attrs.field(default=None, validator=one_of(("towards", "away")))
+    crs: str | None = attrs.field(default=None, converter=as_crs)
+    wavelength: float | None = attrs.field(default=None, converter=as_wavelength)
     keep: tuple[str, ...] = attrs.field(default=(), converter=_as_names)
     x_column: str | None = None
     y_column: str | None = None
     date_column: str | None = None
     value_column: str | None = None
     separator: str | None = attrs.field(
-        default=None, converter=_as_mark, validator=_one_of(tuple("\t;|, "))
+        default=None, converter=_as_mark, validator=one_of(tuple("\t;|, "))
     )
     decimal: str | None = attrs.field(
-        default=None, converter=_as_mark, validator=_one_of((".", ","))
+        default=None, converter=_as_mark, validator=one_of((".", ","))
     )
 
     def __attrs_post_init__(self) -> None:

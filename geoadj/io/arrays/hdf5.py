@@ -38,6 +38,8 @@ def _why_not(names: set[str]) -> str:
             "this is a MintPy stack of interferograms, not a time series; "
             "invert it first, and name the timeseries.h5 that results"
         )
+    if {"phase", "pairs"} <= names:
+        return "this holds wrapped phases, not a time series; run geoadj arcs on it first"
     if "velocity" in names:
         return "this holds velocities, not a time series; name MintPy's timeseries.h5 instead"
     return (

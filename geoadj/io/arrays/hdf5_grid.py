@@ -36,7 +36,7 @@ def opened(path: FilePath, *, for_values: bool = False) -> Iterator[h5py.File]:
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:
-    """A dataset at the root whose values are in this file, and can be as many as it claims."""
+    """A dataset of the root or a group, whose values are in this file, and can be as many as it claims."""
     link = file.get(name, getlink=True) if "/" not in name else None
     if link is None:
         raise InputError(f"there is no dataset {name!r}; it has {', '.join(map(str, file))[:300]}")
@@ -48,7 +48,7 @@ def dataset(file: h5py.File, name: str) -> h5py.Dataset:
         )
     _require_plain(found.id, name)
     claimed = max(found.nbytes, math.prod(found.chunks or ()) * found.dtype.itemsize)
-    if claimed > max(slabs.SLAB_BYTES, _BEST_COMPRESSION * file.id.get_filesize()):
+    if claimed > max(slabs.SLAB_BYTES, _BEST_COMPRESSION * file.file.id.get_filesize()):
         raise InputError(
             f"{name} claims the shape {found.shape}, far more than the file can hold; "
             "it is damaged or was never filled"

@@ -1,6 +1,8 @@
 """Zarr stores that xarray wrote, such as those of stmtools, and xarray datasets in memory."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,13 @@ _MOST_LABELS = 500_000_000
 
 def open_zarr(path: FilePath, options: ReadOptions | None = None) -> FileStream:
     """The displacement variable of a store. Its values are read as they are needed."""
+    with opened_store(path) as dataset:
+        return _opened(dataset, options or ReadOptions(), Path(path).absolute())
+
+
+@contextmanager
+def opened_store(path: FilePath) -> Iterator[Any]:
+    """A store as a lazy dataset. Errors within the block name it."""
     xarray = require("xarray", "dask", "reading a Zarr store")
     zarr = require("zarr", "dask", "reading a Zarr store")
     folder = Path(path).absolute()
@@ -28,8 +37,7 @@ def open_zarr(path: FilePath, options: ReadOptions | None = None) -> FileStream:
         for name, array in zarr.open_group(folder, mode="r", use_consolidated=False).arrays():
             if array.ndim == 1 and array.shape[0] > _MOST_LABELS:
                 raise InputError(f"{name} has over {_MOST_LABELS:,} values; split the store")
-        dataset = xarray.open_dataset(folder, engine="zarr", cache=False, consolidated=False)
-        return _opened(dataset, options or ReadOptions(), folder)
+        yield xarray.open_dataset(folder, engine="zarr", cache=False, consolidated=False)
 
 
 def open_dataset(dataset: Any, options: ReadOptions | None = None) -> FileStream:

@@ -1,8 +1,7 @@
 """Writes the HDF5 result: a selection with everything that it takes to load it again."""
 
-import io
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from geoadj._version import __version__
 from geoadj.errors import InputError
 from geoadj.insar import Monitoring, Selection
 from geoadj.insar.kinematics.meanings import attribute_columns
-from geoadj.io.destination import signals_deferred
+from geoadj.io.results.quiet_file import QuietFile
 from geoadj.io.results.result_file import FORMAT, FORMAT_VERSION, MONITORING
 from geoadj.io.results.result_settings import (
     estimates_tree,
@@ -25,28 +24,6 @@ from geoadj.io.results.result_settings import (
 from geoadj.io.results.result_tree import append, member, store_tree, text_checksum
 from geoadj.io.writers.output_tables import result_block
 from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded
-
-
-class _QuietFile(io.FileIO):
-    """Keeps a failure to itself, since HDF5 cannot close a file after one, and may crash."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while len(rest) and not self.failure:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = OSError(*error.args)
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or OSError(*error.args)
-            return 0
 
 
 class ResultWriter(Writer):
@@ -65,9 +42,9 @@ class ResultWriter(Writer):
         tables = {"/": result_block(selection)} | (
             {} if monitoring is None else {MONITORING: first}
         )
-        self._raw = resources.enter_context(_QuietFile(path, "r+"))
+        self._raw = resources.enter_context(QuietFile(path, "r+"))
         self._rows, self._notes = 0, series.notes
-        with self._step():
+        with self._raw.step():
             # From 1.10 on, HDF5 has a checksum on all of its own structures.
             self._file = h5py.File(self._raw, "w", libver=("v110", "v110"), rdcc_nbytes=0)
             resources.callback(self._close)
@@ -106,19 +83,19 @@ class ResultWriter(Writer):
             rows = slice(start, start + step)
             estimates = estimates_tree(selection.estimates.take(rows), self._settings)
             columns = _codes(Block(selection.table), rows)
-            with self._step():
+            with self._raw.step():
                 store_tree(file, {"columns": columns, "estimates": estimates})
                 append(file["series"], "displacement", series.displacement[rows])
                 if monitoring is not None:
                     later = {"columns": _codes(block, rows), "displacement": monitoring.later[rows]}
                     store_tree(file[MONITORING], later)
         if selection.unwrapping is not None:
-            with self._step():
+            with self._raw.step():
                 store_tree(file, {"unwrapping": unwrapping_tree(selection.unwrapping, self._rows)})
         self._rows, self._notes = self._rows + len(block), series.notes
 
     def finish(self) -> None:
-        with self._step():
+        with self._raw.step():
             for place, descriptions in self._descriptions.items():
                 for name, description in descriptions.items():
                     store_tree(self._file[place]["columns"][member(name)], description)
@@ -129,18 +106,8 @@ class ResultWriter(Writer):
         self._raw.close()
 
     def _close(self) -> None:
-        with self._step():
+        with self._raw.step():
             self._file.close()
-
-    @contextmanager
-    def _step(self) -> Iterator[None]:
-        """HDF5 calls back into Python to write, and an interrupt must not strike there."""
-        with signals_deferred():
-            try:
-                yield
-            finally:
-                if self._raw.failure:
-                    raise self._raw.failure
 
 
 def _parts(block: Block) -> tuple[Selection, Monitoring | None]:

@@ -112,7 +112,7 @@ def _in_this_release(given: str, names: Names, product: Product) -> str:
     return given
 
 
-def _is_geographic(crs: str) -> bool:
+def is_geographic(crs: str) -> bool:
     """A code does not show it: EPSG:4647 is projected, and EPSG:7844 is in degrees."""
     with suppress(ImportError):
         import pyproj
@@ -148,7 +148,7 @@ def _find_position(
         )
     elif stated:
         pair = stated
-    elif not _is_geographic(options.crs) if options.crs else product_crs:
+    elif not is_geographic(options.crs) if options.crs else product_crs:
         pair = projected or plain
         if options.crs and degrees and not pair:
             raise table.header_error(

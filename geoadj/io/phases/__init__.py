@@ -1,0 +1,1 @@
+"""Stacks of wrapped phases, and the points that are estimated from them."""
