@@ -39,7 +39,7 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Find the kinematic model of every InSAR time series, with its precision and reliability."""
+    """Kinematic models of InSAR points, and survey networks, with precision and reliability."""
 
 
 def main(arguments: list[str] | None = None) -> None:

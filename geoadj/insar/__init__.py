@@ -22,12 +22,18 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
+    from geoadj.insar.arcs.detectors import AmbiguityDetector
+    from geoadj.insar.arcs.estimation import estimate_points
+    from geoadj.insar.arcs.noise import Atmosphere
+    from geoadj.insar.arcs.options import ArcOptions
     from geoadj.insar.arcs.pairs import (
         choose_reference_image,
         form_pairs,
         select_pairs,
         single_reference_pairs,
     )
+    from geoadj.insar.arcs.resolvers import AmbiguityResolver
+    from geoadj.insar.arcs.result import PointEstimates
     from geoadj.insar.arcs.simulation import StackSimulator
     from geoadj.insar.arcs.stack import PhaseStack
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
@@ -48,6 +54,10 @@ if TYPE_CHECKING:
     from geoadj.insar.simulation import Simulator
 
 __all__ = [
+    "AmbiguityDetector",
+    "AmbiguityResolver",
+    "ArcOptions",
+    "Atmosphere",
     "Breakpoint",
     "Choice",
     "Comparison",
@@ -65,6 +75,7 @@ __all__ = [
     "PenaltyRule",
     "PhaseStack",
     "Plan",
+    "PointEstimates",
     "Quadratic",
     "RequiredSpan",
     "Rule",
@@ -82,6 +93,7 @@ __all__ = [
     "Timeline",
     "UpdateOptions",
     "choose_reference_image",
+    "estimate_points",
     "fit_model",
     "form_pairs",
     "plan_observations",
@@ -102,6 +114,12 @@ _ON_FIRST_USE = {
     "choose_reference_image": "arcs.pairs",
     "StackSimulator": "arcs.simulation",
     "PhaseStack": "arcs.stack",
+    "ArcOptions": "arcs.options",
+    "Atmosphere": "arcs.noise",
+    "PointEstimates": "arcs.result",
+    "estimate_points": "arcs.estimation",
+    "AmbiguityDetector": "arcs.detectors",
+    "AmbiguityResolver": "arcs.resolvers",
     "Comparison": "kinematics.criterion",
     "Criterion": "kinematics.criterion",
     "Monitoring": "kinematics.monitoring.result",

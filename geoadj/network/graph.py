@@ -104,10 +104,28 @@ class ArcNetwork:
 
     def misclosures(self, values: Any) -> Array:
         """``cycle_basis() @ values``, without forming the cycles, which may be long."""
+        values = self.checked_values(values)
+        return (values - self.differences(self.accumulated(values)))[self.closing_arcs]
+
+    def accumulated(self, values: Any) -> Array:
+        """By point, the sum of the arcs' values along the forest, from its part's first point."""
         values, forest = self.checked_values(values), self._forest
         padded = np.concatenate([values, np.zeros((1, *values.shape[1:]))])
-        heights = _sum_to_root(forest.parent, (padded[forest.arc].T * forest.sign).T)
-        return (values - self.differences(heights))[self.closing_arcs]
+        return _sum_to_root(forest.parent, (padded[forest.arc].T * forest.sign).T)
+
+    @cached_property
+    def bridges(self) -> np.ndarray:
+        """Which arcs are in no loop."""
+        # A random flow around every cycle cancels in a bridge, and all but surely nowhere else.
+        forest, (start, end) = self._forest, self.arcs[self.closing_arcs].T
+        flows = np.random.default_rng(0).integers(2**64, size=len(start), dtype=np.uint64)
+        below, parent = np.zeros(self.points, np.uint64), forest.parent
+        np.add.at(below, start, flows)
+        np.subtract.at(below, end, flows)
+        for _ in range(int(forest.depth.max(initial=0)).bit_length()):
+            np.add.at(below, parent, below.copy())
+            parent = parent[parent]
+        return read_only(np.isin(np.arange(len(self)), forest.arc[below == 0]))
 
     def checked_values(self, values: Any, what: str = "values") -> Array:
         values = real_array(values, what)

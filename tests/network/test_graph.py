@@ -19,6 +19,7 @@ def test_the_cycles_span_the_null_space_of_the_incidence_matrix(seed):
     assert_array_equal(cycles[:, network.closing_arcs], np.eye(len(cycles)))
     assert_array_equal(cycles @ incidence, 0)
     assert_array_equal(network.degrees, np.abs(incidence).sum(axis=0))
+    assert_array_equal(network.bridges, ~cycles.any(axis=0))
     values = random.standard_normal((len(network), 2))
     assert_allclose(network.misclosures(values), cycles @ values, atol=1e-12)
 

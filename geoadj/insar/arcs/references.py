@@ -1,0 +1,64 @@
+"""The points whose motion and height are taken as known."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from geoadj.adjustment.arrays import Array, Indices, finite_number, listing
+from geoadj.errors import InputError
+from geoadj.insar.arcs.design import HEIGHT, VELOCITY
+from geoadj.insar.arcs.resolution import ResolvedArcs
+from geoadj.insar.arcs.stack import PhaseStack
+
+
+@attrs.frozen(eq=False)
+class References:
+    """``known`` has the parameters of each of the ``rows``. A height that is not given is NaN."""
+
+    rows: Indices
+    known: Array
+
+    @classmethod
+    def of(cls, given: Any, points: int, names: tuple[str, ...]) -> "References":
+        rows = np.atleast_1d(list(given) if isinstance(given, Mapping) else given)
+        valid = (
+            rows.dtype.kind in "iu" and rows.ndim == 1 and 0 < len(rows) == len(set(rows.tolist()))
+        )
+        if not valid or rows.min() < 0 or rows.max() >= points:
+            raise InputError(
+                f"reference must be distinct rows from 0 to {points - 1}, not {given!r}"
+            )
+        names = (VELOCITY, *names[1:])
+        known = np.tile([np.nan if name == HEIGHT else 0.0 for name in names], (len(rows), 1))
+        for row, values in zip(
+            known, given.values() if isinstance(given, Mapping) else (), strict=False
+        ):
+            for name, value in (
+                values if isinstance(values, Mapping) else {VELOCITY: values}
+            ).items():
+                if name not in names:
+                    raise InputError(f"a reference has no {name!r}; it has {listing(names)}")
+                row[names.index(name)] = finite_number(value, f"the {name} of a reference")
+        return cls(rows.astype(np.intp), known)
+
+
+def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = None) -> int:
+    """Among the most coherent points of the largest checked part, the nearest to its middle."""
+    used = arcs.subset(arcs.used)
+    if not len(used):
+        counts = (f"{n:,} {status}" for status, n in arcs.coded_status.counts().items())
+        raise InputError(
+            f"no arc was accepted ({listing(counts) or 'none was formed'}); check the units and "
+            "sign of the baselines, the search ranges and the longest arc"
+        )
+    parts = (used if used.bridges.all() else used.subset(~used.bridges)).components
+    members = np.flatnonzero(parts == np.bincount(parts).argmax())
+    sums = np.bincount(used.arcs.ravel(), np.repeat(arcs.coherence[arcs.used], 2), stack.points)
+    # A pair that the reference lacks is lost to all points, so that counts far more.
+    quality = sums[members] / used.degrees[members] - np.isnan(stack.phase[members]).sum(axis=1)
+    good = members[quality >= np.quantile(quality, 0.9 if near is None else 0.5)]
+    places = stack.coordinates
+    middle = np.median(places[members], axis=0) if near is None else np.nan_to_num(places[near])
+    return int(good[np.hypot(*(places[good] - middle).T).argmin()])

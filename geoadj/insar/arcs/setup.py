@@ -1,0 +1,148 @@
+"""What a user asks for, checked against the stack, with its defaults chosen and its noise found."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geoadj.adjustment.arrays import Array, Indices, finite_array, listing, require
+from geoadj.errors import InputError, RankDefectError
+from geoadj.insar.arcs import detectors, resolvers
+from geoadj.insar.arcs.design import HEIGHT, DoubleDifferenceDesign
+from geoadj.insar.arcs.model import ArcModel
+from geoadj.insar.arcs.noise import PhaseNoise
+from geoadj.insar.arcs.noise_estimation import closure_variance, estimated_noise
+from geoadj.insar.arcs.options import ArcOptions
+from geoadj.insar.arcs.resolution import FEWEST_REDUNDANCY, Resolution
+from geoadj.insar.arcs.search_space import search_ranges
+from geoadj.insar.arcs.stack import PhaseStack
+from geoadj.insar.kinematics.inputs import celsius_on_dates
+from geoadj.insar.kinematics.model import KinematicModel
+from geoadj.insar.series import TimeSeries
+
+_PRIOR_SIGMA = np.radians(20)
+_SAMPLE, _ROUNDS = 6000, 2
+_FEWEST_DATES_TO_SEARCH = 10
+
+
+def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Resolution, list[str]]:
+    """The resolution for all arcs, with the noise that a sample of them shows; and notes."""
+    sample = _sample(stack, arcs)
+    pair_variance = closure_variance(stack.pair_graph, stack.double_differences(sample))
+    noise = PhaseNoise(_image_variances(stack, options.sigma), pair_variance, options.atmosphere)
+    model = ArcModel(stack.pair_graph, _design(stack, noise, options), noise)
+    _require_estimable(model)
+    resolver, why = (options.resolver, "") if options.resolver else _default_resolver(model)
+    tests = _default_detectors(model, resolver) if options.detectors is None else options.detectors
+    ranges, how = search_ranges(model, options.ranges), "as given"
+    resolution = Resolution.of(stack, model, resolver, tests, ranges)
+    for _ in range(_ROUNDS if options.sigma is None else 0):
+        fit = resolution.accepted_fit(resolution.resolve(sample, options.schedule))
+        noise, how = estimated_noise(model, fit)
+        model = ArcModel(model.pairs, model.design, noise)
+        resolution = Resolution.of(stack, model, resolver, tests, ranges)
+    notes = [f"Model: {listing(model.design.names)}", f"Resolver: {resolver.name}{why}"]
+    if resolver.name not in ("none", "l1"):
+        searched = (f"{n} ±{r:.3g}" for n, r in zip(model.design.names, ranges, strict=True) if r)
+        notes[-1] += f"; along an arc {listing(searched)}"
+    notes.append(f"Detectors: {listing(test.name for test in tests) or 'none'}")
+    return resolution, [*notes, _noise_in_words(noise, how), *_cautions(stack, model, options)]
+
+
+def _sample(stack: PhaseStack, arcs: Indices) -> Indices:
+    """By a hash of their lengths, so that order does not matter; those with all pairs first."""
+    lengths = np.hypot(*(stack.coordinates[arcs[:, 1]] - stack.coordinates[arcs[:, 0]]).T)
+    keys = (lengths + stack.coordinates[arcs].sum(axis=(1, 2))) * 1618.0339887 % 1
+    keys += np.isnan(stack.phase).any(axis=1)[arcs].any(axis=1)
+    return arcs[np.sort(np.argsort(keys)[:_SAMPLE])]
+
+
+def _image_variances(stack: PhaseStack, sigma: Any) -> Array:
+    sigmas = finite_array(_PRIOR_SIGMA if sigma is None else sigma, "sigma")
+    if sigmas.shape not in ((), stack.dates.shape):
+        raise InputError(
+            f"sigma must be one number, or one for each of the {len(stack.dates)} dates"
+        )
+    require((sigmas >= 0.005) & (sigmas < 2), sigmas, "sigma", "give from 0.005 to 2 radians")
+    return np.broadcast_to(sigmas**2, stack.dates.shape)
+
+
+def _additive(stack: PhaseStack) -> Array:
+    """The nearest baselines that are differences between images."""
+    incidence = stack.pair_graph.incidence.toarray()
+    return incidence @ (np.linalg.pinv(incidence) @ stack.baselines)
+
+
+def _design(stack: PhaseStack, noise: PhaseNoise, options: ArcOptions) -> DoubleDifferenceDesign:
+    celsius = None
+    if options.temperature is not None:
+        head = TimeSeries(np.empty((0, len(stack.dates))), stack.dates)
+        celsius = celsius_on_dates(options.temperature, head)
+    # Where phases close exactly, baselines that do not would pin every height to zero.
+    baselines = _additive(stack) if noise.closes else stack.baselines
+    kinematics = KinematicModel(options.terms or "linear")
+    return DoubleDifferenceDesign(stack, kinematics, celsius, baselines if options.height else None)
+
+
+def _require_estimable(model: ArcModel) -> None:
+    names, independent = model.design.names, len(model.pairs) - len(model.pairs.closing_arcs)
+    if independent < len(names) + FEWEST_REDUNDANCY:
+        raise InputError(
+            f"the stack has {independent} independent pairs, and testing {listing(names)} takes "
+            f"{len(names) + FEWEST_REDUNDANCY}; add images"
+        )
+    try:
+        _ = model.core_model().solver
+    except RankDefectError as error:
+        cause, remedy = "the dates cannot tell these terms apart", "leave a term out"
+        if HEIGHT in error.parameters:
+            cause = "the baselines cannot determine a height, as they are zero or follow the dates"
+            remedy = "check them, or estimate no height (height=False, --no-height)"
+        raise RankDefectError(
+            f"{cause} ({listing(error.parameters)}); {remedy}", error.parameters
+        ) from None
+
+
+def _default_resolver(model: ArcModel) -> tuple[resolvers.AmbiguityResolver, str]:
+    if model.pairs.points < _FEWEST_DATES_TO_SEARCH:
+        return resolvers.NoResolver(), ", as with so few dates a search would fit noise"
+    if model.orientation is not None:
+        return resolvers.CoherencePeriodogram(), ", as all pairs share one image"
+    return resolvers.RmsePeriodogram(), ", as the pairs have several reference images"
+
+
+def _default_detectors(model: ArcModel, resolver: Any) -> list[detectors.AmbiguityDetector]:
+    found: list[detectors.AmbiguityDetector] = [detectors.CoherenceThreshold()]
+    if isinstance(resolver, resolvers.NoResolver):
+        # With few dates, noise reaches nearly any coherence, and the threshold must do alone.
+        many = model.pairs.points >= _FEWEST_DATES_TO_SEARCH
+        found = [detectors.ResidualThreshold(), *found[:many]]
+    return found + [detectors.LoopClosure()] * bool(len(model.pairs.closing_arcs))
+
+
+def _noise_in_words(noise: PhaseNoise, how: str) -> str:
+    low, middle, high = np.quantile(np.sqrt(noise.image_variances), [0, 0.5, 1])
+    words = f"Noise of a point: {middle:.2f} rad in an image ({low:.2f} to {high:.2f}), {how}"
+    return words + f"; {np.sqrt(noise.pair_variance):.2f} rad more in each pair" * (
+        not noise.closes
+    )
+
+
+def _cautions(stack: PhaseStack, model: ArcModel, options: ArcOptions) -> Iterator[str]:
+    if (subsets := model.pairs.components).any():
+        starts = stack.dates[np.unique(subsets, return_index=True)[1]]
+        yield (
+            f"The pairs are disconnected: {len(starts)} subsets, from {listing(starts, 5)}. "
+            "Velocities come from within them, and only the model joins their series"
+        )
+    if (
+        options.height
+        and model.noise.closes
+        and (gap := np.abs(stack.baselines - _additive(stack)).max()) > 1
+    ):
+        yield f"The baselines do not add up around loops, and were adjusted by up to {gap:.0f} m"
+    placed = stack.coordinates[np.isfinite(stack.coordinates).all(axis=1)]
+    if repeats := len(placed) - len(np.unique(placed @ [1, 1j])):
+        yield f"{repeats:,} points repeat the coordinates of another, and were kept"
+    if options.temperature is not None and "temperature" not in model.design.kinematics.part_names:
+        yield "Temperature: given, but the temperature term is not among the terms"
