@@ -76,3 +76,9 @@ def test_the_page_on_arc_networks():
     found = run_blocks("docs/arc-networks.md")["found"]
     assert found.values == pytest.approx([100, 101, 102, 103, 108])
     assert (found.status[4], found.arc_status[4]) == ("unchecked", "wrong")
+
+
+def test_the_page_on_arcs():
+    names = run_blocks("docs/arcs.md")
+    assert (names["points"]["status"] == "ok").mean() > 0.9
+    assert names["of_arcs"].counts()["linear"] > 0.95 * len(names["of_arcs"])

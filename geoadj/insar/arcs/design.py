@@ -16,7 +16,7 @@ HEIGHT, VELOCITY = "height", "velocity"
 
 
 @attrs.frozen(eq=False, init=False)
-class DoubleDifferenceDesign(FunctionalModel):
+class DoubleDifferenceDesign(FunctionalModel):  # type: ignore[override]
     """Radians in each pair for a unit of each parameter: first the motion's, and last the height.
 
     ``motion`` has mm on each date for the former. The height is in m at the mean geometry.

@@ -34,8 +34,8 @@ class Detectability:
         core, random = model.core_model(length), np.random.default_rng(_SEED)
         images = [Reliability(core, Hypothesis("image", c)).mdv() for c in model.incidence.T]
         noise = core.covariance.whitening.colour(random.standard_normal((core.size, _ARCS))).T
-        errors = (np.resize(each, noise.shape) for each in (np.eye(core.size), model.incidence.T))
-        fits = [model.fit(noise + 2 * np.pi * error, length) for error in (0.0, *errors)]
+        errors = [np.resize(each, noise.shape) for each in (np.eye(core.size), model.incidence.T)]
+        fits = [model.fit(noise + 2 * np.pi * error, length) for error in [0 * noise, *errors]]
         rates = {}
         for name, rejects in detectors.items():
             clean, pair, image = (float(rejects(fit).mean()) for fit in fits)

@@ -46,7 +46,7 @@ def estimate_points(
 
 
 def _estimated(stack: PhaseStack, options: ArcOptions, progress: Any) -> PointEstimates:
-    placed = np.isfinite(stack.coordinates).all(axis=1)
+    placed: Any = np.isfinite(stack.coordinates).all(axis=1)
     enough = (~np.isnan(stack.phase)).sum(axis=1) >= max(options.min_share * len(stack.pairs), 1)
     if (usable := placed & enough).sum() < 2:
         raise InputError(

@@ -16,12 +16,16 @@ CLOSED_BELOW = 1e-6
 _ATMOSPHERE_LEVELS = 32
 
 
+def _number(value: Any) -> float:
+    return finite_number(value, "the sigma or length of an atmosphere")
+
+
 @attrs.frozen
 class Atmosphere:
     """Of one image: ``sigma`` in radians, and correlation exp(−distance / ``length``), in m."""
 
-    sigma: float = attrs.field(converter=lambda value: finite_number(value, "sigma"))
-    length: float = attrs.field(converter=lambda value: finite_number(value, "length"))
+    sigma: float = attrs.field(converter=_number)
+    length: float = attrs.field(converter=_number)
 
     def __attrs_post_init__(self) -> None:
         if self.sigma < 0 or self.length <= 0:

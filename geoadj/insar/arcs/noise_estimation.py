@@ -35,7 +35,7 @@ def closure_variance(pairs: ArcNetwork, wrapped: Array) -> float:
 
 def estimated_noise(model: ArcModel, fit: ArcFit) -> tuple[PhaseNoise, str]:
     """From accepted arcs, with a few words on how. Arcs that share points add no bias."""
-    noise, complete = model.noise, ~np.isnan(fit.residuals).any(axis=1)
+    noise, complete = model.noise, np.array(~np.isnan(fit.residuals).any(axis=1))
     if not len(complete):
         return noise, "assumed, as no arc was accepted"
     dated, rank = model.on_dates(fit.residuals)

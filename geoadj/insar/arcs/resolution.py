@@ -62,7 +62,9 @@ class ResolvedArcs(ArcNetwork):
     @staticmethod
     def concatenate(parts: Sequence["ResolvedArcs"]) -> "ResolvedArcs":
         names = "arcs", "lengths", "parameters", "deviations", "coherence", "cycles"
-        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        joined: Any = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in names
+        }
         codes = np.concatenate([part.coded_status.codes for part in parts])
         status = attrs.evolve(parts[0].coded_status, codes=codes)
         return attrs.evolve(parts[0], coded_status=status, **joined)
