@@ -22,6 +22,7 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
 if TYPE_CHECKING:
+    from geoadj.insar.arcs.corrections import correct_orbit, filter_atmosphere
     from geoadj.insar.arcs.detectors import AmbiguityDetector
     from geoadj.insar.arcs.estimation import estimate_points
     from geoadj.insar.arcs.noise import Atmosphere
@@ -93,7 +94,9 @@ __all__ = [
     "Timeline",
     "UpdateOptions",
     "choose_reference_image",
+    "correct_orbit",
     "estimate_points",
+    "filter_atmosphere",
     "fit_model",
     "form_pairs",
     "plan_observations",
@@ -108,6 +111,8 @@ __all__ = [
 
 # These need numba, which is slow to import and of no use to someone who only reads a file.
 _ON_FIRST_USE = {
+    "filter_atmosphere": "arcs.corrections",
+    "correct_orbit": "arcs.corrections",
     "single_reference_pairs": "arcs.pairs",
     "select_pairs": "arcs.pairs",
     "form_pairs": "arcs.pairs",

@@ -15,7 +15,7 @@ _POINTS_AT_LEAST = 20
 _BLOCK_VALUES = 2_000_000
 
 
-class Atmosphere(NamedTuple):
+class AtmosphereEstimate(NamedTuple):
     """The ``screen`` ``(points, dates)`` in mm, and the ``variogram`` in mm² that made it."""
 
     screen: Array
@@ -24,7 +24,7 @@ class Atmosphere(NamedTuple):
 
 def estimate_atmosphere(
     residuals: Any, dates: Any, coordinates: Any, window_days: float = 300.0, neighbours: int = 32
-) -> Atmosphere:
+) -> AtmosphereEstimate:
     """High-pass ``residuals`` in time, and smooth them in space by ordinary kriging.
 
     Motion that is as quick and as widespread as the atmosphere cannot be told from it, and slow
@@ -71,7 +71,7 @@ def estimate_atmosphere(
         weights = _kriging_weights(variogram, places[near], np.asarray(distances))
         smooth = _weighted_sum(weights, rough[near])
         screen[rows[block]] = np.where(np.isnan(rough[block]), np.nan, smooth)
-    return Atmosphere(screen, variogram)
+    return AtmosphereEstimate(screen, variogram)
 
 
 def _blocks(points: int, values_each: int) -> list[slice]:

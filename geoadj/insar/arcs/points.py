@@ -22,7 +22,7 @@ from geoadj.insar.arcs.stack import PhaseStack
 
 Columns = dict[str, NDArray[Any]]
 
-_TRUSTED_FROM = 10
+TRUSTED_FROM = 10
 """With less redundancy, a point's scatter may raise its standard deviations but not lower them."""
 
 
@@ -143,7 +143,7 @@ class PointFitter:
         if not model.noise.closes:
             unclosed = fit.residuals - np.nan_to_num(dated) @ model.incidence.T
             statistic = statistic - np.nansum(unclosed**2, axis=1) / model.pair_variance
-        return np.maximum(statistic / np.maximum(redundancy, 1), redundancy < _TRUSTED_FROM)
+        return np.maximum(statistic / np.maximum(redundancy, 1), redundancy < TRUSTED_FROM)
 
 
 def _series(model: ArcModel, parameters: Array, residuals: Array) -> Array:

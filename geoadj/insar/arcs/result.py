@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment import Adjustment
-from geoadj.adjustment.arrays import Indices
+from geoadj.adjustment.arrays import Array, Indices
 from geoadj.errors import InputError
 from geoadj.insar.arcs.detectability import Detectability
 from geoadj.insar.arcs.model import ArcModel
@@ -38,6 +38,7 @@ class PointEstimates(PointTable):
 
     ``series`` has all of a point's motion, linear or not, relative to the ``references``. Every
     value holds their noise, so the errors of two points have a correlation of about one half.
+    ``screen`` is what `filter_atmosphere` took out of the series, if it was called.
     """
 
     stack: PhaseStack
@@ -48,6 +49,7 @@ class PointEstimates(PointTable):
     series: TimeSeries
     detectability: Detectability
     notes: tuple[str, ...]
+    screen: Array | None = None
 
     def arc_series(self, arcs: Any = None) -> TimeSeries:
         """The differential motion of these arcs, by default the used ones, to select models for.
