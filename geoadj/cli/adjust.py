@@ -1,6 +1,5 @@
 """``geoadj adjust``."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,11 +40,7 @@ _PANELS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "reference": (str | None, "A,B", "The points presumed stable; all by default."),
     },
 }
-_FLAGS = {
-    name: Annotated[kind, flags.option(f"--{name.replace('_', '-')}", metavar, text, panel)]
-    for panel, members in _PANELS.items()
-    for name, (kind, metavar, text) in members.items()
-}
+_FLAGS = flags.in_panels(_PANELS)
 _READING = {name: READING[name] for name in ("encoding", "separator", "decimal")}
 
 
@@ -105,7 +100,8 @@ def _adjusted(path: Path, given: dict[str, Any]) -> "SurveyAdjustment":
     settings["known_variance"] = not given["unknown_variance"]
     SurveyOptions(**settings)  # a wrong flag is refused before a long read
     reading = ReadOptions(**{name: given[name] for name in _READING})
-    network = read_network(path, _heights(given["fix"] or []), given["sigma_km"], reading)
+    heights = flags.assignments(given["fix"], "--fix", "a point and its height, as in BM1=12.345")
+    network = read_network(path, heights, given["sigma_km"], reading)
     if given["free"] or given["datum"] is not None:
         network = network.freed(_ids(given["datum"]))
     if given["confidence"] is not None:
@@ -122,18 +118,3 @@ def _adjusted(path: Path, given: dict[str, Any]) -> "SurveyAdjustment":
 
 def _ids(listed: str | None) -> list[str] | None:
     return None if listed is None else [name.strip() for name in listed.split(",") if name.strip()]
-
-
-def _heights(texts: list[str]) -> dict[str, float]:
-    heights: dict[str, float] = {}
-    for text in texts:
-        name, _, number = (part.strip() for part in text.rpartition("="))
-        try:
-            height = float(number)
-        except ValueError:
-            height = math.nan
-        if not name or not math.isfinite(height):
-            raise InputError(f"--fix takes a point and its height, as in BM1=12.345, not {text!r}")
-        if heights.setdefault(name, height) != height:
-            raise InputError(f"--fix gives {name} two heights; keep one")
-    return heights

@@ -1,17 +1,45 @@
 """Arguments and options that several commands share."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
+from geoadj.errors import InputError
+
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def option(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def in_panels(panels: Mapping[str, Mapping[str, tuple[Any, str | None, str]]]) -> dict[str, Any]:
+    """Flags that are named as their arguments, each from its type, metavar and help."""
+    return {
+        name: Annotated[kind, option(f"--{name.replace('_', '-')}", metavar, text, panel)]
+        for panel, members in panels.items()
+        for name, (kind, metavar, text) in members.items()
+    }
+
+
+def assignments(texts: list[str] | None, flag: str, takes: str) -> dict[str, float]:
+    """The values of a repeated flag of the form NAME=NUMBER."""
+    values: dict[str, float] = {}
+    for text in texts or ():
+        name, _, number = (part.strip() for part in text.rpartition("="))
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not name or not math.isfinite(value):
+            raise InputError(f"{flag} takes {takes}, not {text!r}")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} two values; keep one")
+    return values
 
 
 _EXPORTS, _CORRECTIONS = "Further output", "Corrections"

@@ -7,6 +7,7 @@ from geoadj.io.networks.adjustment_json import write_adjustment
 from geoadj.io.networks.read import read_network
 from geoadj.io.options import ReadOptions
 from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.point_output import write_arcs, write_points
 from geoadj.io.phases.stack_files import read_phase_stack, write_phase_stack
 from geoadj.io.plan_file import write_plan
 from geoadj.io.read import open_series, read_series
@@ -37,8 +38,10 @@ __all__ = [
     "read_series",
     "read_temperature",
     "write_adjustment",
+    "write_arcs",
     "write_phase_stack",
     "write_plan",
+    "write_points",
     "write_selection",
     "write_series",
     "write_table",

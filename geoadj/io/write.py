@@ -44,6 +44,16 @@ def check_output(path: FilePath, inputs: Inputs = ()) -> None:
     writer_for(path)
 
 
+def check_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> None:
+    inputs = list(inputs) if isinstance(inputs, Iterator) else inputs
+    resolved = []
+    for path in paths:
+        check_output(path, inputs)
+        if Path(path).resolve() in resolved:
+            raise FileError(f"{path} is named for two outputs; give each its own file")
+        resolved.append(Path(path).resolve())
+
+
 class Output:
     """A file that is being written. ``notes`` says what its format could not hold."""
 
@@ -78,13 +88,7 @@ class Output:
 @contextmanager
 def open_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> Iterator[list[Output]]:
     """Files to write side by side. None takes its place until all are complete."""
-    inputs = list(inputs) if isinstance(inputs, Iterator) else inputs
-    resolved = []
-    for path in paths:
-        check_output(path, inputs)
-        if Path(path).resolve() in resolved:
-            raise FileError(f"{path} is named for two outputs; give each its own file")
-        resolved.append(Path(path).resolve())
+    check_outputs(paths, inputs)
     with whole_files(paths) as temporaries:
         resources = ExitStack()
         try:

@@ -8,6 +8,7 @@ from geoadj.report.network_report import network_page
 from geoadj.report.page import Page, Section, Table
 
 if TYPE_CHECKING:
+    from geoadj.report.arc_report import arc_page
     from geoadj.report.charts import (
         plot_autocorrelation,
         plot_events,
@@ -30,6 +31,7 @@ __all__ = [
     "ReportOptions",
     "Section",
     "Table",
+    "arc_page",
     "map_names",
     "network_page",
     "plan_page",
@@ -48,7 +50,7 @@ __all__ = [
 # These need numba, which a survey's report does without.
 _INSAR_MODULES = (
     *("charts", "digest", "maps", "options", "plan_page", "point_figure", "result_report"),
-    "selection_page",
+    *("selection_page", "arc_report"),
 )
 
 

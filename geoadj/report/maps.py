@@ -1,23 +1,20 @@
 """Maps. Where points share a spot, the most extreme one is drawn: a mean would hide it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib import dates, ticker
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.report import drawing
 from geoadj.report.digest import Digest, Source
 from geoadj.report.drawing import blank_figure, literal
+from geoadj.report.ground import Ground, cells_of, draw_dots, draw_frame, extreme_rows, ground_of
 from geoadj.report.ranking import Behaviour
-
-CELLS = 200
-"""Along the longer side of a map. Each shows one point."""
 
 _DENSE = 50_000
 """Beyond this many points every cell has some extreme, so means are mapped too."""
@@ -51,15 +48,6 @@ BEHAVIOURS = {
 _FIT_LABELS = {Behaviour.MOVING: "Moving", Behaviour.STILL: "No significant velocity"}
 _MODEL_COLOURS = [drawing.GREY, drawing.YELLOW, drawing.SKY, drawing.GREEN, drawing.ORANGE]
 _MODEL_COLOURS += [drawing.BLUE, drawing.PURPLE, drawing.RED]
-
-
-class _Ground(NamedTuple):
-    """Coordinates, and how many units of x are as long as one of y."""
-
-    x: Floats
-    y: Floats
-    aspect: float
-    limits: tuple[float, float, float, float]
 
 
 def behaviour_label(digest: Digest, kind: Behaviour) -> str:
@@ -98,7 +86,8 @@ def plot_map(source: Source, name: str = "velocity", *, figure: Figure | None = 
 
 def draw_map(digest: Digest, name: str, figure: Figure) -> Figure:
     ground, axes = _ground(digest), figure.subplots()
-    _frame(axes, digest, ground)
+    assert digest.axes is not None
+    draw_frame(axes, digest.axes, ground)
     axes.set_title(literal(map_title(name)), loc="left")
     if name in ("behaviour", "model"):
         _classes(axes, digest, ground, name)
@@ -115,54 +104,15 @@ def listed_places(digest: Digest, figure: Figure) -> list[tuple[int, float, floa
     return [(i, 100 * x, 100 - 100 * y) for i, (x, y) in enumerate(places) if np.isfinite(x + y)]
 
 
-def _ground(digest: Digest) -> _Ground:
+def _ground(digest: Digest) -> Ground:
     assert digest.axes is not None
-    x, y = digest.axes.unwrapped(digest.values["map x"]), digest.values["map y"]
-    placed = np.isfinite(x) & np.isfinite(y)
-    ends = np.array([[v[placed].min(), v[placed].max()] for v in (x, y)])
-    (east, north), aspect = ends.mean(axis=1), 1.0
-    if digest.axes.in_degrees:
-        aspect = 1 / np.cos(np.radians(np.clip(north, -85, 85)))
-    width, height = np.ptp(ends, axis=1) * [1, aspect]
-    longer = max(width, height) or (0.001 if digest.axes.in_degrees else 100.0)
-    width, height = (side / 2 + 0.03 * longer for side in (width, height))
-    limits = east - width, east + width, north - height / aspect, north + height / aspect
-    return _Ground(x, y, aspect, limits)
+    return ground_of(digest.axes, digest.values["map x"], digest.values["map y"])
 
 
-def _frame(axes: Axes, digest: Digest, ground: _Ground) -> None:
-    assert digest.axes is not None
-    left, right, bottom, top = ground.limits
-    unit = " (°)" * digest.axes.in_degrees
-    axes.update_datalim([(left, bottom), (right, top)])
-    axes.margins(0)
-    axes.set_aspect(ground.aspect, adjustable="datalim")
-    axes.set(xlabel=literal(digest.axes.x) + unit, ylabel=literal(digest.axes.y) + unit)
-    if digest.axes.rows_run_down:
-        axes.invert_yaxis()
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.tick_params(labelsize="small")
-    axes.tick_params("y", labelrotation=90)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(ticker.MaxNLocator(4))
-    for label in axes.get_yticklabels():
-        label.set_verticalalignment("center")
-
-
-def _cells(ground: _Ground, weight: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The rows that have a place and a weight, and the cell of each."""
-    left, right, bottom, top = ground.limits
-    rows = np.flatnonzero(np.isfinite(ground.x) & np.isfinite(ground.y) & np.isfinite(weight))
-    size = max(right - left, (top - bottom) * ground.aspect) / CELLS
-    cells = ((ground.x[rows] - left) / size).astype(np.intp) * (CELLS + 1)
-    cells += ((ground.y[rows] - bottom) * ground.aspect / size).astype(np.intp)
-    return rows, cells
-
-
-def _cell_means(digest: Digest, ground: _Ground, name: str) -> Floats:
+def _cell_means(digest: Digest, ground: Ground, name: str) -> Floats:
     """For each point with a result, the mean over its cell."""
     values = digest.values["velocity"]
-    rows, cells = _cells(ground, values)
+    rows, cells = cells_of(ground, values)
     if name == "lasting_share":
         values = 100.0 * (digest.values["behaviour"] == Behaviour.LASTING)
     means = np.full(len(values), np.nan)
@@ -170,31 +120,15 @@ def _cell_means(digest: Digest, ground: _Ground, name: str) -> Floats:
     return means
 
 
-def _extremes(ground: _Ground, weight: NDArray[Any]) -> NDArray[np.intp]:
-    """The row with the largest weight in each cell, in the order in which to draw them."""
-    rows, cells = _cells(ground, weight)
-    largest, own = np.full((CELLS + 1) ** 2, -np.inf), weight[rows].astype(np.float64)
-    np.maximum.at(largest, cells, own)
-    winner, wins = np.full(len(largest), -1), own == largest[cells]
-    np.maximum.at(winner, cells[wins], rows[wins])
-    rows = winner[winner >= 0]
-    return rows[np.argsort(weight[rows], kind="stable")]
-
-
-def _dots(axes: Axes, ground: _Ground, rows: Any, **colours: Any) -> Any:
-    size = np.clip(12_000 / len(ground.x), 4.5, 45)
-    return axes.scatter(ground.x[rows], ground.y[rows], size, linewidths=0, **colours)
-
-
-def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
+def _quantity(axes: Axes, digest: Digest, ground: Ground, name: str) -> None:
     is_date = name == "event_date"
     if name in _MEAN_UNITS:
         values = _cell_means(digest, ground, name)
     else:
         values = digest.values["event_epoch" if is_date else name]
-    rows = _extremes(ground, digest.values["event_strength"] if is_date else np.abs(values))
+    rows = extreme_rows(ground, digest.values["event_strength"] if is_date else np.abs(values))
     if np.isnan(values).any():
-        _dots(axes, ground, _extremes(ground, np.zeros(len(values))), color="#e4e7ea")
+        draw_dots(axes, ground, extreme_rows(ground, np.zeros(len(values))), color="#e4e7ea")
     shown = values[rows]
     bar: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
     if is_date:
@@ -202,26 +136,29 @@ def _quantity(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
         scale = {"c": days[shown.astype(int)], "vmin": days[0], "vmax": days[-1]}
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         bar |= {"ticks": locator, "format": dates.ConciseDateFormatter(locator)}
-        axes.figure.colorbar(_dots(axes, ground, rows, cmap="viridis", **scale), **bar)
+        axes.figure.colorbar(draw_dots(axes, ground, rows, cmap="viridis", **scale), **bar)
         return
     limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
     if name == "breakpoint":  # those near the ends are huge, and would leave the rest colourless
         limit = min(limit, 3 * float(np.median(np.abs(shown)))) or limit
     label = {**_MEAN_UNITS, "anomaly": "mm"}.get(name) or digest.unit(name) or "the term's own unit"
     if name in _UNSIGNED:
-        dots, ends = _dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit), "max"
+        dots, ends = (
+            draw_dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit),
+            "max",
+        )
     else:
-        dots = _dots(axes, ground, rows, c=shown, cmap="RdYlBu", vmin=-limit, vmax=limit)
+        dots = draw_dots(axes, ground, rows, c=shown, cmap="RdYlBu", vmin=-limit, vmax=limit)
         label, ends = f"← away from the satellite      {label}      towards it →", "both"
     axes.figure.colorbar(dots, label=label, extend=ends, **bar)
 
 
-def _classes(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
+def _classes(axes: Axes, digest: Digest, ground: Ground, name: str) -> None:
     kinds, values = digest.values["behaviour"], digest.values[name]
     if name == "behaviour":
         legend = {int(k): (behaviour_label(digest, k), c) for k, (_, c) in BEHAVIOURS.items()}
         legend = {kind: entry for kind, entry in legend.items() if (kinds == kind).any()}
-        rows = _extremes(ground, kinds)
+        rows = extreme_rows(ground, kinds)
     else:
         models, counts = digest.listed.library.models, np.bincount(values[values >= 0], minlength=1)
         common = [m for m in np.argsort(-counts, kind="stable") if counts[m]]
@@ -229,9 +166,9 @@ def _classes(axes: Axes, digest: Digest, ground: _Ground, name: str) -> None:
         legend = {int(model): (models[model].name, colour) for model, colour in named}
         if len(common) > len(legend):
             legend[-1] = "other models", drawing.INK
-        rows = _extremes(ground, np.where(values >= 0, kinds, np.nan))
+        rows = extreme_rows(ground, np.where(values >= 0, kinds, np.nan))
     colours = [legend.get(code, legend.get(-1, ("", "")))[1] for code in values[rows].tolist()]
-    _dots(axes, ground, rows, c=colours)
+    draw_dots(axes, ground, rows, c=colours)
     keys = [
         Line2D([], [], color=colour, marker="o", linestyle="", label=literal(text, 36))
         for text, colour in legend.values()

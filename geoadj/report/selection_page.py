@@ -12,6 +12,7 @@ from geoadj.report.digest import Digest, Source
 from geoadj.report.drawing import blank_figure, data_address, page_style
 from geoadj.report.findings import busy_dates, findings, power_words
 from geoadj.report.formats import MISSING, measured, number, percent
+from geoadj.report.ground import CELLS
 from geoadj.report.options import ReportOptions
 from geoadj.report.page import Cell, Page, Section, Table
 from geoadj.report.point_view import point_views, term_words
@@ -86,7 +87,7 @@ def _maps(digest: Digest, names: Sequence[str]) -> Section:
     crs = digest.axes.crs if digest.axes else None
     values: dict[str, Any] = {
         "figures": figures if names else None,
-        "cells": maps.CELLS,
+        "cells": CELLS,
         "crs": crs,
     }
     values["has_means"] = "mean_velocity" in names

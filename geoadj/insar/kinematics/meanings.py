@@ -57,7 +57,7 @@ def column_meanings(selection: Selection) -> dict[str, Meaning]:
     """By column. Signed values are positive towards the satellite."""
     series, known = selection.series, dict(_GENERAL)
     for part in (Offset(), *selection.library.parts):
-        known |= _of_part(part)
+        known |= part_meanings(part)
     for name, (unit, description) in list(known.items()):
         known[f"{name}_std"] = unit, f"standard deviation of {name}"
         known[f"mdv_{name}"] = unit, f"minimal detectable {description}"
@@ -73,7 +73,7 @@ def attribute_columns(selection: Selection) -> dict[str, str]:
     return dict(zip(selection.columns[len(selection.columns) - len(names) :], names, strict=True))
 
 
-def _of_part(part: Part) -> dict[str, tuple[str, str]]:
+def part_meanings(part: Part) -> dict[str, tuple[str, str]]:
     if isinstance(part, DatedEvent):
         kind = part.event.name
         return {part.name: (_EVENT_UNITS.get(kind, ""), f"size of the {kind} on {part.date}")}

@@ -12,6 +12,8 @@ from geoadj.io.description import Description, FileStream
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
 
+_OWN_FORMATS = ("geoadj selection", "geoadj points")
+
 
 def open_hdf5(path: FilePath, options: ReadOptions | None = None) -> FileStream:
     """A MintPy or LiCSBAS time series, or the series that a geoadj result holds."""
@@ -23,7 +25,7 @@ def open_hdf5(path: FilePath, options: ReadOptions | None = None) -> FileStream:
             return open_grid(path, file, describe_mintpy(file, options), options)
         if kind in (None, "licsbas") and {"cum", "imdates"} <= names:
             return open_grid(path, file, describe_licsbas(file), options)
-        if kind not in (None, "geoadj") or attributes(file).get("format") != "geoadj selection":
+        if kind not in (None, "geoadj") or attributes(file).get("format") not in _OWN_FORMATS:
             raise InputError(_why_not(names))
         refuse_all_but((), options, "a geoadj result")
     from geoadj.io.results.result_file import open_stored_series  # which loads the kernels

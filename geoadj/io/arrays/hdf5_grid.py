@@ -36,7 +36,7 @@ def opened(path: FilePath, *, for_values: bool = False) -> Iterator[h5py.File]:
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:
-    """A dataset of the root or a group, whose values are in this file, and can be as many as it claims."""
+    """A dataset of a group whose values are in this file, and can be as many as it claims."""
     link = file.get(name, getlink=True) if "/" not in name else None
     if link is None:
         raise InputError(f"there is no dataset {name!r}; it has {', '.join(map(str, file))[:300]}")

@@ -105,9 +105,7 @@ def _height_factors(array: Any, images: int, notes: list[str]) -> tuple[Array, A
     values = np.asarray(array.values, np.float64)
     if images > values.shape[1]:
         if array.name != "sd_h2ph":
-            raise InputError(
-                "the mother has no h2ph, being no epoch; add sd_h2ph or --baselines"
-            )
+            raise InputError("the mother has no h2ph, being no epoch; add sd_h2ph or --baselines")
         values = np.c_[values, np.zeros(len(values))]
     if not (whole := np.isfinite(values).all(axis=1)).any():
         raise InputError(f"no point has {array.name} on every date; give --baselines")

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from geoadj.insar import Monitoring, Selection
 
 FORMAT, FORMAT_VERSION = "geoadj selection", 1
+# The points of geoadj arcs have the same columns, series and georeference, and no selection.
+POINTS_FORMAT = "geoadj points"
 MONITORING = "/monitoring/"
 BLOCK_VALUES = 4_000_000
 
@@ -100,7 +102,7 @@ def _table(group: Any, rows: slice) -> dict[str, Any]:
 
 def open_stored_series(path: FilePath) -> SeriesStream:
     """The series that a result holds, which are those after its corrections."""
-    with _opened(path) as file:
+    with _opened(path, series_only=True) as file:
         points, epochs = file["series/displacement"].shape
         return _StoredSeries(Path(path).absolute(), 0, points, max(BLOCK_VALUES // epochs, 1))
 
@@ -128,7 +130,7 @@ class _StoredSeries(SeriesStream):
             yield self._read(slice(part.start, part.stop))
 
     def _read(self, rows: slice) -> TimeSeries:
-        with _opened(self.path, checks_text=False) as file:
+        with _opened(self.path, checks_text=False, series_only=True) as file:
             series = _series(file, rows)
             if MONITORING in file:
                 group = file[MONITORING]
@@ -141,7 +143,7 @@ class _StoredSeries(SeriesStream):
 
 
 @contextmanager
-def _opened(path: FilePath, checks_text: bool = True) -> Iterator[Any]:
+def _opened(path: FilePath, checks_text: bool = True, series_only: bool = False) -> Iterator[Any]:
     import h5py
 
     try:
@@ -154,7 +156,12 @@ def _opened(path: FilePath, checks_text: bool = True) -> Iterator[Any]:
         if not h5py.is_hdf5(path):
             raise (refusal := foreign)
         with HeapCheckingFile(path) as raw, h5py.File(raw, "r", rdcc_nbytes=0) as file:
-            if str(file.attrs.get("format")) != FORMAT:
+            if (kind := str(file.attrs.get("format"))) == POINTS_FORMAT and not series_only:
+                refusal = InputError(
+                    f"{path} is from geoadj arcs, and holds no selection; run geoadj select on it"
+                )
+                raise refusal
+            if kind not in (FORMAT, POINTS_FORMAT):
                 raise (refusal := foreign)
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
                 refusal = InputError(

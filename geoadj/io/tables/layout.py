@@ -23,6 +23,8 @@ _VALUE = re.compile(
 )
 _DISPLACEMENT = {"", "d", "def", "defo", "deformation", "dis", "disp", "displacement", "los"}
 _OTHER_QUANTITY = {"a", "amp", "amplitude", "h2ph", "coh", "coherence", "phase", "std", "sigma"}
+# geoadj arcs writes such results, as step_20200801, beside its series.
+_DATED_EVENT = re.compile(r"(step|breakpoint|outlier)(_std)?")
 
 DateBlock = dict[int, DateText]
 
@@ -55,6 +57,9 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
             blocks[date.label][index] = date
         else:
             attributes[index] = name
+    if "" in blocks and options.date_prefix is None:
+        for label in [label for label in blocks if _DATED_EVENT.fullmatch(label)]:
+            attributes |= {index: table.header.names[index] for index in blocks.pop(label)}
     if blocks and not options.wants_long:
         return _wide_layout(table, blocks, attributes, options)
     return _long_layout(table, attributes, options)
