@@ -51,6 +51,7 @@ def test_each_layer_gives_pairs_with_the_mother(matrix, layer):
     assert stack.pairs.tolist() == DATES[[[0, 1], [1, 2], [1, 3], [1, 4]]].tolist()
     assert stack.georeference == Georeference("lon", "lat", "EPSG:4326")
     assert np.ptp(stack.coordinates, axis=0) == pytest.approx([686.8, 1112.7], abs=0.1)
+    assert any("nominal" in note for note in stack.notes)
     assert "does not state the sign" in stack.notes[-1]
     assert matrix.identical(before)
 

@@ -83,6 +83,8 @@ def find_geometry(
     if incidence is None:
         incidence = dataset[_INCIDENCE].values if _INCIDENCE in dataset else _NOMINAL_INCIDENCE
     slant_range = _NOMINAL_RANGE if options.slant_range is None else options.slant_range
+    if options.slant_range is None or incidence is _NOMINAL_INCIDENCE:
+        notes.append("Geometry: not given in full, so nominal; no result depends on that")
     if _is_path(options.baselines):
         baselines = _on_dates(read_baselines(options.baselines, _text_options(options)), dates)
     elif options.baselines is not None:
