@@ -6,8 +6,10 @@ arcs all close are merged into rigid clusters, and only what is left needs an ad
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from geoadj.adjustment.arrays import Array
+from geoadj.adjustment.arrays import Array, Indices
 from geoadj.insar.arcs.resolution import NETWORK, ResolvedArcs
 from geoadj.network import ArcNetwork, integrate_arcs
 
@@ -22,13 +24,15 @@ def consistent(arcs: ResolvedArcs, covariance: Array) -> tuple[ResolvedArcs, NDA
     """
     rows = np.flatnonzero(arcs.used)
     network, deviations = arcs.subset(rows), arcs.deviations[rows]
-    values = arcs.parameters[rows]
-    values = values - network.differences(network.accumulated(values))
+    values, tree = arcs.parameters[rows], _best_tree(network, arcs.coherence[rows])
+    values = values - network.differences(network.subset(tree).accumulated(values[tree]))
     is_open = (np.abs(values) > _CLOSED * deviations).any(axis=1)
     if not is_open.any():
         return arcs, np.zeros(arcs.points, bool)
     troubled = network.subset(is_open).degrees > 0
-    clusters = network.subset(~troubled[network.arcs].any(axis=1)).components
+    # An arc of the tree closes by construction, so only a loop shows that it is right.
+    calm = network.subset(~troubled[network.arcs].any(axis=1))
+    clusters = calm.subset(~calm.bridges).components
     between = clusters[network.arcs[:, 0]] != clusters[network.arcs[:, 1]]
     merged = ArcNetwork(clusters[network.arcs[between]], clusters.max() + 1)
     # Each part is held at its largest cluster, so the tests do not depend on the reference point.
@@ -38,3 +42,13 @@ def consistent(arcs: ResolvedArcs, covariance: Array) -> tuple[ResolvedArcs, NDA
     found = integrate_arcs(merged, values[between], variances, held, covariance=covariance)
     dropped = rows[between][found.arc_status != "used"]
     return arcs.with_status(dropped, NETWORK), (found.status == "wrong")[clusters]
+
+
+def _best_tree(network: ArcNetwork, coherence: Array) -> Indices:
+    """The spanning forest of the most coherent arcs, which leaves wrong ones out if it can."""
+    order = np.argsort(-coherence, kind="stable")
+    ends = network.arcs[order]
+    ranks = np.unique(ends @ [network.points, 1], return_index=True)[1]  # parallel arcs would add
+    start, end = ends[ranks].astype(np.int32).T
+    graph = sparse.csr_array((ranks + 1.0, (start, end)), shape=(network.points,) * 2)
+    return order[csgraph.minimum_spanning_tree(graph).data.astype(np.intp) - 1]

@@ -59,7 +59,7 @@ def _estimated(stack: PhaseStack, options: ArcOptions, progress: Any) -> PointEs
     if options.reference is not None:  # checked before the long part
         references = References.of(options.reference, stack.points, model.design.names)
     arcs = resolution.resolve(tried, options.schedule, progress)
-    further = further_arcs(stack.coordinates, usable, tried, tried[arcs.used], options)
+    further = further_arcs(stack.coordinates, usable, arcs, options)
     arcs = ResolvedArcs.concatenate([arcs, resolution.resolve(further, options.schedule)])
     arcs, wrong = consistent(arcs, model.core_model().parameter_covariance)
     if references is None:

@@ -100,10 +100,9 @@ class ArcModel:
             )
             residuals = unwrapped[rows] - x[rows] @ self.design.design.T
             u[rows] = residuals @ model.covariance.weight(self.incidence) * variances[rows]
+        partial = self._fit_partial if self.orientation is None else self._fit_partial_single
         for rows in _pieces(np.flatnonzero(~complete), n + images):
-            x[rows], u[rows], Qx[rows], rank[rows] = self._fit_partial(
-                unwrapped[rows], variances[rows]
-            )
+            x[rows], u[rows], Qx[rows], rank[rows] = partial(unwrapped[rows], variances[rows])
         residuals = unwrapped - x @ self.design.design.T
         unclosed, statistic = residuals - u @ self.incidence.T, (u**2 / variances).sum(axis=1)
         if not self.noise.closes:
@@ -123,6 +122,20 @@ class ArcModel:
         rank = np.rint((1 - diagonal[:, n:] / variances).sum(axis=1)) + n
         return estimates[:, :n], estimates[:, n:], inverse[:, :n, :n], rank
 
+    def _fit_partial_single(self, unwrapped: Array, variances: Array) -> tuple[Any, ...]:
+        """The same if all pairs share one image: only its noise is an unknown, and not hundreds."""
+        usual, n = np.diag(self.core_model().parameter_covariance), len(self.design.names)
+        shared, valid = int(self.pairs.degrees.argmax()), ~np.isnan(unwrapped)
+        own = variances[:, self.pairs.arcs.sum(axis=1) - shared] + self.pair_variance
+        design = np.column_stack([self.design.design, self.incidence[:, shared]])
+        priors = np.column_stack([np.tile(_PRIOR / usual, (len(own), 1)), 1 / variances[:, shared]])
+        estimates, inverse = _solved(design, unwrapped, priors, 1 / own)
+        u = (np.nan_to_num(unwrapped - estimates @ design.T) / own) @ self.incidence * variances
+        diagonal = np.einsum("aii->ai", inverse)[:, :n]
+        weak = ~((diagonal > 0) & (_UNDETERMINED * diagonal < usual)).all(axis=1)
+        estimates[weak] = u[weak] = np.nan
+        return estimates[:, :n], u, inverse[:, :n, :n], valid.sum(axis=1)
+
     def on_dates(self, values: Array) -> tuple[Array, NDArray[np.int64]]:
         """Values on the dates whose differences fit those of the pairs, and how many are fixed.
 
@@ -131,10 +144,15 @@ class ArcModel:
         valid, images = ~np.isnan(values), self.pairs.points
         dated = np.nan_to_num(values) @ np.linalg.pinv(self.incidence).T
         rank = np.full(len(values), images - self.pairs.components.max() - 1)
-        for rows in _pieces(np.flatnonzero(~valid.all(axis=1)), images):
+        gappy, present = np.flatnonzero(~valid.all(axis=1)), valid @ np.abs(self.incidence) > 0
+        if self.orientation is not None:  # without loops, a gap only moves the mean
+            own = present[gappy]
+            dated[gappy] -= ((dated[gappy] * own).sum(axis=1) / own.sum(axis=1).clip(1))[:, None]
+            return np.where(present, dated, np.nan), valid.sum(axis=1)
+        for rows in _pieces(gappy, images):
             dated[rows], inverse = _solved(self.incidence, values[rows], np.full(images, 1e-8))
             rank[rows] = np.rint(images - 1e-8 * np.einsum("aii->a", inverse))
-        return np.where(valid @ np.abs(self.incidence) > 0, dated, np.nan), rank
+        return np.where(present, dated, np.nan), rank
 
 
 def _pieces(rows: NDArray[np.intp], unknowns: int) -> list[NDArray[np.intp]]:
@@ -142,12 +160,13 @@ def _pieces(rows: NDArray[np.intp], unknowns: int) -> list[NDArray[np.intp]]:
     return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
-def _solved(design: Array, values: Array, priors: Array) -> tuple[Array, Array]:
-    """Estimates and their cofactors, for rows of unit weight that each lack other observations."""
-    normal = (design.T * ~np.isnan(values)[:, np.newaxis]) @ design
+def _solved(design: Array, values: Array, priors: Array, weights: Any = 1.0) -> tuple[Array, Array]:
+    """Estimates and their cofactors, for rows that each lack other observations."""
+    weights = weights * ~np.isnan(values)
+    normal = (design.T * weights[:, np.newaxis]) @ design
     np.einsum("aii->ai", normal)[...] += priors
     inverse: Any = np.linalg.inv(normal)
-    estimates = np.einsum("aij,aj->ai", inverse, np.nan_to_num(values) @ design)
+    estimates = np.einsum("aij,aj->ai", inverse, (weights * np.nan_to_num(values)) @ design)
     # The weights of pairs and priors are far apart, which costs digits that this wins back.
-    misfit = np.nan_to_num(values - estimates @ design.T) @ design - priors * estimates
+    misfit = (weights * np.nan_to_num(values - estimates @ design.T)) @ design - priors * estimates
     return estimates + np.einsum("aij,aj->ai", inverse, misfit), inverse

@@ -82,7 +82,10 @@ class PointFitter:
     def _unwrapped(self, rows: Indices) -> Array:
         phase, cycles = self.stack.phase, self.cycles[:, rows].T
         plain = phase[rows].astype(np.float64) - phase[self.roots[rows]]
-        return np.where(cycles == UNKNOWN, np.nan, plain + 2 * np.pi * cycles)
+        unknown = cycles == UNKNOWN
+        # If a point's arcs tie on most pairs, the few that are left were chosen by their errors.
+        unknown[2 * (~unknown).sum(axis=1) < (~np.isnan(plain)).sum(axis=1)] = True
+        return np.where(unknown, np.nan, plain + 2 * np.pi * cycles)
 
     def _scales(self, rows: Indices) -> Array:
         """From the parameters at the mean geometry to those of each point."""
@@ -132,6 +135,8 @@ class PointFitter:
         covariance = fit.covariance * deviations[:, np.newaxis] * deviations[..., np.newaxis]
         columns = dict(_parameter_columns(model, parameters * self._scales(rows), covariance))
         noise = np.sqrt(factor * model.noise.of_images(fit.lengths).mean(axis=1))
+        if not model.noise.closes:  # the noise of the pairs reaches the dates too
+            noise = solved * np.sqrt(np.nansum(dated**2, axis=1) / np.maximum(redundancy, 1))
         columns["sigma"] = noise / abs(stack.radians_per_mm)
         columns["coherence"] = solved * model.coherence(fit.residuals)
         columns["pairs"] = (~np.isnan(fit.residuals)).sum(axis=1)

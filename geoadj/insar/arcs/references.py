@@ -58,7 +58,10 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
     sums = np.bincount(used.arcs.ravel(), np.repeat(arcs.coherence[arcs.used], 2), stack.points)
     # A pair that the reference lacks is lost to all points, so that counts far more.
     quality = sums[members] / used.degrees[members] - np.isnan(stack.phase[members]).sum(axis=1)
-    good = members[quality >= np.quantile(quality, 0.9 if near is None else 0.5)]
+    # A point that is best only by chance would make every standard deviation too small.
+    noise = 1 - np.quantile(sums[members] / used.degrees[members], 0.9)
+    chance = 1.5 * np.sqrt(2 / len(stack.dates)) * max(noise, 0)
+    good = members[quality >= np.quantile(quality, 0.9 if near is None else 0.5) - chance]
     places = stack.coordinates
     middle = np.median(places[members], axis=0) if near is None else np.nan_to_num(places[near])
     return int(good[np.hypot(*(places[good] - middle).T).argmin()])
