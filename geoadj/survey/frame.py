@@ -8,6 +8,8 @@ import numpy as np
 from geoadj.errors import InputError
 
 AXES = "xyz"
+# Far beyond any survey, and far enough from overflow to square and divide such numbers.
+LARGEST, SMALLEST_STD = 1e15, 1e-20
 
 # As east + i·north.
 _COMPASS = {"e": 1 + 0j, "n": 1j, "w": -1 + 0j, "s": -1j}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from geoadj.adjustment.arrays import Array, read_only
 from geoadj.errors import InputError
 from geoadj.survey.approximate.clues import Clues
-from geoadj.survey.frame import AXES, Frame, wrapped
+from geoadj.survey.frame import AXES, LARGEST, Frame, wrapped
 
 Texts = NDArray[np.object_]
 Mask = NDArray[np.bool_]
@@ -108,6 +108,7 @@ class Observations(ABC):
             object.__setattr__(self, name, read_only(column))
             if kind is float and name != "std":
                 self.require(np.isfinite(column), f"has {name} that are not finite")
+                self.require(np.abs(column) <= LARGEST, f"has {name} above {LARGEST:g}")
         valid = np.isnan(self.std) | ((self.standard_deviations > 0) & np.isfinite(self.std))
         self.require(valid, "needs a finite standard deviation above zero")
         for role in range(1, len(self.roles)):

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from geoadj.errors import InputError
-from geoadj.survey.frame import AXES
+from geoadj.survey.frame import AXES, LARGEST
 
 
 def _coordinate(value: Any) -> float:
@@ -41,8 +41,11 @@ class Point:
         for axes in (self.fixed, self.datum, self.adjusted):
             if not isinstance(axes, str) or axes.strip(AXES):
                 raise InputError(f"point {self.id}: name axes as in 'xy' or 'z', not {axes!r}")
-        if math.isinf(self.x) or math.isinf(self.y) or math.isinf(self.z):
-            raise InputError(f"point {self.id} has an infinite coordinate; correct it")
+        if abs(self.x) > LARGEST or abs(self.y) > LARGEST or abs(self.z) > LARGEST:
+            raise InputError(
+                f"point {self.id} has a coordinate that is infinite or above {LARGEST:g}; "
+                "correct it"
+            )
         if math.isnan(self.x) != math.isnan(self.y):
             raise InputError(f"point {self.id} has only one of x and y; give both or neither")
         for axis in self.fixed:

@@ -11,6 +11,7 @@ from geoadj.adjustment import BlockCovariance, DiagonalCovariance, StochasticMod
 from geoadj.adjustment.arrays import Array, Indices, read_only
 from geoadj.errors import InputError
 from geoadj.survey.correlated import Correlated
+from geoadj.survey.frame import LARGEST, SMALLEST_STD
 from geoadj.survey.observations import Mask, Observations, Texts
 
 
@@ -72,6 +73,11 @@ class Rows:
         for row in np.flatnonzero(np.isnan(std))[:1]:
             raise InputError(
                 f"{table.describe(row)} has no standard deviation; give std, or use Correlated"
+            )
+        for row in np.flatnonzero((std < SMALLEST_STD) | (std > LARGEST))[:1]:
+            raise InputError(
+                f"{table.describe(row)} has a standard deviation of {std[row]:g}; it must be "
+                f"from {SMALLEST_STD:g} to {LARGEST:g}, in metres or radians"
             )
         return table
 

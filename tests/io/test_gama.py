@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -40,9 +41,30 @@ def test_defaults_and_settings(read):
 
 
 def test_later_elements_add_to_a_point(read):
-    network = read('<point id="Pé" x="1" y="2" z=""/><point id="Pé" x="3" y="2"/>' + DISTANCE)
+    network = read('<point id="Pé" x="3" y="2" z=""/><point id="Pé" x="3" y="2"/>' + DISTANCE)
     assert (network.points[2].x, network.points[2].datum) == (3, "xy")
-    assert "line 6 holds" in network.notes[0]
+
+
+def test_a_namespace_prefix_is_read_and_a_foreign_one_refused(read, tmp_path):
+    read(DISTANCE.replace("<obs", '<obs xmlns="urn:gama"'))
+    path = tmp_path / "net.gkf"
+    text = re.sub("<(/?)", r"<\1g:", path.read_text()).replace(">", ' xmlns:g="urn:gama">', 1)
+    path.write_text(text)
+    assert read_network(path).rows.values == [100]
+    path.write_text(text.replace("g:distance", "other:distance"))
+    with pytest.raises(InputError, match="element <other:distance> is not supported"):
+        read_network(path)
+
+
+def test_only_xml_white_space_is_collapsed_in_an_id(read):
+    network = read('<point id=" K  1 " adj="z"/><point id="K\u00a01" adj="z"/>' + DISTANCE)
+    assert network.ids[3:] == ("K 1", "K\u00a01")
+
+
+def test_a_default_precision_that_overflows_is_refused(read):
+    body = '<obs from="A"><distance to="B" val="1e-300"/></obs>'
+    with pytest.raises(InputError, match=r"line 6\) needs a finite standard deviation"):
+        read(body, defaults='distance-stdev="1 1 -2"')
 
 
 def test_units_and_default_precision(read):
@@ -107,6 +129,9 @@ def test_encodings(read, encoding):
         (DISTANCE.replace("</obs>", '<cov-mat dim="1" band="0">0</cov-mat></obs>'), "definite"),
         ('<obs from="A"><azimuth to="B" val="1-75-00" stdev="1"/></obs>', "60 or more"),
         ('<point id="A" x="1" y="0"/>' + DISTANCE, "other coordinates before"),
+        ('<point id="C" z="1" adj="Z"/><point id="C" z="2" adj="Z"/>', "duplicate point C"),
+        ('<point id="C" z="1e308" adj="z"/>', "point C has a coordinate above"),
+        (DISTANCE.replace("100", "1e308"), "has values above"),
         ('<point id="C" fix="z"/>' + DISTANCE, "lacks those coordinates"),
         ('<point id="C" adj="x"/>', "adj is 'x'"),
     ],

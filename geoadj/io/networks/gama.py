@@ -8,6 +8,7 @@ from geoadj.io.networks.gama_observations import DEFAULTS, SETS, ObservationRead
 from geoadj.io.networks.xml_tree import Element, read_tree
 from geoadj.io.source import FilePath
 from geoadj.survey import Frame, Network, Point
+from geoadj.survey.frame import LARGEST
 
 # These steer only how gama-local computes and prints. tol-abs makes it drop observations.
 _WITHOUT_EFFECT = (
@@ -48,8 +49,8 @@ def _children(element: Element, tag: str) -> list[Element]:
 def _network_element(root: Element) -> Element:
     if root.tag not in ("gama-local", "gama-xml"):
         raise root.error(f"the root element is <{root.tag}>, but a network needs <gama-local>")
-    schema = [name for name in root.attributes if name.startswith(("xmlns:", "xsi:"))]
-    root.allow(("xmlns", "version", *schema), ("network",))
+    schema = [name for name in root.attributes if name.startswith("xsi:")]
+    root.allow(("version", *schema), ("network",))
     if len(root.children) != 1:
         raise root.error(f"there are {len(root.children)} <network> elements; give one")
     network = root.children[0]
@@ -92,7 +93,6 @@ class _PointReader:
     def __init__(self, notes: list[str]) -> None:
         self._notes = notes
         self._first: dict[str, Element] = {}
-        self._changed: dict[str, Element] = {}
         self._given: dict[str, dict[str, float]] = {}
         self._observed: dict[str, dict[str, float]] = {}
         self._roles: dict[str, dict[str, str]] = {}
@@ -106,7 +106,12 @@ class _PointReader:
             raise element.error(f"point {name} has only one of x and y; give both or neither")
         known = (self._observed if observed else self._given).setdefault(name, {})
         if not observed and any(known.get(axis, new) != new for axis, new in values.items()):
-            self._changed[name] = element
+            raise element.error(
+                f"duplicate point {name}: it was given other coordinates before, from line "
+                f"{self._first[name].line} on; keep one set, or rename one of the points"
+            )
+        if any(abs(value) > LARGEST for value in values.values()):
+            raise element.error(f"point {name} has a coordinate above {LARGEST:g}; correct it")
         known.update(values)
         adjusted = element.choice("adj", _MARKS, "")
         roles = {axis.lower(): "datum" if axis.isupper() else "adjusted" for axis in adjusted}
@@ -128,11 +133,6 @@ class _PointReader:
         fixed = "".join(a for a, role in roles.items() if role == "fixed" and a in values)
         if "fixed" in roles.values() and not fixed:
             raise element.error(f"point {name} is fixed, but lacks those coordinates; give them")
-        if changed := self._changed.get(name):
-            problem = f"was given other coordinates before, from line {element.line} on"
-            if fixed:
-                raise changed.error(f"the fixed point {name} {problem}; keep one set")
-            self._notes.append(f"Point {name} {problem}; line {changed.line} holds.")
         return Point(
             name,
             *(values.get(axis, math.nan) for axis in "xyz"),

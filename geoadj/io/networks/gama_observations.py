@@ -177,7 +177,10 @@ def _distance_std(section: Element, metres: float) -> float:
     constant, factor, power = (*terms, *(0.0, 1.0)[len(terms) - 1 :])[:3]
     if len(terms) > 3 or min(constant, factor) < 0 or constant + factor == 0 or abs(power) > 9:
         raise section.error("distance-stdev must be 'a', 'a b' or 'a b c', with a + b·km^c above 0")
-    return constant + factor * (metres / 1000) ** power
+    try:
+        return constant + factor * (metres / 1000) ** power
+    except ArithmeticError:
+        return math.inf  # refused with the observation's line
 
 
 def _no_precision(tag: str) -> str:

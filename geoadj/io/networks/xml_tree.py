@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _REFERENCE = re.compile(
     r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!#|(?:amp|lt|gt|quot|apos);)([^\s;&]+);", re.S
 )
+_SPACES = re.compile(r"[ \t\r\n]+")
 _DEEPEST = 20
 
 
@@ -60,7 +61,7 @@ class Element:
 
     def word(self, name: str, default: str | None = None) -> str:
         """An attribute without its padding. Without a default, it is required."""
-        value = " ".join(self.attributes.get(name, "").split()) or default
+        value = _SPACES.sub(" ", self.attributes.get(name, "").strip()) or default
         if value is None:
             raise self.error(f"<{self.tag}> needs the attribute {name}; add it")
         return value
@@ -97,12 +98,17 @@ def read_tree(path: FilePath, encoding: str | None) -> tuple[Element, list[str]]
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack = [Element(name, 1, "", {})]
+    prefixes: list[str] = []
 
     def here(tag: str = "", attributes: dict[str, str] | None = None) -> Element:
         return Element(name, parser.CurrentLineNumber + skipped, tag, attributes or {})
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = here(tag, attributes)
+        # The root's prefix stands for the format's namespace. Any other stays, and is refused.
+        if len(stack) == 1:
+            prefixes.append(tag[: tag.find(":") + 1])
+        plain = {n: value for n, value in attributes.items() if n.partition(":")[0] != "xmlns"}
+        element = here(tag.removeprefix(prefixes[0]), plain)
         if len(stack) > _DEEPEST:
             raise element.error(f"<{tag}> is nested deeper than any network's elements are")
         stack[-1].children.append(element)
