@@ -3,7 +3,6 @@
 from typing import Any
 
 import attrs
-import numpy as np
 
 from geoadj.errors import InputError
 from geoadj.survey.blunders import without_blunders
@@ -14,7 +13,7 @@ from geoadj.survey.network import Network
 from geoadj.survey.options import SurveyOptions
 from geoadj.survey.result import SurveyAdjustment
 from geoadj.survey.robust import RobustSurveyAdjustment
-from geoadj.survey.solution import solve
+from geoadj.survey.solution import check_geometry
 from geoadj.survey.variance_groups import reweighted
 
 
@@ -33,10 +32,11 @@ def adjust_network(network: Network, **settings: Any) -> SurveyAdjustment:
     options, layout = SurveyOptions(**settings), Layout.of(network)
     check_connected(layout)
     equations = Equations(layout, starting_coordinates(layout))
-    solution, blunders = without_blunders(solve(equations, np.ones(len(network.rows))), options)
+    if options.robust:
+        return RobustSurveyAdjustment.of(equations, options)
+    solution, blunders = without_blunders(equations, options)
+    check_geometry(solution)
     held: list[str] = []
     if options.variance_components:
         solution, held = reweighted(solution)
-    if options.robust:
-        return RobustSurveyAdjustment.of(solution, options)
     return SurveyAdjustment(solution, options, tuple(blunders), tuple(held))

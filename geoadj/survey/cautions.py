@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 _NAMED = 5
 # Of the size of the network. A linear model no longer describes such an error.
 _WEAK = 0.02
+# Of the size of the network too. Coordinates read off a sketch are better than this.
+_FAR = 0.1
 _GROSS = 30
 # Up to this redundancy, an estimated σ is itself uncertain by 40% or more.
 _LITTLE_REDUNDANCY = 3
@@ -23,6 +25,7 @@ def cautions(result: "SurveyAdjustment") -> Iterator[str]:
     yield from _omissions(result)
     yield from _datum(result)
     yield from _weak_points(result)
+    yield from _far_from_start(result)
     yield from _blunders(result)
     if result.options.robust:
         yield (
@@ -68,17 +71,37 @@ def _datum(result: "SurveyAdjustment") -> Iterator[str]:
             "The datum rests on computed approximate coordinates, of point "
             f"{listing(result.layout.ids(guessed), _NAMED)}, so it is arbitrary."
         )
+    layout = result.layout
+    idle = layout.fixed & ~layout.observed & layout.observed.any(axis=0)
+    if result.defect and idle.any():
+        yield (
+            f"No observation reaches the fixed point {listing(layout.ids(idle), _NAMED)}. The "
+            f"network is free (defect {result.defect}), and rests on the approximate coordinates "
+            "of its datum points."
+        )
 
 
 def _weak_points(result: "SurveyAdjustment") -> Iterator[str]:
     placed = result.layout.observed[:, :2].all(axis=1)
     if result.solution.equations.linear or not placed.any():
         return
-    extent = np.ptp(result.coordinates[placed, :2], axis=0).max()
-    if (weak := result.standard_deviations > _WEAK * extent).any():
+    if (weak := result.standard_deviations > _WEAK * result.solution.equations.extent).any():
         yield (
             f"Point {listing(result.layout.ids(weak), _NAMED)} is so weakly determined that its "
             "coordinates and precision mean little; check the geometry of its observations."
+        )
+
+
+def _far_from_start(result: "SurveyAdjustment") -> Iterator[str]:
+    """A mirror image can fit the observations perfectly, so no test would show it."""
+    equations = result.solution.equations
+    shifts = np.nan_to_num(np.abs(result.coordinates - result.network.coordinates))
+    far = shifts > _FAR * equations.extent
+    if far.any() and not equations.linear:
+        yield (
+            f"Point {listing(result.layout.ids(far), _NAMED)} ended up to {shifts.max():,.1f} m "
+            "from the given approximate coordinates. Check those, the axes and the sense of the "
+            "angles: the result may be a mirror image or a false solution."
         )
 
 

@@ -14,12 +14,15 @@ from geoadj.adjustment import Adjustment, GaussMarkovModel
 from geoadj.adjustment.arrays import Array, Indices, listing
 from geoadj.errors import InputError
 from geoadj.quality import Decision, Hypothesis
+from geoadj.survey.datum import Motions
 from geoadj.survey.result import SurveyAdjustment
 from geoadj.survey.summary import congruence_summary
 
 _MOST_COORDINATES = 3000
 # Radians, or a relative scale. Beyond it the second covariance would have to be turned too.
 _LARGEST_TURN = 0.01
+# Motions of the two datums that differ by less than this share count as one.
+_SAME_MOTION = 1e-3
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -56,8 +59,12 @@ def compare_epochs(
     presumed = set(
         ids if reference is None else [reference] if isinstance(reference, str) else reference
     )
-    if strangers := sorted(presumed - set(ids)):
-        raise InputError(f"the reference point {listing(strangers)} is not in both epochs")
+    # A point that both epochs hold fixed is stable by definition, and has no differences.
+    held = [set(epoch.layout.ids(epoch.layout.fixed)) for epoch in (first, second)]
+    if strangers := sorted(presumed - set(ids) - (held[0] & held[1])):
+        raise InputError(
+            f"the reference point {listing(strangers)} is not in both epochs, or is not observed"
+        )
     objects = [point for point in points if ids[point] not in presumed]
     fit = differences.adjusted(objects)
     global_test = test = differences.test(fit.weighted_square_sum, fit.redundancy)
@@ -82,6 +89,7 @@ def compare_epochs(
     table = np.full((2, len(ids), 3), np.nan)
     deviations = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     table[:, differences.owners, differences.axes] = shifts, deviations
+    table[0] = differences.on_first_axes(table[0], differences.values - shifts)
     names = tuple(ids[point] for point in moved)
     return Congruence(ids, global_test, test, names, table[0], table[1], tuple(notes))
 
@@ -96,6 +104,8 @@ class _Differences:
     values: Array
     covariance: Array
     motions: Array
+    similarities: list[Motions]
+    middle: Array
     redundancy: int | None
     alpha: float
     notes: list[str]
@@ -123,7 +133,9 @@ class _Differences:
         columns = [e.layout.columns[p[owners], axes] for e, p in zip(epochs, places, strict=True)]
         covariance = _covariance(first, columns[0]) + _covariance(second, columns[1])
         values = (after - before)[owners, axes]
-        motions = _datum_motions(epochs, (before + after) / 2, owners, axes, values)
+        similarities = [found for epoch in epochs if (found := epoch.solution.motions)]
+        middle = (before + after) / 2
+        motions = _datum_motions(similarities, middle, owners, axes, values)
         redundancy = None
         if any(epoch.aposteriori for epoch in epochs):
             redundancy = first.redundancy + second.redundancy
@@ -138,7 +150,8 @@ class _Differences:
             for which, epoch in zip(("first", "second"), epochs, strict=True)
             if epoch.overall_test.rejected
         ]
-        return cls(ids, owners, axes, values, covariance, motions, redundancy, alpha, notes)
+        datum = motions, similarities, middle[kept]
+        return cls(ids, owners, axes, values, covariance, *datum, redundancy, alpha, notes)
 
     def test(self, statistic: Any, q: int) -> Decision:
         if self.redundancy is None:
@@ -175,6 +188,17 @@ class _Differences:
         removal = np.eye(len(self.values)) - self.motions @ estimator[: self.motions.shape[1]]
         return removal @ self.values, removal @ self.covariance @ removal.T
 
+    def on_first_axes(self, displacements: Array, datum_motion: Array) -> Array:
+        """From axes halfway between the datums, which a point that moves by metres turns apart."""
+        if not self.similarities:
+            return displacements
+        basis = np.concatenate([m.at(self.middle) for m in self.similarities], axis=2)
+        amounts = np.linalg.lstsq(basis[self.owners, self.axes], datum_motion, _SAME_MOTION)[0]
+        slopes = [m.at(m.centre + np.eye(3)) - m.at(m.centre[None]) for m in self.similarities]
+        half_turn = np.eye(3) + np.concatenate(slopes, axis=2) @ amounts / 2
+        turned = np.nan_to_num(displacements) @ np.linalg.inv(half_turn)
+        return np.where(np.isnan(displacements), np.nan, turned)
+
     def significant(self, point: int, shifts: Array, covariance: Array) -> bool:
         rows = np.flatnonzero(self.owners == point)
         statistic = shifts[rows] @ np.linalg.solve(covariance[np.ix_(rows, rows)], shifts[rows])
@@ -185,19 +209,19 @@ def _covariance(epoch: SurveyAdjustment, columns: Indices) -> Array:
     matrix, free = np.zeros((len(columns),) * 2), columns >= 0
     if free.any():
         matrix[np.ix_(free, free)] = epoch.fit.model.covariance_blocks([columns[free]])[0]
-    return matrix
+    return matrix * (epoch.variance_scale if epoch.options.robust else 1.0)
 
 
 def _datum_motions(
-    epochs: Iterable[SurveyAdjustment], middle: Array, owners: Indices, axes: Indices, values: Array
+    found: list[Motions], middle: Array, owners: Indices, axes: Indices, values: Array
 ) -> Array:
     """An orthonormal basis. Taken halfway between the epochs, it holds for a finite rotation."""
     from scipy import linalg  # slow to import
 
-    found = [motions for epoch in epochs if (motions := epoch.solution.motions)]
     if not found:
         return np.zeros((len(owners), 0))
-    basis = linalg.orth(np.hstack([motions.at(middle)[owners, axes] for motions in found]), 1e-3)
+    both = np.hstack([motions.at(middle)[owners, axes] for motions in found])
+    basis = linalg.orth(both, _SAME_MOTION)
     along = basis @ (basis.T @ values)
     turn = max(np.ptp(along[axes == axis]) for axis in np.unique(axes)) / found[0].size
     if turn > _LARGEST_TURN:

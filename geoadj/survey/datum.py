@@ -47,13 +47,21 @@ def datum_motions(layout: Layout, xyz: Array, null_space: Array, design: Any) ->
     # Fixed points that are enough for a datum leave no motion, so any other is a loose point.
     mix, astray = _fit(basis, moves, observed.any(axis=1))
     if astray.any() or np.linalg.matrix_rank(mix, _RIGID) < mix.shape[1]:
-        loose = layout.ids(_loose_points(layout, basis, moves, design)[:, None])
-        raise RankDefectError(
-            f"the observations do not determine point {listing(loose)}; add observations to "
-            "each, fix it, or leave it out",
-            tuple(loose),
-        )
+        raise undetermined(layout, _loose_points(layout, basis, moves, design))
+    # One point that swings about fixed ones is no free network, though its motion is rigid.
+    moving = np.abs(moves).max(axis=(1, 2)) > _RIGID
+    if moving.sum() == 1 and layout.fixed[:, 0].sum() > 1 and np.abs(mix[3:]).max() > _RIGID:
+        raise undetermined(layout, moving)
     return attrs.evolve(similarity, mix=mix)
+
+
+def undetermined(layout: Layout, points: Mask, cause: str = "") -> RankDefectError:
+    loose = layout.ids(points[:, None])
+    return RankDefectError(
+        f"the observations do not determine point {listing(loose)}{cause}; add observations to "
+        "each, fix it, or leave it out",
+        tuple(loose),
+    )
 
 
 def missing_datum(layout: Layout, defect: int) -> RankDefectError:

@@ -78,6 +78,12 @@ class Equations:
         ]
         return np.array(middles, dtype=float)
 
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the box around the observed points, as they start."""
+        sides = zip(self.start.T, self.layout.observed.T, strict=True)
+        return max(float(np.ptp(values[used])) for values, used in sides if used.any())
+
     @property
     def linear(self) -> bool:
         return all(batch.linear for batch, _ in self.layout.network.rows.batches)

@@ -7,10 +7,19 @@ import numpy as np
 
 from geoadj.adjustment import robust_adjust
 from geoadj.adjustment.arrays import Array, read_only
+from geoadj.errors import ConvergenceError
 from geoadj.quality import Decision
+from geoadj.survey.equations import Equations
 from geoadj.survey.options import SurveyOptions
 from geoadj.survey.result import SurveyAdjustment
-from geoadj.survey.solution import Solution, network_model
+from geoadj.survey.solution import (
+    Solution,
+    check_geometry,
+    first_step,
+    naming_misfits,
+    network_model,
+    solve,
+)
 
 # Against least squares, for normal errors and much redundancy.
 _VARIANCE_RATIOS = {"huber": 1 / 0.95, "l1": np.pi / 2}
@@ -25,14 +34,23 @@ class RobustSurveyAdjustment(SurveyAdjustment):
     """
 
     @classmethod
-    def of(cls, solution: Solution, options: SurveyOptions) -> "RobustSurveyAdjustment":
-        equations, method = solution.equations, str(options.robust)
+    def of(cls, equations: Equations, options: SurveyOptions) -> "RobustSurveyAdjustment":
+        method, factors = str(options.robust), np.ones(len(equations.layout.active))
+        try:
+            solution = solve(equations, factors)
+        except ConvergenceError:
+            solution = first_step(equations, factors)  # what stops least squares need not stop this
+        fit = solution.fit
         if equations.linear:
-            found = robust_adjust(solution.fit.model, solution.fit.observations, method)
+            found = robust_adjust(fit.model, fit.observations, method)
         else:
-            model, zero = network_model(equations, solution.factors), 0 * solution.parameters
-            found = robust_adjust(model, equations.values, method, start=zero, tolerance=1e-8)
-        robust = attrs.evolve(solution, parameters=found.parameters, iterations=found.iterations)
+            model, zero = network_model(equations, factors), 0 * solution.parameters
+            with naming_misfits(equations, factors):
+                found = robust_adjust(model, equations.values, method, start=zero, tolerance=1e-8)
+            # A blunder distorts the geometry of least squares, and with it every precision.
+            fit = model.linearise(equations.values, found.parameters, zero).fit
+        robust = Solution(equations, factors, fit, found.parameters, found.iterations)
+        check_geometry(robust)
         return cls(robust, options)
 
     @property

@@ -139,9 +139,11 @@ class Directions(_Bearings):
     setup: Any = attrs.field(default="", kw_only=True, metadata=per_row(object))
 
     def offsets(self) -> list[str]:
+        # Equal names are one unknown, so an id must not pass for another station's setup.
+        stations = (repr(name) if ", setup " in name else name for name in self.points[:, 0])
         return [
             f"orientation at {station}" + (f", setup {setup}" if setup != "" else "")
-            for station, setup in zip(self.points[:, 0], self.setup, strict=True)
+            for station, setup in zip(stations, self.setup, strict=True)
         ]
 
     def add_clues(self, clues: Clues, frame: Frame) -> None:

@@ -10,12 +10,15 @@ import numpy as np
 from geoadj.adjustment import Adjustment, InnerConstraints, NonlinearModel
 from geoadj.adjustment.arrays import Array
 from geoadj.errors import ConvergenceError, InputError, RankDefectError
-from geoadj.survey.datum import Motions, datum_motions, missing_datum
+from geoadj.survey.datum import Motions, datum_motions, missing_datum, undetermined
 from geoadj.survey.equations import Equations
 from geoadj.survey.layout import Layout
 
 # In standard deviations.
 _TOLERANCE = 1e-6
+# A standard deviation of this many times the network's size, and this many times that of any
+# observed length, is finite only because the iteration stopped short of a singular geometry.
+_BEYOND_NETWORK, _BEYOND_LENGTHS = 10, 1000
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -61,12 +64,37 @@ def solve(equations: Equations, factors: Array) -> Solution:
             _motions(equations, equations.start, fit)
         if equations.linear:
             return Solution(equations, factors, fit, fit.parameters, 1)
-        with _naming_misfits(equations):
+        with naming_misfits(equations, factors):
             found = model.adjust(equations.values, zero, tolerance=_TOLERANCE)
     except RankDefectError:
         _explain_defect(equations, model)
         raise
     return Solution(equations, factors, found.linearised, found.parameters, len(found.history))
+
+
+def first_step(equations: Equations, factors: Array) -> Solution:
+    """The linear adjustment at the approximate coordinates, for when iteration fails."""
+    zero = np.zeros(len(equations.names))
+    fit = network_model(equations, factors).linearise(equations.values, zero, zero).fit
+    return Solution(equations, factors, fit, fit.parameters, 1)
+
+
+def check_geometry(solution: Solution) -> None:
+    """Refuse a point that is singular at the solution, as one in line with its two distances."""
+    equations, table = solution.equations, solution.layout.network.rows
+    if equations.linear or not equations.extent:
+        return
+    lengths = table.std[solution.layout.active & ~table.angular].max(initial=0.0)
+    spread = _largest_deviations(solution)
+    if spread.max() > max(_BEYOND_NETWORK * equations.extent, _BEYOND_LENGTHS * lengths):
+        cause = ", whose lines of position touch or run parallel"
+        # Inner constraints pass a share of one point's uncertainty on to all the others.
+        raise undetermined(solution.layout, spread > spread.max() / 2, cause)
+
+
+def _largest_deviations(solution: Solution) -> Array:
+    """Of each point, a priori."""
+    return solution.equations.shifts(solution.fit.standard_deviations).max(axis=1)
 
 
 def network_model(equations: Equations, factors: Array) -> NonlinearModel:
@@ -92,7 +120,8 @@ def _explain_defect(equations: Equations, model: NonlinearModel) -> None:
 
 
 @contextmanager
-def _naming_misfits(equations: Equations) -> Iterator[None]:
+def naming_misfits(equations: Equations, factors: Array) -> Iterator[None]:
+    """Add to a failure of the iteration where to look for its cause."""
     try:
         yield
     except ConvergenceError as error:
@@ -100,5 +129,9 @@ def _naming_misfits(equations: Equations) -> Iterator[None]:
         misfits = np.abs(equations.residuals(np.zeros(len(equations.names)))) / table.std
         worst = np.flatnonzero(active)[np.argsort(-misfits[active])[:3]]
         named = "; ".join(map(table.describe, worst))
-        message = f"{error}. The approximate coordinates fit these worst: {named}"
+        weakest = _largest_deviations(first_step(equations, factors)).argmax()
+        message = (
+            f"{error}. The approximate coordinates fit these worst: {named}. "
+            f"The least well determined point is {equations.layout.network.ids[weakest]}"
+        )
         raise ConvergenceError(message, error.history) from None
