@@ -51,12 +51,14 @@ def _variances(values: Any) -> Array:
 class PhaseNoise:
     """The variance of one point's phase in each image, and further in each pair, in rad².
 
-    A pair has noise of its own only if it was multilooked or filtered.
+    A pair has noise of its own only if it was multilooked or filtered. ``patterns`` counts the
+    motions outside the model that many arcs share, and that were kept out of the variances.
     """
 
     image_variances: Array = attrs.field(converter=_variances)
     pair_variance: float = 0.0
     atmosphere: Atmosphere | None = None
+    patterns: int = 0
 
     @property
     def closes(self) -> bool:

@@ -61,7 +61,8 @@ class ArcOptions:
         Of ``threshold``, ``closure``, ``b-method``, ``coherence`` and `AmbiguityDetector`.
     ranges
         ± the largest difference along an arc, by parameter: ``velocity`` 60 mm/yr, ``height``
-        100 m and ``temperature`` 0.5 mm/K. Others are fitted, but not searched.
+        100 m and ``temperature`` 0.5 mm/K. Other terms are searched up to a quarter wavelength of
+        motion if the grid has room. With a range of zero, a parameter is only fitted.
     sigma
         A point's phase noise in radians, in all images or each. By default it is estimated.
     atmosphere

@@ -56,10 +56,11 @@ class PointEstimates(PointTable):
 
         An arc's id is ``start>end``, and its place is its middle.
         """
-        stack, rows = (
-            self.stack,
-            np.arange(len(self.arcs))[self.arcs.used if arcs is None else arcs],
-        )
+        stack, count = self.stack, len(self.arcs)
+        try:
+            rows = np.ravel(np.arange(count)[self.arcs.used if arcs is None else arcs])
+        except IndexError:
+            raise InputError(f"give rows of the {count} arcs, or a mask over them") from None
         values = np.empty((len(rows), len(stack.dates)), stack.phase.dtype)
         for start in range(0, len(rows), _ARCS_AT_ONCE):
             own = rows[start : start + _ARCS_AT_ONCE]

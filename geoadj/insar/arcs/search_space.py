@@ -33,7 +33,14 @@ def search_ranges(model: ArcModel, given: Mapping[str, float] | None) -> Array:
     if repeat := np.gcd.reduce(days):
         per_day = np.abs(model.design.design[:, 0]).sum() / days.sum()
         ranges[0] = min(ranges[0], np.pi / (per_day * repeat))
-    return ranges
+    # Left out of the search, a term of over a radian would draw it to a wrong velocity.
+    wider = ranges.copy()
+    for index, motion in enumerate(model.design.motion.T):
+        if names[index] not in wanted:
+            in_pairs = model.pairs.differences(motion)
+            per_mm = np.abs(model.design.design[:, index]).sum() / np.abs(in_pairs).sum()
+            wider[index] = np.pi / (per_mm * np.abs(motion).max())
+    return wider if np.prod(2 * _halves(model, wider) + 1) <= MOST_NODES else ranges
 
 
 def sensitivities(model: ArcModel) -> Array:
@@ -43,9 +50,14 @@ def sensitivities(model: ArcModel) -> Array:
     return (model.design.design * model.orientation[:, np.newaxis]).std(axis=0)
 
 
+def _halves(model: ArcModel, ranges: Array) -> Array:
+    """The nodes on either side of zero, for each parameter."""
+    return np.ceil(np.maximum(ranges * sensitivities(model) / _STEP - 0.5, 0))
+
+
 def search_grid(model: ArcModel, ranges: Array) -> Array:
     """``(nodes, parameters)``, the smallest first, so that it wins a tie."""
-    halves = np.ceil(np.maximum(ranges * sensitivities(model) / _STEP - 0.5, 0))
+    halves = _halves(model, ranges)
     if np.prod(2 * halves + 1) > MOST_NODES:
         sizes = (f"{2 * h + 1:.0f} of {n}" for h, n in zip(halves, model.design.names, strict=True))
         raise InputError(

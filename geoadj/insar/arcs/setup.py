@@ -3,15 +3,21 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from geoadj.adjustment.arrays import Array, Indices, finite_array, listing, require
 from geoadj.errors import InputError, RankDefectError
 from geoadj.insar.arcs import detectors, resolvers
 from geoadj.insar.arcs.design import HEIGHT, DoubleDifferenceDesign
-from geoadj.insar.arcs.model import ArcModel
+from geoadj.insar.arcs.model import ArcFit, ArcModel
 from geoadj.insar.arcs.noise import PhaseNoise
-from geoadj.insar.arcs.noise_estimation import closure_variance, estimated_noise
+from geoadj.insar.arcs.noise_estimation import (
+    closure_variance,
+    estimated_noise,
+    misclosures_follow,
+    with_pair_variance,
+)
 from geoadj.insar.arcs.options import ArcOptions
 from geoadj.insar.arcs.resolution import FEWEST_REDUNDANCY, Resolution
 from geoadj.insar.arcs.search_space import search_ranges
@@ -23,6 +29,7 @@ from geoadj.insar.series import TimeSeries
 _PRIOR_SIGMA = np.radians(20)
 _SAMPLE, _ROUNDS = 6000, 2
 _FEWEST_DATES_TO_SEARCH = 10
+_USELESS_HEIGHT = 50.0
 
 
 def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Resolution, list[str]]:
@@ -30,23 +37,48 @@ def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Reso
     sample = _sample(stack, arcs)
     pair_variance = closure_variance(stack.pair_graph, stack.double_differences(sample))
     noise = PhaseNoise(_image_variances(stack, options.sigma), pair_variance, options.atmosphere)
-    model = ArcModel(stack.pair_graph, _design(stack, noise, options), noise)
+    additive = _additive(stack)
+    surplus = (stack.baselines - additive) * options.height
+    adjusted = noise.closes or np.abs(surplus).max() < 1e-6
+    design = _design(stack, additive if adjusted else stack.baselines, options)
+    model = ArcModel(stack.pair_graph, design, noise)
     _require_estimable(model)
     resolver, why = (options.resolver, "") if options.resolver else _default_resolver(model)
     tests = _default_detectors(model, resolver) if options.detectors is None else options.detectors
     ranges, how = search_ranges(model, options.ranges), "as given"
-    resolution = Resolution.of(stack, model, resolver, tests, ranges)
-    for _ in range(_ROUNDS if options.sigma is None else 0):
-        fit = resolution.accepted_fit(resolution.resolve(sample, options.schedule))
-        noise, how = estimated_noise(model, fit)
-        model = ArcModel(model.pairs, model.design, noise)
-        resolution = Resolution.of(stack, model, resolver, tests, ranges)
+
+    def prepared(model: ArcModel) -> Resolution:
+        return Resolution.of(stack, model, resolver, tests, ranges)
+
+    def accepted(trial: Resolution) -> ArcFit:
+        return trial.accepted_fit(trial.resolve(sample, options.schedule))
+
+    # Baselines that do not add up would pin every height to zero, unless the phases follow them.
+    if not adjusted:
+        other = attrs.evolve(model, design=_design(stack, additive, options))
+        _require_estimable(other)
+        fit = accepted(prepared(model))
+        unwrapped = fit.residuals + fit.parameters @ design.design.T
+        if adjusted := not misclosures_follow(other, unwrapped, surplus):
+            model = other
+    if options.sigma is None:
+        for _ in range(_ROUNDS):
+            trial = prepared(model)
+            noise, how = estimated_noise(model, accepted(trial), trial.detectors.values())
+            model = attrs.evolve(model, noise=noise)
+    elif model.orientation is None:  # points of pure noise inflate the first estimate
+        model = attrs.evolve(model, noise=with_pair_variance(model, accepted(prepared(model))))
     notes = [f"Model: {listing(model.design.names)}", f"Resolver: {resolver.name}{why}"]
     if resolver.name not in ("none", "l1"):
         searched = (f"{n} ±{r:.3g}" for n, r in zip(model.design.names, ranges, strict=True) if r)
         notes[-1] += f"; along an arc {listing(searched)}"
     notes.append(f"Detectors: {listing(test.name for test in tests) or 'none'}")
-    return resolution, [*notes, _noise_in_words(noise, how), *_cautions(stack, model, options)]
+    notes.append(_noise_in_words(model.noise, how))
+    if adjusted and (gap := np.abs(surplus).max()) > 1:
+        notes.append(
+            f"The baselines do not add up around loops, and were adjusted by up to {gap:.0f} m"
+        )
+    return prepared(model), [*notes, *_cautions(stack, model, options)]
 
 
 def _sample(stack: PhaseStack, arcs: Indices) -> Indices:
@@ -73,13 +105,11 @@ def _additive(stack: PhaseStack) -> Array:
     return incidence @ (np.linalg.pinv(incidence) @ stack.baselines)
 
 
-def _design(stack: PhaseStack, noise: PhaseNoise, options: ArcOptions) -> DoubleDifferenceDesign:
+def _design(stack: PhaseStack, baselines: Array, options: ArcOptions) -> DoubleDifferenceDesign:
     celsius = None
     if options.temperature is not None:
         head = TimeSeries(np.empty((0, len(stack.dates))), stack.dates)
         celsius = celsius_on_dates(options.temperature, head)
-    # Where phases close exactly, baselines that do not would pin every height to zero.
-    baselines = _additive(stack) if noise.closes else stack.baselines
     kinematics = KinematicModel(options.terms or "linear")
     return DoubleDifferenceDesign(stack, kinematics, celsius, baselines if options.height else None)
 
@@ -111,12 +141,16 @@ def _default_resolver(model: ArcModel) -> tuple[resolvers.AmbiguityResolver, str
     return resolvers.RmsePeriodogram(), ", as the pairs have several reference images"
 
 
+def _noise_alpha(model: ArcModel) -> float:
+    """With few dates, noise now and then fits better than a good arc does."""
+    dates = model.pairs.points
+    return 0.001 if dates >= _FEWEST_DATES_TO_SEARCH else 0.01 if dates >= 8 else 0.05
+
+
 def _default_detectors(model: ArcModel, resolver: Any) -> list[detectors.AmbiguityDetector]:
-    found: list[detectors.AmbiguityDetector] = [detectors.CoherenceThreshold()]
+    found: list[detectors.AmbiguityDetector] = [detectors.CoherenceThreshold(_noise_alpha(model))]
     if isinstance(resolver, resolvers.NoResolver):
-        # With few dates, noise reaches nearly any coherence, and the threshold must do alone.
-        many = model.pairs.points >= _FEWEST_DATES_TO_SEARCH
-        found = [detectors.ResidualThreshold(), *found[:many]]
+        found.insert(0, detectors.ResidualThreshold())
     return found + [detectors.LoopClosure()] * bool(len(model.pairs.closing_arcs))
 
 
@@ -135,12 +169,19 @@ def _cautions(stack: PhaseStack, model: ArcModel, options: ArcOptions) -> Iterat
             f"The pairs are disconnected: {len(starts)} subsets, from {listing(starts, 5)}. "
             "Velocities come from within them, and only the model joins their series"
         )
-    if (
-        options.height
-        and model.noise.closes
-        and (gap := np.abs(stack.baselines - _additive(stack)).max()) > 1
-    ):
-        yield f"The baselines do not add up around loops, and were adjusted by up to {gap:.0f} m"
+    if options.detectors is None and model.pairs.points < _FEWEST_DATES_TO_SEARCH:
+        alpha = _noise_alpha(model)
+        yield f"With so few dates, about {alpha:.0%} of the arcs to points of pure noise pass"
+    if options.height and (std := model.core_model().standard_deviations[-1]) > _USELESS_HEIGHT:
+        yield (
+            f"The baselines hardly determine a height (±{std:,.0f} m); check that they are in m, "
+            "or estimate no height (height=False, --no-height)"
+        )
+    if model.noise.patterns:
+        yield (
+            "Many arcs share motion that is not in the model, so the standard deviations are too "
+            "small; add terms, such as seasonal or temperature, or select models for the series"
+        )
     placed = stack.coordinates[np.isfinite(stack.coordinates).all(axis=1)]
     if repeats := len(placed) - len(np.unique(placed @ [1, 1j])):
         yield f"{repeats:,} points repeat the coordinates of another, and were kept"
