@@ -130,7 +130,7 @@ def _closing_notes(
     seen: Detectability,
     options: ArcOptions,
 ) -> Iterator[str]:
-    chosen = ", chosen for its coherence and central place" * (options.reference is None)
+    chosen = ", chosen for its coherence and its median velocity" * (options.reference is None)
     yield f"Reference: {listing(stack.ids[references.rows])}{chosen}"
     if (off := np.abs(misfits).max(axis=1) > 4).any():
         yield (

@@ -45,7 +45,7 @@ class ArcOptions:
     ----------
     reference
         The row of a point, several, or a mapping from rows to known values: a velocity, or
-        ``{"velocity": ..., "height": ...}``. By default a coherent point near the middle.
+        ``{"velocity": ..., "height": ...}``. By default a coherent point of median rate.
     network, max_length, neighbours
         ``delaunay``, ``local-delaunay``, ``nearest`` or an `ArcNetwork`; the longest arc in m;
         and how many neighbours ``nearest`` takes.

@@ -45,7 +45,7 @@ class References:
 
 
 def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = None) -> int:
-    """Among the most coherent points of the largest checked part, the nearest to its middle."""
+    """A coherent point of the largest checked part that moves as most do, near the middle."""
     used = arcs.subset(arcs.used)
     if not len(used):
         counts = (f"{n:,} {status}" for status, n in arcs.coded_status.counts().items())
@@ -62,6 +62,10 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
     noise = 1 - np.quantile(sums[members] / used.degrees[members], 0.9)
     chance = 1.5 * np.sqrt(2 / len(stack.dates)) * max(noise, 0)
     good = members[quality >= np.quantile(quality, 0.9 if near is None else 0.5) - chance]
+    if near is None:  # the middle of a scene is often the middle of what subsides
+        rates = used.accumulated(arcs.parameters[arcs.used, 0])
+        unusual = np.abs(rates[good] - np.median(rates[members]))
+        good = good[unusual <= np.quantile(unusual, 0.25)]
     places = stack.coordinates
     middle = np.median(places[members], axis=0) if near is None else np.nan_to_num(places[near])
     return int(good[np.hypot(*(places[good] - middle).T).argmin()])

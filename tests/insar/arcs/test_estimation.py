@@ -115,6 +115,7 @@ def test_each_image_gets_its_variance(kind):
     found = estimate_points(scene(kind, 1500, sigma=sigmas).stack)
     assert_allclose(np.sqrt(found.model.noise.image_variances), sigmas, rtol=0.08)
     assert "chosen for its coherence" in found.summary()
+    assert abs(np.median(found["velocity"])) < 6  # the middle of the scene sinks by 60 mm/yr
 
 
 @pytest.mark.parametrize("resolver", ["coherence", "rmse", "bootstrapping", "ils", "l1", "none"])
