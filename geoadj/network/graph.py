@@ -100,7 +100,8 @@ class ArcNetwork:
     @cached_property
     def closing_arcs(self) -> Indices:
         """The arcs outside the spanning forest: one for each cycle of the basis."""
-        return read_only(np.setdiff1d(np.arange(len(self)), self._forest.arc))
+        in_forest = np.isin(np.arange(len(self)), self._forest.arc, kind="table")
+        return read_only(np.flatnonzero(~in_forest))
 
     def misclosures(self, values: Any) -> Array:
         """``cycle_basis() @ values``, without forming the cycles, which may be long."""

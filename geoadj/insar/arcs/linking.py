@@ -14,6 +14,7 @@ from geoadj.network import ArcNetwork, delaunay_network, local_delaunay_network,
 Mask = NDArray[np.bool_]
 
 _SECOND_CHANCES = 3
+_NEGLIGIBLE_SHARE = 0.001
 _STRONG, _STRONG_SHARE_AT_LEAST = 0.85, 0.1
 """The coherence from which an arc seldom slips a cycle, and the share of points kept anyway."""
 
@@ -50,7 +51,8 @@ def further_arcs(
     np.maximum.at(best, tried.arcs[tried.used].ravel(), np.repeat(tried.coherence[tried.used], 2))
     promising = np.isfinite(best)
     strong = best >= min(_STRONG, np.quantile(best[promising], 1 - _STRONG_SHARE_AT_LEAST))
-    levels = [promising] if (strong == promising).all() else [promising, strong]
+    is_clean = strong.sum() >= (1 - _NEGLIGIBLE_SHARE) * promising.sum()
+    levels = [promising] if is_clean else [promising, strong]
     wanted = np.vstack([_across(coordinates, usable, chosen, options) for chosen in levels])
     keys = np.setdiff1d(np.sort(wanted, axis=1) @ [len(usable), 1], tried.arcs @ [len(usable), 1])
     return np.column_stack(np.divmod(keys, len(usable)))

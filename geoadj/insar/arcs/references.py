@@ -64,8 +64,12 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
     good = members[quality >= np.quantile(quality, 0.9 if near is None else 0.5) - chance]
     if near is None:  # the middle of a scene is often the middle of what subsides
         rates = used.accumulated(arcs.parameters[arcs.used, 0])
-        unusual = np.abs(rates[good] - np.median(rates[members]))
-        good = good[unusual <= np.quantile(unusual, 0.25)]
+        # Judged by its own rate, the point would win whose error best hides its motion.
+        around = np.bincount(used.arcs.ravel(), rates[used.arcs[:, ::-1]].ravel(), stack.points)
+        around, error = around[good] / used.degrees[good], np.median(arcs.deviations[arcs.used, 0])
+        unusual = np.abs(around - np.median(rates[members]))
+        unusual += np.maximum(np.abs(rates[good] - around) - 3 * error, 0)
+        good = good[unusual <= np.quantile(unusual, 0.1)]
     places = stack.coordinates
     middle = np.median(places[members], axis=0) if near is None else np.nan_to_num(places[near])
     return int(good[np.hypot(*(places[good] - middle).T).argmin()])

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 import pytest
 
+from geoadj import GaussMarkovModel
 from geoadj.blocks import Schedule
 from geoadj.insar import StackSimulator, estimate_points
 from geoadj.insar.arcs.consistency import consistent
@@ -61,3 +62,30 @@ def test_the_chosen_reference_is_not_merely_lucky():
         )
     expected = 2 * (0.25 * 55.5 / (4 * np.pi)) ** 2
     assert np.mean(noises) == pytest.approx(expected, rel=0.1)
+
+
+def test_the_chosen_reference_does_not_bias_the_velocities():
+    biases = []
+    for seed in range(8):
+        scene = StackSimulator(velocity=-15).scene(1000, seed)
+        found = estimate_points(scene.stack, sigma=0.25)
+        errors = found["velocity"] - scene.velocity + scene.velocity[found.references[0]]
+        biases.append(errors.mean() / errors.std())
+    assert abs(np.mean(biases)) < 3 / np.sqrt(8)
+
+
+def test_an_arc_that_lost_pairs_of_a_single_reference_stack_equals_the_core():
+    scene = StackSimulator(image_noise=(0.1, 0.4), velocity=0).scene(200)
+    model, y = estimate_points(scene.stack).model, scene.unwrapped[1:6] - scene.unwrapped[0]
+    y[np.random.default_rng(0).random(y.shape) < 0.3] = np.nan
+    fit, (dated, rank) = model.fit(y), model.on_dates(y)
+    for arc, valid in enumerate(~np.isnan(y)):
+        plain = (
+            GaussMarkovModel(model.design, model.covariance()).subset(valid).adjust(y[arc, valid])
+        )
+        assert np.allclose(fit.parameters[arc], plain.parameters, atol=1e-4)
+        assert np.allclose(fit.covariance[arc], plain.covariance, rtol=1e-3)
+        assert fit.statistic[arc] == pytest.approx(plain.weighted_square_sum, rel=1e-3)
+        assert (fit.redundancy[arc], rank[arc]) == (plain.redundancy, valid.sum())
+        shortest = np.linalg.lstsq(model.incidence[valid], y[arc, valid])[0]
+        assert np.allclose(np.nan_to_num(dated[arc]), shortest)
