@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 
-.PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network
+.PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
 
 # The stamp is written last, so that an interrupted install is taken up again.
 .venv/installed: pyproject.toml
@@ -42,3 +42,6 @@ benchmark-network: .venv/installed
 
 benchmark-report: .venv/installed
 	$(BIN)/python -m validation.benchmark_report
+
+benchmark-arcs: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m validation.benchmark_arcs

@@ -78,6 +78,12 @@ def test_the_page_on_arc_networks():
     assert (found.status[4], found.arc_status[4]) == ("unchecked", "wrong")
 
 
+def test_the_page_on_arc_tools():
+    names = run_blocks("docs/arcs-tools.md")
+    assert not names["selection"].is_connected
+    assert names["filtered"].screen.shape == (500, 40)
+
+
 def test_the_page_on_arcs():
     names = run_blocks("docs/arcs.md")
     assert (names["points"]["status"] == "ok").mean() > 0.9
