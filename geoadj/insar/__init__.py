@@ -37,6 +37,16 @@ if TYPE_CHECKING:
     from geoadj.insar.arcs.result import PointEstimates
     from geoadj.insar.arcs.simulation import StackSimulator
     from geoadj.insar.arcs.stack import PhaseStack
+    from geoadj.insar.geometry.datum import ReferenceArea, connect_datum, find_stable_area
+    from geoadj.insar.geometry.decomposition import decompose
+    from geoadj.insar.geometry.epochs import ComponentSeries
+    from geoadj.insar.geometry.heights import HeightOffset, SurfaceModel, correct_heights
+    from geoadj.insar.geometry.joining import join_vertical
+    from geoadj.insar.geometry.line import Line
+    from geoadj.insar.geometry.options import DecompositionOptions
+    from geoadj.insar.geometry.profile import Profile, line_profile
+    from geoadj.insar.geometry.result import Decomposition
+    from geoadj.insar.geometry.track import Track
     from geoadj.insar.kinematics.criterion import Comparison, Criterion
     from geoadj.insar.kinematics.monitoring.result import Monitoring
     from geoadj.insar.kinematics.monitoring.update import (
@@ -62,12 +72,17 @@ __all__ = [
     "Breakpoint",
     "Choice",
     "Comparison",
+    "ComponentSeries",
     "Criterion",
+    "Decomposition",
+    "DecompositionOptions",
     "Exponential",
     "Georeference",
     "Grid",
+    "HeightOffset",
     "Interval",
     "KinematicModel",
+    "Line",
     "Linear",
     "Monitoring",
     "NoiseModel",
@@ -77,7 +92,9 @@ __all__ = [
     "PhaseStack",
     "Plan",
     "PointEstimates",
+    "Profile",
     "Quadratic",
+    "ReferenceArea",
     "RequiredSpan",
     "Rule",
     "Seasonal",
@@ -87,18 +104,26 @@ __all__ = [
     "Simulator",
     "StackSimulator",
     "Step",
+    "SurfaceModel",
     "SymbolicTerm",
     "Temperature",
     "Term",
     "TimeSeries",
     "Timeline",
+    "Track",
     "UpdateOptions",
     "choose_reference_image",
+    "connect_datum",
+    "correct_heights",
     "correct_orbit",
+    "decompose",
     "estimate_points",
     "filter_atmosphere",
+    "find_stable_area",
     "fit_model",
     "form_pairs",
+    "join_vertical",
+    "line_profile",
     "plan_observations",
     "required_span",
     "select_blocks",
@@ -125,6 +150,21 @@ _ON_FIRST_USE = {
     "estimate_points": "arcs.estimation",
     "AmbiguityDetector": "arcs.detectors",
     "AmbiguityResolver": "arcs.resolvers",
+    "ReferenceArea": "geometry.datum",
+    "connect_datum": "geometry.datum",
+    "find_stable_area": "geometry.datum",
+    "decompose": "geometry.decomposition",
+    "ComponentSeries": "geometry.epochs",
+    "HeightOffset": "geometry.heights",
+    "SurfaceModel": "geometry.heights",
+    "correct_heights": "geometry.heights",
+    "join_vertical": "geometry.joining",
+    "Line": "geometry.line",
+    "DecompositionOptions": "geometry.options",
+    "Profile": "geometry.profile",
+    "line_profile": "geometry.profile",
+    "Decomposition": "geometry.result",
+    "Track": "geometry.track",
     "Comparison": "kinematics.criterion",
     "Criterion": "kinematics.criterion",
     "Monitoring": "kinematics.monitoring.result",

@@ -1,7 +1,9 @@
 """Files in and out: the only part of geoadj that knows their layouts, units and signs."""
 
 from geoadj.io.date_list import read_dates
+from geoadj.io.decomposition_output import write_decomposition
 from geoadj.io.description import Description, FileStream
+from geoadj.io.geometry_files import read_line, read_surface
 from geoadj.io.inspection import inspect_series
 from geoadj.io.networks.adjustment_json import write_adjustment
 from geoadj.io.networks.read import read_network
@@ -29,6 +31,7 @@ __all__ = [
     "inspect_series",
     "open_series",
     "read_dates",
+    "read_line",
     "read_network",
     "read_phase_stack",
     "read_result",
@@ -36,9 +39,11 @@ __all__ = [
     "read_selection",
     "read_selection_blocks",
     "read_series",
+    "read_surface",
     "read_temperature",
     "write_adjustment",
     "write_arcs",
+    "write_decomposition",
     "write_phase_stack",
     "write_plan",
     "write_points",

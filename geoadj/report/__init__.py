@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from geoadj.report.network_figures import plot_network, plot_observation_tests
 from geoadj.report.network_report import network_page
 from geoadj.report.page import Page, Section, Table
+from geoadj.report.profile_figure import plot_profile
 
 if TYPE_CHECKING:
     from geoadj.report.arc_report import arc_page
@@ -42,6 +43,7 @@ __all__ = [
     "plot_observation_tests",
     "plot_point",
     "plot_precision",
+    "plot_profile",
     "plot_reliability",
     "selection_page",
     "write_report",

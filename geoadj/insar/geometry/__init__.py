@@ -1,0 +1,1 @@
+"""Several viewing geometries: decomposition, datum connection and profiles."""

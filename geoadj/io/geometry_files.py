@@ -1,0 +1,114 @@
+"""Reads the line and the surface model that go with several tracks."""
+
+import csv
+import struct
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoadj.errors import FileError, InputError
+from geoadj.extras import require
+from geoadj.io.source import FilePath
+
+if TYPE_CHECKING:
+    from geoadj.insar import Line, SurfaceModel
+
+_AXES = {
+    ("easting", "northing"): None,
+    ("x", "y"): None,
+    ("lon", "lat"): "EPSG:4326",
+    ("longitude", "latitude"): "EPSG:4326",
+}
+_LINE_STRING, _MULTI_LINE_STRING = 2, 5
+_MOST_CELLS = 400_000_000
+
+
+def read_line(path: FilePath) -> "Line":
+    """A CSV of vertices, with ``slope`` and ``cant`` if known; or a GIS file of one line."""
+    from geoadj.insar import Line
+
+    path = _existing(path)
+    try:
+        return Line(**(_csv_line(path) if path.suffix.lower() == ".csv" else _gis_line(path)))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_surface(path: FilePath) -> "SurfaceModel":
+    """The first band of a GeoTIFF, as heights in m."""
+    from geoadj.insar import SurfaceModel
+
+    path, rasterio = _existing(path), require("rasterio", "gis", "reading a surface model")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with rasterio.open(path, driver="GTiff") as raster:
+                if raster.transform.is_identity:
+                    raise InputError(f"{path} has no place on a map; give a geocoded GeoTIFF")
+                if raster.width * raster.height > _MOST_CELLS:
+                    raise InputError(f"{path} has over {_MOST_CELLS:,} cells; crop it")
+                stored = raster.read(1, masked=True).astype(np.float64).filled(np.nan)
+                heights = stored * raster.scales[0] + raster.offsets[0]
+                crs = raster.crs.to_string() if raster.crs else None
+                return SurfaceModel(heights, tuple(raster.transform)[:6], crs)
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path} cannot be read as a GeoTIFF ({error})") from None
+
+
+def _existing(path: FilePath) -> Path:
+    try:
+        Path(path).open("rb").close()
+    except OSError as error:
+        raise FileError(f"{path} cannot be opened ({error.strerror}); check the path") from None
+    return Path(path).absolute()
+
+
+def _csv_line(path: Path) -> dict[str, Any]:
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
+    semicolons = ";" in lines[0]
+    try:
+        header, *rows = csv.reader(lines, delimiter=";" if semicolons else ",")
+    except csv.Error as error:
+        raise InputError(f"this is not a table ({error})") from None
+    names = [name.strip().lower() for name in header]
+    axes = next((pair for pair in _AXES if set(pair) <= set(names)), None)
+    if axes is None:
+        raise InputError("the first row must name easting and northing, x and y, or lon and lat")
+    columns: dict[str, list[float]] = {n: [] for n in (*axes, "slope", "cant") if n in names}
+    for number, row in enumerate(rows, start=2):
+        if not "".join(row).strip():
+            continue
+        if len(row) != len(names):
+            raise InputError(f"line {number} has {len(row)} cells, and the header {len(names)}")
+        for name, column in columns.items():
+            cell = row[names.index(name)]
+            try:
+                column.append(float(cell.replace(",", ".") if semicolons else cell))
+            except ValueError:
+                raise InputError(f"line {number}, column {name}: {cell!r} is no number") from None
+    vertices = np.column_stack([columns.pop(name) for name in axes])
+    return {"vertices": vertices, "crs": _AXES[axes], **columns}
+
+
+def _gis_line(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() not in (".gpkg", ".shp", ".geojson"):
+        raise InputError("a line must be a .csv, .gpkg, .shp or .geojson file")
+    pyogrio = require("pyogrio", "gis", "reading a line from a GIS file")
+    try:
+        if len(pyogrio.list_layers(path)) != 1:
+            raise InputError("the file must hold one layer; export the line by itself")
+        about, _, shapes, _ = pyogrio.raw.read(path, columns=[], force_2d=True)
+    except RuntimeError as error:
+        raise InputError(f"this cannot be read as a GIS file ({error})") from None
+    shape = shapes[0] if shapes is not None and len(shapes) == 1 else None
+    # Well-known binary: a byte order, a type, a count, and then the parts or the vertices.
+    while shape:
+        order = "<" if shape[0] else ">"
+        kind, count = struct.unpack_from(f"{order}II", shape, 1)
+        if kind == _LINE_STRING:
+            vertices = np.frombuffer(shape, f"{order}f8", 2 * count, 9).reshape(-1, 2)
+            return {"vertices": vertices, "crs": about["crs"]}
+        shape = shape[9:] if (kind, count) == (_MULTI_LINE_STRING, 1) else None
+    raise InputError("the file must hold exactly one line; merge its parts, or export one")
