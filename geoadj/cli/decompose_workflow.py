@@ -99,14 +99,26 @@ def _options(given: Given) -> DecompositionOptions:
     return DecompositionOptions(**settings)
 
 
+def _readings(given: Given, count: int) -> list[ReadOptions]:
+    """Inputs of different producers may each need their own system, unit and sign."""
+    settings = [_among(given, attrs.fields_dict(ReadOptions)) for _ in range(count)]
+    for name, text in _among(given, ("crs", "unit", "sign")).items():
+        if "," in text and not set(text) & set("[{="):  # a system's definition has its own commas
+            if len(parts := text.split(",")) != count:
+                raise InputError(f"{_flag(name)} takes one value, or one an input, not {text!r}")
+            for own, part in zip(settings, parts, strict=True):
+                own[name] = part.strip() or None
+    return [ReadOptions(**own, keep=given.get("height_column")) for own in settings]
+
+
 def _read_tracks(sources: Sequence[Path], given: Given, notes: list[str]) -> list[Track]:
     height = given.get("height_column")
-    reading = ReadOptions(**_among(given, attrs.fields_dict(ReadOptions)), keep=height)
+    readings = _readings(given, len(sources))
     takes = f"an angle for each of the {len(sources)} inputs"
     angles = (_numbers(given, name, len(sources), takes) for name in ("incidence", "heading"))
     surface = read_surface(given["surface"]) if "surface" in given else None
     crs, tracks = as_crs(given.get("metric_crs")), []
-    for source, incidence, heading in zip(sources, *angles, strict=True):
+    for source, reading, incidence, heading in zip(sources, readings, *angles, strict=True):
         series, name = read_series(source, reading), str(source)
         track = Track.of(series, incidence=incidence, heading=heading, metric_crs=crs, name=name)
         notes += [f"{source.name}: {note}" for note in series.notes]
@@ -152,7 +164,8 @@ def _decomposed(
         profile = results["profile"] = insar.line_profile(result, **_among(given, ["alpha"]))
         notes.append(
             f"Differential motion between {profile['significant'].sum():,} of "
-            f"{len(profile) - 1:,} pairs of neighbours"
+            f"{profile['tested'].sum():,} tested pairs of neighbours; "
+            f"{(~profile['tested'][1:]).sum():,} more could not be tested"
         )
     return results
 

@@ -49,10 +49,11 @@ def _draw_component(axes: Axes, profile: "Profile", name: str) -> None:
     if not known.all():  # Their values would set the scale, and say nothing.
         axes.plot(
             chainage[~known],
-            np.full((~known).sum(), 0.04),
+            np.zeros((~known).sum()),
             "x",
             color=INK,
             markersize=4,
+            clip_on=False,
             transform=axes.get_xaxis_transform(),
             label="Not resolved by the geometry",
         )

@@ -44,6 +44,17 @@ def test_a_raster_relative_to_a_reference(geoadj):
         assert up[raster.index(500_005, 390)] == pytest.approx(-9, abs=1e-3)
 
 
+def test_each_input_has_its_own_system_and_sign(geoadj, tracks):
+    easting = {"easting": XY[:, 0], "northing": XY[:, 1] + 1e7}
+    write_series(
+        tracks[1].replace(displacement=-tracks[1].displacement, coordinates=easting), "d.csv"
+    )
+    line = f"{RUN} --cell 200 --crs 32633,32733 --sign ,away -o out.csv"
+    assert "coordinate systems differ" in geoadj(line).err
+    assert geoadj(f"{line} --metric-crs 32633").code == 0
+    assert pl.read_csv("out.csv")["velocity_up"].to_list() == pytest.approx([-5, -14], abs=1e-3)
+
+
 def test_a_profile(geoadj):
     profile = "--profile p.csv --profile-figure p.png"
     assert geoadj(f"{RUN} --cell 50 --line line.csv {profile} -o out.gpkg").code == 0
@@ -61,7 +72,7 @@ def test_a_surface_model_moves_the_points(geoadj):
     where = {"transform": rasterio.Affine(100, 0, 499_500, 0, -100, 700), "crs": "EPSG:32633"}
     with rasterio.open("s.tif", "w", "GTiff", 10, 10, 1, dtype="float32", **where) as raster:
         raster.write(np.ones((1, 10, 10), np.float32))
-    run = geoadj(f"{RUN} --distance 20 --crs 32633 --surface s.tif -o out.csv")
+    run = geoadj(f"{RUN} --distance 20 --crs 32633 --surface s.tif --height-column z -o out.csv")
     assert "height offset +3.00" in run.out
     west = 3 / np.tan(np.radians(39)) * np.cos(np.radians(10))
     assert pl.read_csv("out.csv")["easting"][0] == pytest.approx(500_005 - west, abs=0.01)

@@ -20,6 +20,8 @@ from geoadj.insar.geometry.track import Track, as_tracks
 from geoadj.insar.georeference import Georeference
 
 _BRIDGE_YEARS = 2.0
+_SEASON_YEARS = 1.5
+"""Over this span a season is fitted too, or it would tilt the line that bridges a gap."""
 
 
 @attrs.frozen(eq=False)
@@ -130,7 +132,10 @@ class _Sensor:
         if used.sum() < 3:
             return np.full(len(used), np.nan)
         years = days_since(date, self.dates[used]) / DAYS_PER_YEAR
-        A, Qy = np.column_stack([np.ones(len(years)), years]), Q[np.ix_(used, used)]
+        columns = [np.ones(len(years)), years]
+        if np.ptp(years) >= _SEASON_YEARS and len(years) >= 2 * FEWEST_DATES:
+            columns += [np.sin(2 * np.pi * years), np.cos(2 * np.pi * years) - 1]
+        A, Qy = np.column_stack(columns), Q[np.ix_(used, used)]
         weights = np.zeros(len(used))
         covariance = GaussMarkovModel(A, Qy).adjust(np.zeros(len(years))).covariance
         weights[used] = np.linalg.solve(Qy, A) @ covariance[0]

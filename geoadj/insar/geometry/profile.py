@@ -55,6 +55,7 @@ def line_profile(result: Decomposition, alpha: float = 0.01) -> Profile:
         table[f"difference_{name}"] = np.r_[np.nan, steps.values[:, axis]]
         table[f"difference_{name}_std"] = np.r_[np.nan, steps.std[:, axis]]
         table[f"test_ratio_{name}"] = np.r_[np.nan, ratio]
+    table["tested"] = np.r_[False, tested.any(axis=1)]
     table["significant"] = np.r_[False, (ratios > 1).any(axis=1)]
     return Profile(table, names, alpha, result.georeference)
 

@@ -86,7 +86,7 @@ def as_tracks(sources: Iterable[Any]) -> list[Track]:
             )
             raise InputError(
                 f"the coordinate systems differ: {one}, and {other}; name an unknown system with "
-                "--crs, and project all to one with --metric-crs"
+                "--crs (one an input, with commas), and project all to one with --metric-crs"
             )
     return tracks
 

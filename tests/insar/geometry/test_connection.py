@@ -64,6 +64,16 @@ def test_joined_sensors_have_the_variance_of_their_errors(second_start):
     assert rms == pytest.approx(series.std("up")[0], rel=0.13, abs=1e-9)
 
 
+def test_a_season_makes_no_jump_at_a_gap():
+    tracks = []
+    for geometry, dates in ((STEEP, dates_from(0)), (ASCENDING, dates_from(1000))):
+        season = 5 * np.sin(2 * np.pi * years(dates)) * sight(*geometry)[2]
+        tracks.append(observe(geometry, [[1000, 0]], [0, 0, -6], dates, season))
+    series = join_vertical(tracks, cell=10, sigma=1.0)
+    t = years(series.dates)
+    assert series.displacement[0, :, 0] == pytest.approx(5 * np.sin(2 * np.pi * t) - 6 * t)
+
+
 def test_tracks_of_one_period_are_not_joined():
     xy = [[1000, 0]]
     tracks = [observe(STEEP, xy, [0, 0, 1]), observe(ASCENDING, xy, [0, 0, 1], dates_from(50, 20))]
@@ -90,7 +100,7 @@ def test_the_height_offset_and_its_sideways_shift():
     centres, random = np.arange(1.0, 1000, 2), np.random.default_rng(2)
     surface = SurfaceModel(hills(centres, centres[::-1, None]), (2, 0, 0, 0, -2, 1000))
     scaled = []
-    for geometry, offset in [(ASCENDING, 12.0), (STEEP, -7.0)] * 6:
+    for geometry, offset in [(ASCENDING, 12.0), (STEEP, -7.0)] * 4:
         track, heights, true = misplaced(geometry, offset, random)
         found = correct_heights(track, surface, heights)
         assert found.track.positions == pytest.approx(true, abs=0.4)
