@@ -56,11 +56,17 @@ def write_results(results: Mapping[Any, Any], inputs: Inputs) -> tuple[str, ...]
     check_formats(list(results), inputs, rasters)
     with open_outputs(list(results)) as outputs:
         for output, result in zip(outputs, results.values(), strict=True):
-            block = Block(result.to_dict(), result.georeference)
+            block = Block(result.to_dict(), result.georeference, sign=_sign(result.components))
             if output.path.suffix.lower() in _RASTERS:
                 block = _as_raster(block, result.options.cell, output.path)
             output.write(block)
     return tuple(note for output in outputs for note in output.notes)
+
+
+def _sign(components: Sequence[str]) -> str:
+    if "normal" in components:
+        return "positive to the right of the line, along it and upwards"
+    return "positive to the east, to the north and upwards"
 
 
 def _as_raster(block: Block, cell: float, path: Path) -> Block:
@@ -74,4 +80,5 @@ def _as_raster(block: Block, cell: float, path: Path) -> Block:
         raise InputError(f"{path} would have {grid.rows} by {grid.columns} cells; write .gpkg")
     labels, codes = np.unique(block.columns["status"], return_inverse=True)
     columns = {**block.columns, "status": Coded(codes, labels, ""), "row": row, "column": column}
-    return Block(columns, attrs.evolve(block.georeference, grid=grid))
+    where = attrs.evolve(block.georeference, grid=grid)
+    return attrs.evolve(block, columns=columns, georeference=where)

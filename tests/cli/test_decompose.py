@@ -40,6 +40,7 @@ def test_cells_from_a_table_and_a_stored_result(geoadj, tracks):
 def test_a_raster_relative_to_a_reference(geoadj):
     assert geoadj(f"{RUN} --cell 200 --crs 32633 --reference 500005,5,3 -o out.tif").code == 0
     with rasterio.open("out.tif") as raster:
+        assert raster.tags()["sign"].startswith("positive to the east")
         up = raster.read(raster.descriptions.index("velocity_up") + 1)
         assert up[raster.index(500_005, 390)] == pytest.approx(-9, abs=1e-3)
 

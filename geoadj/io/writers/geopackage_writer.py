@@ -14,7 +14,7 @@ import polars as pl
 
 from geoadj.errors import InputError
 from geoadj.extras import require
-from geoadj.io.writers.writer import SIGN, Block, Frames, Writer, as_polars, kind_of
+from geoadj.io.writers.writer import Block, Frames, Writer, as_polars, kind_of
 
 _MOST_COLUMNS = 1998
 _UNDEFINED, _CUSTOM = -1, 100_000
@@ -72,7 +72,7 @@ class GeoPackageWriter(Writer):
         self._system = system[1] if system else _UNDEFINED
         self._rows, self._low, self._high = 0, np.full(2, np.nan), np.full(2, np.nan)
         *fields, self._key, self._geometry = _distinct([*map(str, first.columns), "fid", "geom"])
-        self._frames = Frames(_as_field)
+        self._frames, self._sign = Frames(_as_field), first.sign
         self._index = f"rtree_{self._layer}_{self._geometry}"
         kinds = (_TYPES.get(kind, kind.upper()) for kind in map(kind_of, first.columns.values()))
         columns = ", ".join(f"{_name(f)} {kind}" for f, kind in zip(fields, kinds, strict=True))
@@ -118,7 +118,7 @@ class GeoPackageWriter(Writer):
             self._database.execute(
                 "INSERT INTO gpkg_contents (table_name, data_type, identifier, description, min_x, "
                 "min_y, max_x, max_y, srs_id) VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
-                (layer, layer, f"mm and mm/yr, {SIGN}", *extent, self._system),
+                (layer, layer, f"mm and mm/yr, {self._sign}", *extent, self._system),
             )
             geometry = layer, self._geometry
             self._insert("gpkg_geometry_columns", 6, [(*geometry, "POINT", self._system, 0, 0)])

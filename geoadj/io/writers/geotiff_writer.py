@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geoadj._version import __version__
 from geoadj.errors import InputError
 from geoadj.extras import require
-from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded, kind_of
+from geoadj.io.writers.writer import BLOCK_CELLS, Block, Writer, is_coded, kind_of
 
 
 class GeoTiffWriter(Writer):
@@ -44,6 +44,7 @@ class GeoTiffWriter(Writer):
         assert where.grid is not None
         self._path, self._grid, self._crs = path, where.grid, where.crs
         self._meanings, self._shown = first.meanings, first.rows(slice(0))
+        self._sign = first.sign
         self._bands = [
             name
             for name, column in first.columns.items()
@@ -113,7 +114,7 @@ class GeoTiffWriter(Writer):
         return values.reshape(bands, height, -1)
 
     def _describe(self, raster: Any) -> None:
-        raster.update_tags(TIFFTAG_SOFTWARE=f"geoadj {__version__}", sign=SIGN)
+        raster.update_tags(TIFFTAG_SOFTWARE=f"geoadj {__version__}", sign=self._sign)
         for band, name in enumerate(self._bands, start=1):
             unit, description = self._meanings.get(name, ("", ""))
             raster.set_band_description(band, str(name))

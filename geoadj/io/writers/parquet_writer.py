@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from geoadj._version import __version__
-from geoadj.io.writers.writer import SIGN, Block, Frames, Writer, is_coded
+from geoadj.io.writers.writer import Block, Frames, Writer, is_coded
 
 
 class ParquetWriter(Writer):
@@ -22,7 +22,7 @@ class ParquetWriter(Writer):
         }
         about = {
             "version": __version__,
-            "sign": SIGN,
+            "sign": first.sign,
             **attrs.asdict(first.georeference),
             "units": {column: meaning["unit"] for column, meaning in meanings.items()},
         }

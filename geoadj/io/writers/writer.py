@@ -32,6 +32,7 @@ class Block:
     georeference: Georeference = attrs.field(factory=Georeference)
     meanings: Mapping[str, tuple[str, str]] = attrs.field(factory=dict)
     result: "Selection | Monitoring | None" = None
+    sign: str = SIGN
 
     def __len__(self) -> int:
         first = next(iter(self.columns.values()))
