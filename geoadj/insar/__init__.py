@@ -53,6 +53,11 @@ if TYPE_CHECKING:
     from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
     from geoadj.insar.simulation import Simulator
+    from geoadj.insar.stacks.inversion import invert_blocks, invert_stack
+    from geoadj.insar.stacks.network import PairNetwork
+    from geoadj.insar.stacks.options import InversionOptions
+    from geoadj.insar.stacks.result import Inversion
+    from geoadj.insar.stacks.stack import InterferogramStack
 
 __all__ = [
     "AmbiguityDetector",
@@ -66,13 +71,17 @@ __all__ = [
     "Exponential",
     "Georeference",
     "Grid",
+    "InterferogramStack",
     "Interval",
+    "Inversion",
+    "InversionOptions",
     "KinematicModel",
     "Linear",
     "Monitoring",
     "NoiseModel",
     "Offset",
     "Outlier",
+    "PairNetwork",
     "PenaltyRule",
     "PhaseStack",
     "Plan",
@@ -99,6 +108,8 @@ __all__ = [
     "filter_atmosphere",
     "fit_model",
     "form_pairs",
+    "invert_blocks",
+    "invert_stack",
     "plan_observations",
     "required_span",
     "select_blocks",
@@ -144,6 +155,12 @@ _ON_FIRST_USE = {
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",
+    "InterferogramStack": "stacks.stack",
+    "Inversion": "stacks.result",
+    "InversionOptions": "stacks.options",
+    "PairNetwork": "stacks.network",
+    "invert_blocks": "stacks.inversion",
+    "invert_stack": "stacks.inversion",
 }
 
 

@@ -1,0 +1,1 @@
+"""Networks of unwrapped interferograms: closures, inversion and unwrapping repair."""
