@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 
+.PHONY: benchmark-stacks
 .PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
 
 # The stamp is written last, so that an interrupted install is taken up again.
@@ -42,6 +43,9 @@ benchmark-network: .venv/installed
 
 benchmark-report: .venv/installed
 	$(BIN)/python -m validation.benchmark_report
+
+benchmark-stacks: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m validation.benchmark_stacks
 
 benchmark-arcs: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark_arcs

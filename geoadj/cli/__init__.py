@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geoadj._version import __version__
-from geoadj.cli import adjust, arcs, demo, fit, inspect, plan, plot, report, select, update
+from geoadj.cli import adjust, arcs, demo, fit, inspect, invert, plan, plot, report, select, update
 from geoadj.errors import GeoadjError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command()(update.update)
 app.command()(inspect.inspect)
 app.command()(plan.plan)
 app.command()(arcs.arcs)
+app.command()(invert.invert)
 app.command()(adjust.adjust)
 
 

@@ -3,6 +3,8 @@
 from geoadj.io.date_list import read_dates
 from geoadj.io.description import Description, FileStream
 from geoadj.io.inspection import inspect_series
+from geoadj.io.interferograms.options import InterferogramOptions
+from geoadj.io.interferograms.read import open_interferograms, read_interferograms
 from geoadj.io.networks.adjustment_json import write_adjustment
 from geoadj.io.networks.read import read_network
 from geoadj.io.options import ReadOptions
@@ -23,12 +25,15 @@ from geoadj.io.write import check_output, write_selection, write_series, write_t
 __all__ = [
     "Description",
     "FileStream",
+    "InterferogramOptions",
     "ReadOptions",
     "StackOptions",
     "check_output",
     "inspect_series",
+    "open_interferograms",
     "open_series",
     "read_dates",
+    "read_interferograms",
     "read_network",
     "read_phase_stack",
     "read_result",

@@ -75,12 +75,13 @@ class Inversion:
     @staticmethod
     def concatenate(blocks: Sequence["Inversion"]) -> "Inversion":
         first = blocks[0]
+        arrays: Any = {name: np.concatenate([getattr(b, name) for b in blocks]) for name in _ARRAYS}
         return attrs.evolve(
             first,
             series=TimeSeries.concatenate(block.series for block in blocks),
             table={name: np.concatenate([b.table[name] for b in blocks]) for name in first.table},
             tally=sum((block.tally for block in blocks[1:]), first.tally),
-            **{name: np.concatenate([getattr(b, name) for b in blocks]) for name in _ARRAYS},
+            **arrays,
         )
 
     def __repr__(self) -> str:

@@ -133,7 +133,8 @@ class InterferogramStack:
         names = [name for name in attrs.fields_dict(InterferogramStack) if name != "network"]
         for name in changes.keys() - names:
             raise InputError(f"a stack has no {name!r} to replace; it has {', '.join(names)}")
-        kept = {name: getattr(self, name) for name in names} | {"pairs": self.network}
+        kept: dict[str, Any] = {name: getattr(self, name) for name in names}
+        kept["pairs"] = self.network
         return InterferogramStack(**kept | changes)
 
     def take(self, rows: Any) -> "InterferogramStack":

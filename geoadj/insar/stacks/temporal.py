@@ -67,7 +67,7 @@ def bridge(free: FreeFit, years: Array) -> Array:
     """The phases with each separate part shifted so that the velocities have the least norm."""
     values, broken = free.values.copy(), np.flatnonzero(free.roots.any(axis=1) & (free.rank > 0))
     groups: dict[bytes, list[int]] = {}
-    for row in broken:
+    for row in broken.tolist():
         groups.setdefault(free.roots[row].tobytes(), []).append(row)
     for rows in groups.values():
         roots = free.roots[rows[0]]

@@ -48,7 +48,7 @@ def _circular_start(arcs: Any, links: Any, weights: Any, y: Any, x: Any) -> None
 
 
 @kernel
-def _spread(arcs: Any, links: Any, weights: Any, k: Any, flow: Any, way: int, via: Any) -> None:
+def _spread(arcs: Any, links: Any, weights: Any, k: Any, flow: Any, way: Any, via: Any) -> None:
     """Note in ``via`` the pair by which more flow (way 1) or less (−1) can reach each date."""
     offsets, pairs = links
     queue, size, done = np.empty(len(via), np.intp), 0, 0
@@ -69,7 +69,7 @@ def _spread(arcs: Any, links: Any, weights: Any, k: Any, flow: Any, way: int, vi
 
 
 @kernel
-def _shift(arcs: Any, weights: Any, via: Any, way: int, k: Any, x: Any) -> None:
+def _shift(arcs: Any, weights: Any, via: Any, way: Any, k: Any, x: Any) -> None:
     """Move the dates that were reached by one cycle."""
     for j in range(len(arcs)):
         if weights[j] > 0:

@@ -1,0 +1,77 @@
+"""File to file, for ``geoadj invert``."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import typer
+
+from geoadj.cli.progress import progress_line
+from geoadj.cli.stopping import stopping_promptly
+from geoadj.errors import InputError
+from geoadj.insar import InterferogramStack, InversionOptions, invert_blocks
+from geoadj.insar.stacks.referencing import Reference
+from geoadj.io import InterferogramOptions, open_interferograms
+from geoadj.io.interferograms.output import write_inversion
+from geoadj.io.interferograms.raster_stack import RasterStack
+
+_TITLES = {
+    "series": "Series",
+    "std": "Standard deviations",
+    "corrections": "Corrections",
+    "pairs": "Interferograms",
+}
+_WINDOW = re.compile(r"(\d+)(?::(\d+))?, *(\d+)(?::(\d+))?")
+
+
+def run(path: Path, output: Path, given: Mapping[str, Any]) -> None:
+    exports = {table: given.get(f"export_{table}") for table in _TITLES}
+    paths = {"series": output} | {table: file for table, file in exports.items() if file}
+    options = _options(given)
+    with stopping_promptly(), progress_line() as show:
+        show(f"Reading {path.name}")
+        source = open_interferograms(path, InterferogramOptions(**_of(InterferogramOptions, given)))
+        stages = iter(["Sampling (a first run then compiles)", "Inverting"])
+
+        def blocks() -> Iterator[InterferogramStack]:
+            stage = next(stages)
+            for block in source.blocks():
+                show(stage, source.grid.rows * source.grid.columns, int(block.ids[0]))
+                yield block
+
+        inverted = invert_blocks(blocks, options, _reference(given["reference"], source))
+        summary = write_inversion(inverted, source, paths, [path, given["baselines"]])
+    typer.echo("\n".join([summary, *(f"{_TITLES[table]}: {to}" for table, to in paths.items())]))
+
+
+def _of(options: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in attrs.fields_dict(options) if given.get(name) is not None}
+
+
+def _options(given: Mapping[str, Any]) -> InversionOptions:
+    if given["short_days"] is not None and given["height"] != "short-pairs":
+        raise InputError("--short-days goes with --height short-pairs; add that, or leave it out")
+    settings = _of(InversionOptions, given)
+    settings["weighted"] = not given["unweighted"]
+    if given["iterative_repair"]:
+        settings["repair"] = "iterative"
+    return InversionOptions(**settings)
+
+
+def _reference(text: str | None, source: RasterStack) -> Reference:
+    if text is None:
+        text = ",".join(map(str, source.reference)) if source.reference else "auto"
+    if text in ("auto", "closures", "none"):
+        return None if text == "none" else text
+    if not (window := _WINDOW.fullmatch(text)):
+        raise InputError(
+            "--reference takes a row and a column, as in 12,40 or 10:15,40:45, or auto, closures "
+            f"or none, not {text!r}"
+        )
+    rows, columns = (
+        range(int(start), int(stop) if stop else int(start) + 1)
+        for start, stop in (window.group(1, 2), window.group(3, 4))
+    )
+    return source.window(rows, columns)

@@ -1,0 +1,1 @@
+"""Unwrapped interferograms in, and their time series out."""
