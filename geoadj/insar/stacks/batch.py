@@ -58,7 +58,7 @@ class BatchSolver:
         self._arcs, self._reach = arcs, np.maximum.accumulate(reach) + 1
         self._graph = arcs, links, np.array(network.years)
         loops = network.loops
-        self._loops = loops.indptr.astype(np.intp), loops.indices.astype(np.intp), loops.data
+        self._loops = loops.indptr.astype(np.uintp), loops.indices.astype(np.uintp), loops.data
 
     def adjust(self, observations: Observations) -> FreeFit:
         return FreeFit(*adjust_pixels(self._arcs, self._reach, *observations))

@@ -21,8 +21,12 @@ def phase_variance(coherence: Any, looks: float = 1.0) -> Array:
     >>> print(np.degrees(np.sqrt(phase_variance(0.3, looks=25))).round(1))
     25.8
     """
-    bounded = np.fmin(np.fmax(coherence, _COHERENCE_RANGE[0], dtype=float), _COHERENCE_RANGE[1])
-    return (1 / bounded**2 - 1) / (2 * looks)
+    values = np.array(coherence, dtype=np.float64)  # worked on in place, as blocks are large
+    np.fmin(np.fmax(values, _COHERENCE_RANGE[0], out=values), _COHERENCE_RANGE[1], out=values)
+    values *= values
+    np.divide(0.5 / looks, values, out=values)
+    values -= 0.5 / looks
+    return values
 
 
 def common_scale(solver: BatchSolver, sample: Observations) -> float | None:

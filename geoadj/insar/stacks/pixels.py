@@ -29,10 +29,12 @@ def invert_block(setup: Setup, block: InterferogramStack, cycles: Any = None) ->
     else:
         observations = observations.less(2 * np.pi * cycles)
     fit = solver.adjust(observations)
-    table = _quality(setup, observations, fit)
+    unchecked = (observations.weights > 0) & (fit.redundancy_numbers == 0)
+    table = _quality(setup, observations, fit, unchecked)
     table["closure"] = np.sqrt(by_pixel[:, 2] / np.where(by_pixel[:, 0], by_pixel[:, 0], np.nan))
     table["open_loops"] = by_pixel[:, 1].astype(np.int64)
-    table["corrections"] = np.count_nonzero(cycles, axis=1)
+    rows, pairs = np.divmod(np.flatnonzero(cycles != 0), cycles.shape[1])
+    table["corrections"] = np.bincount(rows, minlength=block.points)
 
     displacement, variances, estimates = _series(setup, block, observations, fit)
     empty = table["pairs"] == 0
@@ -41,12 +43,13 @@ def invert_block(setup: Setup, block: InterferogramStack, cycles: Any = None) ->
     bridged = (fit.roots > 0) & ~missing & (options.model == "changing-velocity")
     variances[missing | bridged] = np.nan
     # A residual over its redundancy number is the misfit of a pair to all the others.
-    misfits, half_cycle = np.abs(fit.residuals), np.pi * fit.redundancy_numbers
+    excess = np.abs(fit.residuals) - np.pi * fit.redundancy_numbers
+    doubtful = excess[rows, pairs] > -np.pi / 2 * fit.redundancy_numbers[rows, pairs]
     conditions = {
         "no data": empty,
         "undetermined": missing.all(axis=1),
-        "unclosed": (misfits > half_cycle).any(axis=1),
-        "ambiguous": ambiguous.any(axis=1) | ((cycles != 0) & (2 * misfits > half_cycle)).any(1),
+        "unclosed": excess.max(axis=1) > 0,
+        "ambiguous": ambiguous.any(axis=1) | np.isin(np.arange(block.points), rows[doubtful]),
         "bridged": bridged.any(axis=1),
         "partial": missing.any(axis=1),
     }
@@ -64,21 +67,22 @@ def invert_block(setup: Setup, block: InterferogramStack, cycles: Any = None) ->
     tally = Tally(
         statuses=np.bincount(codes, minlength=len(STATUSES)),
         loops=by_loop,
-        corrections=np.count_nonzero(cycles, axis=0),
+        corrections=np.bincount(pairs, minlength=cycles.shape[1]),
         rejected=int((table["omt_ratio"] > 1).sum()),
     )
-    unchecked = (observations.weights > 0) & (fit.redundancy_numbers == 0)
     deviations = np.sqrt(variances)
     return Inversion(series, deviations, bridged, ambiguous, cycles, unchecked, table, setup, tally)
 
 
-def _quality(setup: Setup, observations: Observations, fit: FreeFit) -> dict[str, NDArray[Any]]:
+def _quality(
+    setup: Setup, observations: Observations, fit: FreeFit, unchecked: NDArray[np.bool_]
+) -> dict[str, NDArray[Any]]:
     options, present, redundancy = setup.options, observations.weights > 0, fit.redundancy
     pairs = present.sum(axis=1)
     table = {
         "pairs": pairs,
         "redundancy": redundancy,
-        "unchecked": pairs - np.count_nonzero(fit.redundancy_numbers, axis=1),
+        "unchecked": unchecked.sum(axis=1),
         "variance_factor": fit.square_sums / np.where(redundancy, redundancy, np.nan),
         "omt_ratio": noise.variance_ratio(fit, options.alpha),
     }

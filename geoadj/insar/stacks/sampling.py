@@ -28,7 +28,8 @@ def draw_sample(blocks: Iterable[InterferogramStack]) -> InterferogramStack:
 
 
 def _hashes(phase: NDArray[np.floating]) -> NDArray[np.uint64]:
-    bits = phase.view(f"u{phase.itemsize}").sum(axis=1, dtype=np.uint64)
+    with np.errstate(over="ignore"):  # in float32, so that rounding errors keep the sample
+        bits = phase.astype(np.float32, copy=False).view(np.uint32).sum(axis=1, dtype=np.uint64)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(multiplier)
     return bits

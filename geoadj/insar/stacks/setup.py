@@ -49,9 +49,10 @@ class Setup:
                 if reference is not None:
                     shared += phase_variance(reference.coherence, looks).mean(0) / reference.points
                 variances = phase_variance(coherence, looks) + shared
-        phase = np.where(present, block.phase[:, columns] - self.referencing.constants, 0.0)
-        weights = present / (variances * (self.scale or 1.0))
-        return Observations(np.ascontiguousarray(phase), np.ascontiguousarray(weights))
+        phase, weights = np.zeros(present.shape), np.zeros(present.shape)
+        np.subtract(block.phase[:, columns], self.referencing.constants, out=phase, where=present)
+        np.divide(1 / (self.scale or 1.0), variances, out=weights, where=present)
+        return Observations(phase, weights)
 
 
 def prepare(sample: InterferogramStack, reference: Reference, options: InversionOptions) -> Setup:
@@ -65,8 +66,11 @@ def prepare(sample: InterferogramStack, reference: Reference, options: Inversion
         setup.solver, setup.observations(sample), options
     )
     if options.drop_bad and bad.any():
-        # Of pairs that look alike only one need be bad, and dropping all would cut the network.
-        status[np.flatnonzero(setup.used)[bad[setup.used] & ~setup.network.unlocatable]] = "bad"
+        for pair in sorted(np.flatnonzero(bad), key=lambda pair: -shares[pair]):
+            rest, place = PairNetwork(sample.pairs[status == "used"]), sum(status[:pair] == "used")
+            # Of pairs that look alike only one need be bad, and the network must not be cut.
+            if not (rest.unlocatable[place] or rest.undetectable[place]):
+                status[pair] = "bad"
         setup = _for_pairs(status == "used", sample, reference, options)
     if options.height == "short-pairs" and setup.network.days.min() > options.short_days:
         raise InputError(

@@ -59,3 +59,10 @@ def test_the_spatial_start_unwraps_a_smooth_field():
     found = invert_stack(wrapped, repair="iterative", reference=0).series.displacement
     expected = invert_stack(stack.replace(phase=phase)).series.displacement
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_noise_is_not_repaired_into_a_worse_fit():
+    stack = simulate_stack(3000, 10, 2, sigma=0.6).stack
+    stack = stack.replace(coherence=np.random.default_rng(0).uniform(0.3, 0.9, stack.phase.shape))
+    plain, repaired = (invert_stack(stack, looks=4, repair=repair) for repair in (False, True))
+    assert (repaired["variance_factor"] <= plain["variance_factor"] + 1e-9).all()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from geoadj.insar.stacks.kernels.solving import find_roots, kernel, solve
+from geoadj.insar.stacks.kernels.solving import UNCHECKED, find_roots, invert_band, kernel, solve
 
 CYCLE = 2 * np.pi
 _ROUNDINGS = 10
@@ -45,6 +45,28 @@ def _circular_start(arcs: Any, links: Any, weights: Any, y: Any, x: Any) -> None
                 sums[other] += weights[j] * complex(np.cos(value), np.sin(value))
                 if weights[j] > best[other]:
                     best[other], x[other] = weights[j], value
+
+
+@kernel
+def _snoop(arcs: Any, weights: Any, Z: Any, x: Any, closed: Any, k: Any) -> bool:
+    """Make the change to one pair that lowers the square sum most, if there is one.
+
+    Rounding cannot find it, since a residual shows only a share of its pair's error.
+    """
+    best, gain, cycles = -1, 1e-9, 0
+    for j in range(len(arcs)):
+        a, b, w = arcs[j, 0], arcs[j, 1], weights[j]
+        share = 1.0 - w * (Z[a, a] + Z[b, b] - 2.0 * Z[a, b])
+        if w > 0 and share > UNCHECKED:
+            error = (closed[j] - x[b] + x[a]) / share
+            nearest = int(np.rint(error / CYCLE))
+            drop = w * share * (error**2 - (error - CYCLE * nearest) ** 2)
+            if drop > gain:
+                best, gain, cycles = j, drop, nearest
+    if best >= 0:
+        k[best] += cycles
+        closed[best] -= CYCLE * cycles
+    return best >= 0
 
 
 @kernel
@@ -160,6 +182,7 @@ def repair_pixels(graph: Any, reach: Any, phase: Any, weights: Any) -> Any:
     n, m = len(reach), len(arcs)
     cycles, tied = np.zeros(phase.shape, np.int32), np.zeros((len(phase), n), np.bool_)
     U, x, roots, closed = np.empty((n, n)), np.empty(n), np.empty(n, np.intp), np.empty(m)
+    Z = np.empty((n, n))
     for p in range(len(phase)):
         y, w, k = phase[p], weights[p], cycles[p]
         find_roots(arcs, w, roots)
@@ -175,6 +198,11 @@ def repair_pixels(graph: Any, reach: Any, phase: Any, weights: Any) -> Any:
                 break
             solve(arcs, reach, roots, w, closed, U, x)
         if k.any():
+            invert_band(reach, U, Z)
+            for _step in range(m):
+                if not _snoop(arcs, w, Z, x, closed, k):
+                    break
+                solve(arcs, reach, roots, w, closed, U, x)
             flow = _minimise(arcs, links, w, k, x)
             _settle_ties(graph, w, roots, flow, k, x, tied[p])
     return cycles, tied

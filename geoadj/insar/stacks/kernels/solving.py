@@ -15,6 +15,12 @@ UNCHECKED = 1e-7
 """A redundancy number below this is zero but for rounding."""
 
 
+@cached_kernel(inline="always")
+def _span(start: Any, stop: Any) -> Any:
+    """Unsigned indices spare every access the check for a negative one."""
+    return range(np.uintp(start), np.uintp(stop))
+
+
 @kernel
 def find_roots(arcs: Any, weights: Any, roots: Any) -> None:
     """For each date, the first date that a chain of pairs joins it to."""
@@ -40,10 +46,10 @@ def solve(arcs: Any, reach: Any, roots: Any, weights: Any, y: Any, U: Any, x: An
     n = len(x)
     for k in range(n):
         x[k] = 0.0
-        for i in range(k, reach[k]):
+        for i in _span(k, reach[k]):
             U[k, i] = 0.0
     for j in range(len(arcs)):
-        a, b, w = arcs[j, 0], arcs[j, 1], weights[j]
+        a, b, w = np.uintp(arcs[j, 0]), np.uintp(arcs[j, 1]), weights[j]
         U[a, a] += w
         U[b, b] += w
         U[a, b] -= w
@@ -51,28 +57,30 @@ def solve(arcs: Any, reach: Any, roots: Any, weights: Any, y: Any, U: Any, x: An
         x[b] += w * y[j]
     for k in range(n):
         inverse = 0.0 if roots[k] == k else 1.0 / U[k, k]
-        for i in range(k + 1, reach[k]):
+        for i in _span(k + 1, reach[k]):
             multiplier = U[k, i] * inverse
-            for c in range(i, reach[k]):
+            for c in _span(i, reach[k]):
                 U[i, c] -= multiplier * U[k, c]
             x[i] -= multiplier * x[k]
             U[k, i] = multiplier
         U[k, k] = inverse
-    for k in range(n - 1, -1, -1):
+    for done in range(n):
+        k = np.uintp(n - 1 - done)
         value = x[k] * U[k, k]
-        for i in range(k + 1, reach[k]):
+        for i in _span(k + 1, reach[k]):
             value -= U[k, i] * x[i]
         x[k] = value
 
 
 @kernel
-def _invert_band(reach: Any, U: Any, Z: Any) -> None:
+def invert_band(reach: Any, U: Any, Z: Any) -> None:
     """Takahashi's recursion."""
-    for k in range(len(reach) - 1, -1, -1):
+    for done in range(len(reach)):
+        k = np.uintp(len(reach) - 1 - done)
         diagonal = U[k, k]
-        for c in range(k + 1, reach[k]):
+        for c in _span(k + 1, reach[k]):
             value = 0.0
-            for i in range(k + 1, reach[k]):
+            for i in _span(k + 1, reach[k]):
                 value -= U[k, i] * Z[c, i]
             Z[k, c] = Z[c, k] = value
             diagonal -= U[k, c] * value
@@ -88,17 +96,18 @@ def adjust_pixels(arcs: Any, reach: Any, phase: Any, weights: Any) -> Any:
     residuals, numbers = np.zeros(phase.shape), np.zeros(phase.shape)
     U, Z = np.empty((n, n)), np.empty((n, n))
     for p in range(points):
-        x = values[p]
+        x, total = values[p], 0.0
         find_roots(arcs, weights[p], roots[p])
         solve(arcs, reach, roots[p], weights[p], phase[p], U, x)
-        _invert_band(reach, U, Z)
+        invert_band(reach, U, Z)
         for k in range(n):
             variances[p, k] = Z[k, k]
         for j in range(len(arcs)):
-            a, b, w = arcs[j, 0], arcs[j, 1], weights[p, j]
+            a, b, w = np.uintp(arcs[j, 0]), np.uintp(arcs[j, 1]), weights[p, j]
+            residual = phase[p, j] - x[b] + x[a]
             number = 1.0 - w * (Z[a, a] + Z[b, b] - 2.0 * Z[a, b])
             if w > 0 and number > UNCHECKED:
-                numbers[p, j] = number
-                residuals[p, j] = phase[p, j] - x[b] + x[a]
-                square_sums[p] += w * residuals[p, j] ** 2
+                numbers[p, j], residuals[p, j] = number, residual
+                total += w * residual**2
+        square_sums[p] = total
     return values, variances, roots, residuals, numbers, square_sums

@@ -18,7 +18,7 @@ def close_loops(offsets: Any, pairs: Any, signs: Any, phase: Any, weights: Any) 
                 total += signs[entry] * phase[p, pairs[entry]]
                 whole &= weights[p, pairs[entry]] > 0
             if whole:
-                cycles = np.rint(total / (2 * np.pi))
+                cycles = np.rint(total * (0.5 / np.pi))
                 square = (total - 2 * np.pi * cycles) ** 2 / (offsets[loop + 1] - offsets[loop])
                 by_pixel[p, 0] += 1
                 by_pixel[p, 1] += cycles != 0
