@@ -65,11 +65,11 @@ def solve(arcs: Any, reach: Any, roots: Any, weights: Any, y: Any, U: Any, x: An
             U[k, i] = multiplier
         U[k, k] = inverse
     for done in range(n):
-        k = np.uintp(n - 1 - done)
-        value = x[k] * U[k, k]
-        for i in _span(k + 1, reach[k]):
-            value -= U[k, i] * x[i]
-        x[k] = value
+        row = np.uintp(n - 1 - done)
+        value = x[row] * U[row, row]
+        for i in _span(row + 1, reach[row]):
+            value -= U[row, i] * x[i]
+        x[row] = value
 
 
 @kernel
