@@ -14,6 +14,7 @@ from geoadj.cli import (
     demo,
     fit,
     inspect,
+    invert,
     plan,
     plot,
     report,
@@ -38,6 +39,7 @@ app.command()(inspect.inspect)
 app.command()(plan.plan)
 app.command()(arcs.arcs)
 app.command()(decompose.decompose)
+app.command()(invert.invert)
 app.command()(adjust.adjust)
 
 

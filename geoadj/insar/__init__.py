@@ -63,6 +63,11 @@ if TYPE_CHECKING:
     from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
     from geoadj.insar.simulation import Simulator
+    from geoadj.insar.stacks.inversion import invert_blocks, invert_stack
+    from geoadj.insar.stacks.network import PairNetwork
+    from geoadj.insar.stacks.options import InversionOptions
+    from geoadj.insar.stacks.result import Inversion
+    from geoadj.insar.stacks.stack import InterferogramStack
 
 __all__ = [
     "AmbiguityDetector",
@@ -80,7 +85,10 @@ __all__ = [
     "Georeference",
     "Grid",
     "HeightOffset",
+    "InterferogramStack",
     "Interval",
+    "Inversion",
+    "InversionOptions",
     "KinematicModel",
     "Line",
     "Linear",
@@ -88,6 +96,7 @@ __all__ = [
     "NoiseModel",
     "Offset",
     "Outlier",
+    "PairNetwork",
     "PenaltyRule",
     "PhaseStack",
     "Plan",
@@ -122,6 +131,8 @@ __all__ = [
     "find_stable_area",
     "fit_model",
     "form_pairs",
+    "invert_blocks",
+    "invert_stack",
     "join_vertical",
     "line_profile",
     "plan_observations",
@@ -184,6 +195,12 @@ _ON_FIRST_USE = {
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",
+    "InterferogramStack": "stacks.stack",
+    "Inversion": "stacks.result",
+    "InversionOptions": "stacks.options",
+    "PairNetwork": "stacks.network",
+    "invert_blocks": "stacks.inversion",
+    "invert_stack": "stacks.inversion",
 }
 
 
