@@ -1,6 +1,7 @@
 """Reads the line and the surface model that go with several tracks."""
 
 import csv
+import re
 import struct
 import warnings
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from geoadj.errors import FileError, InputError
 from geoadj.extras import require
 from geoadj.io.source import FilePath
+from geoadj.io.text.decoding import open_text
 
 if TYPE_CHECKING:
     from geoadj.insar import Line, SurfaceModel
@@ -21,6 +23,8 @@ _AXES = {
     ("lon", "lat"): "EPSG:4326",
     ("longitude", "latitude"): "EPSG:4326",
 }
+_ANGLES = ("slope", "cant")
+_DEGREES, _METRES = ("", "°", "deg", "degree", "degrees"), ("", "m", "metres", "meters")
 _LINE_STRING, _MULTI_LINE_STRING = 2, 5
 _MOST_CELLS = 400_000_000
 
@@ -33,7 +37,7 @@ def read_line(path: FilePath) -> "Line":
     try:
         return Line(**(_csv_line(path) if path.suffix.lower() == ".csv" else _gis_line(path)))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def read_surface(path: FilePath) -> "SurfaceModel":
@@ -66,30 +70,72 @@ def _existing(path: FilePath) -> Path:
 
 
 def _csv_line(path: Path) -> dict[str, Any]:
-    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() or [""]
-    semicolons = ";" in lines[0]
+    with open_text(path, None) as text:
+        lines = b"".join(text.blocks(skip=0)).decode().splitlines()
     try:
-        header, *rows = csv.reader(lines, delimiter=";" if semicolons else ",")
+        start, delimiter, axes = _header(lines)
+        header, *rows = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
         raise InputError(f"this is not a table ({error})") from None
-    names = [name.strip().lower() for name in header]
-    axes = next((pair for pair in _AXES if set(pair) <= set(names)), None)
-    if axes is None:
-        raise InputError("the first row must name easting and northing, x and y, or lon and lat")
-    columns: dict[str, list[float]] = {n: [] for n in (*axes, "slope", "cant") if n in names}
-    for number, row in enumerate(rows, start=2):
+    places = _places(header, axes)
+    columns: dict[str, list[float]] = {name: [] for name in places}
+    for number, row in enumerate(rows, start=start + 2):
         if not "".join(row).strip():
             continue
-        if len(row) != len(names):
-            raise InputError(f"line {number} has {len(row)} cells, and the header {len(names)}")
+        if len(row) != len(header):
+            raise InputError(f"line {number} has {len(row)} cells, and the header {len(header)}")
         for name, column in columns.items():
-            cell = row[names.index(name)]
+            cell = row[places[name]].replace("\u2212", "-")
+            # Beside tabs, the comma of 1,234 may as well group thousands.
+            is_decimal = delimiter == ";" or (
+                delimiter != "," and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell.strip())
+            )
             try:
-                column.append(float(cell.replace(",", ".") if semicolons else cell))
+                column.append(float(cell.replace(",", ".") if is_decimal else cell))
             except ValueError:
-                raise InputError(f"line {number}, column {name}: {cell!r} is no number") from None
+                raise InputError(
+                    f"line {number}, column {name}: {cell!r} is no number; write it as 1234.5"
+                ) from None
     vertices = np.column_stack([columns.pop(name) for name in axes])
     return {"vertices": vertices, "crs": _AXES[axes], **columns}
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+|[°%‰]", name.lower())
+
+
+def _label(name: str) -> str:
+    """The name without a unit of coordinates."""
+    words = _words(name)
+    return " ".join(words[:1] + [word for word in words[1:] if word not in _METRES + _DEGREES])
+
+
+def _header(lines: list[str]) -> tuple[int, str, tuple[str, str]]:
+    """Its place below any title, its delimiter, and the coordinates that it names."""
+    for start, line in enumerate(lines[:20]):
+        for delimiter in ";\t|,":
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            for axes in _AXES:
+                if set(axes) <= set(map(_label, cells)):
+                    return start, delimiter, axes
+    raise InputError("the first row must name easting and northing, x and y, or lon and lat")
+
+
+def _places(header: list[str], axes: tuple[str, str]) -> dict[str, int]:
+    """A slope or cant that was passed over would count as zero, so an unclear name is refused."""
+    found = {axis: [i for i, name in enumerate(header) if _label(name) == axis] for axis in axes}
+    for angle in _ANGLES:
+        named = {i: words for i, words in enumerate(map(_words, header)) if angle in words}
+        found[angle] = [i for i, words in named.items() if set(words) <= {angle, *_DEGREES}]
+        if named and not found[angle]:
+            raise InputError(
+                f"the column {header[min(named)]!r} may not be the {angle} in degrees; convert it "
+                f"and name it {angle}, or remove it"
+            )
+    for name, places in found.items():
+        if len(places) > 1:
+            raise InputError(f"{len(places)} columns are named {name}; keep one")
+    return {name: places[0] for name, places in found.items() if places}
 
 
 def _gis_line(path: Path) -> dict[str, Any]:
