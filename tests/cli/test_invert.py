@@ -123,3 +123,31 @@ def test_refusals_leave_no_file(geoadj, truth, arguments, message):
 def test_files_that_disagree(geoadj, truth, change, message):
     write_tiff("tifs/20200101_20200113_unw.tif", np.arange(30), **change)
     assert message in geoadj("invert tifs -o out.h5").err
+
+
+def test_zeros_without_a_code_are_found_in_any_file(geoadj, truth):
+    values = np.ones(30)
+    values[:2] = 0
+    last = max(Path("tifs").glob("*_unw.tif"))
+    write_tiff(last, values, nodata=None)
+    run = geoadj("invert tifs -o out.csv")
+    assert run.code == 1
+    assert f"{last.name} has many zeros" in run.err
+    assert not Path("out.csv").exists()
+
+
+def test_a_gap_at_the_reference_pixel_is_not_a_phase(geoadj, truth):
+    with h5py.File("stack.h5", "r+") as file:
+        file["unwrapPhase"][4, 1, 2] = 0
+    assert np.isnan(read_interferograms("stack.h5").phase[7]).sum() == 1
+    assert "row 1, column 2 lacks" in geoadj("invert stack.h5 -o out.csv").err
+    with h5py.File("stack.h5", "r+") as file:
+        file["unwrapPhase"][:, 1, 2] = 0
+    assert (read_interferograms("stack.h5").phase[7] == 0).all()
+
+
+def test_a_name_may_say_both_int_and_unw(truth):
+    expected = read_interferograms("tifs").phase
+    for path in list(Path("tifs").glob("*_unw.tif")):
+        path.rename(str(path).replace("_unw", "_INT80_unw_phase"))
+    np.testing.assert_array_equal(read_interferograms("tifs").phase, expected)

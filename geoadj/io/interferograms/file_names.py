@@ -12,7 +12,8 @@ _DATE = r"(\d{8}|\d{4}-\d\d-\d\d|\d{6})(?:T\d{4,6})?"
 _PAIR = re.compile(rf"(?<!\d){_DATE}[-_]+{_DATE}(?!\d)")
 _COHERENCE = {"cc", "coh", "cor", "corr", "coherence"}
 _UNWRAPPED = {"unw", "unwrap", "unwrapped"}
-_OTHER = {"conncomp", "conncomps", "mask", "amp", "dem", "wrapped", "int", "pha"}
+_OTHER = {"conncomp", "conncomps", "mask", "amp", "dem", "wrapped"}
+_WRAPPED_UNLESS_SAID = {"int", "pha"}
 
 
 def find_rasters(folder: Path) -> tuple[dict[Pair, Path], dict[Pair, Path], int]:
@@ -25,7 +26,9 @@ def find_rasters(folder: Path) -> tuple[dict[Pair, Path], dict[Pair, Path], int]
     words = {p: set(re.findall("[a-z]+", p.stem.lower())) for p in files if _PAIR.search(p.name)}
     coherence = [path for path, own in words.items() if own & _COHERENCE]
     possible = [path for path, own in words.items() if not own & (_COHERENCE | _OTHER)]
-    phase = [path for path in possible if words[path] & _UNWRAPPED] or possible
+    phase = [path for path in possible if words[path] & _UNWRAPPED] or [
+        path for path in possible if not words[path] & _WRAPPED_UNLESS_SAID
+    ]
     if not phase:
         raise InputError(
             f"{folder} has {len(files)} GeoTIFFs, but none of unwrapped phase with two dates in "

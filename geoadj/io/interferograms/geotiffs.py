@@ -44,7 +44,7 @@ def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
     quality = _coherence_files(phases, coherences)
     with _opened(paths[0]) as first:
         transform = None if first.transform.is_identity else tuple(first.transform[:6])
-        grid, crs, no_data = Grid(first.height, first.width, transform), first.crs, first.nodata
+        grid, crs = Grid(first.height, first.width, transform), first.crs
     tags = [_checked_tags(path, pair, grid, crs) for pair, path in phases.items()]
     for path in quality:
         _checked_tags(path, None, grid, crs)
@@ -59,15 +59,9 @@ def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
     wavelength = checked_wavelength(wavelength)
     factor, reading = _conversion(tags, wavelength, options, folder)
     notes.append(reading)
-    if (
-        no_data is None
-        and options.no_data is None
-        and (_preview(paths[0], None) == 0).mean() > 0.01
-    ):
-        raise InputError(
-            f"{paths[0]} has many zeros, but states no code for no data; set --no-data 0 if they "
-            "are gaps, or --no-data nan if they are phases"
-        )
+    if options.no_data is None:
+        for path in paths:
+            _refuse_unexplained_zeros(path)
 
     # The two directions of a pair are unwrapped apart, and so differ by a constant.
     constants = np.zeros(len(paths), np.float32)
@@ -103,6 +97,19 @@ def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
         notes=tuple(notes),
     )
     return RasterStack(head, grid, read)
+
+
+def _refuse_unexplained_zeros(path: Path) -> None:
+    """Each pair has its own mask. A single zero may be the pixel that it was referenced to."""
+    with _opened(path) as raster:
+        if raster.nodata is not None:
+            return
+    zeros = _preview(path, None) == 0
+    if zeros.sum() > 1 or zeros.mean() > 0.01:
+        raise InputError(
+            f"{path} has many zeros, but states no code for no data; set --no-data 0 if they "
+            "are gaps, or --no-data nan if they are phases"
+        )
 
 
 def _coherence_files(phases: dict[Pair, Path], coherences: dict[Pair, Path]) -> list[Path]:

@@ -73,7 +73,9 @@ def open_mintpy_stack(path: Path, options: InterferogramOptions) -> RasterStack:
             and rows.start <= pixel[0] < rows.stop
             and columns.start <= pixel[1] < columns.stop
         ):
-            gaps[:, pixel[0] - rows.start, pixel[1] - columns.start] = False
+            # In a referenced stack it is zero throughout. Any other zero there is a gap.
+            own = gaps[:, pixel[0] - rows.start, pixel[1] - columns.start]
+            own &= not own.all()
         for code in (*product.no_data, *([] if options.no_data is None else [options.no_data])):
             gaps |= phase == np.float32(code)
         phase[gaps] = np.nan
