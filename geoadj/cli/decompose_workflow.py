@@ -16,6 +16,7 @@ from geoadj.errors import InputError
 from geoadj.insar import DecompositionOptions, ReferenceArea, Track
 from geoadj.io import ReadOptions, read_line, read_series, read_surface
 from geoadj.io.decomposition_output import check_formats, write_results
+from geoadj.io.destination import whole_files
 from geoadj.io.options import as_crs
 
 Given = Mapping[str, Any]
@@ -47,17 +48,20 @@ def run(sources: Sequence[Path], output: Path, given: Given) -> None:
 
         drawing.check_figure_path(figure, inputs)
     options, notes = _options(given), list[str]()
-    with stopping_promptly(), progress_line() as show:
+    with (
+        stopping_promptly(),
+        progress_line() as show,
+        whole_files([figure] if figure else []) as drawn,
+    ):
         show("Reading the tracks")
         tracks = _read_tracks(sources, given, notes)
         show("Estimating velocities and noise (a first run compiles)")
         tracks = _connected(tracks, given, notes)
         results = (_joined if "join" in given else _decomposed)(tracks, options, given, notes)
-        drawn = plot_profile(results["profile"]) if figure else None
+        if figure:
+            drawing.fill_figure(plot_profile(results["profile"]), figure, drawn[0])
         paths = {"output": output, **given}
         notes += write_results({paths[n]: r for n, r in results.items() if n in paths}, inputs)
-        if figure and drawn:
-            drawing.write_figure(drawn, figure, inputs)
     written = ", ".join(str(path) for path in (*tables, figure) if path)
     typer.echo("\n".join([*notes, f"Written: {written}"]))
 

@@ -85,5 +85,11 @@ def check_figure_path(path: FilePath, inputs: Inputs = ()) -> None:
 def write_figure(figure: Figure, path: FilePath, inputs: Inputs = ()) -> None:
     """Whole or not at all, and never over one of ``inputs``."""
     check_figure_path(path, inputs)
-    with whole_files([path]) as (temporary,), writing(path):
+    with whole_files([path]) as (temporary,):
+        fill_figure(figure, path, temporary)
+
+
+def fill_figure(figure: Figure, path: FilePath, temporary: Path) -> None:
+    """Into the file that is to become ``path``, together with other outputs."""
+    with writing(path):
         figure.savefig(temporary, format=Path(path).suffix.lower()[1:], dpi=DPI)

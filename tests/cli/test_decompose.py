@@ -63,6 +63,17 @@ def test_a_profile(geoadj):
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_figure_that_cannot_be_written_leaves_no_tables(geoadj, monkeypatch):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", full)
+    before = set(Path().iterdir())
+    run = geoadj(f"{RUN} --cell 50 --line line.csv --profile-figure new.png -o new.csv")
+    assert (run.code, set(Path().iterdir())) == (1, before)
+    assert "new.png cannot be written" in run.err
+
+
 def test_a_line_from_a_gis_file():
     vertices = [[15.0, 0.0], [15.0, 0.01]]
     Path("l.geojson").write_text(json.dumps({"type": "MultiLineString", "coordinates": [vertices]}))
