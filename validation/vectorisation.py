@@ -12,6 +12,7 @@ from validation.tables import print_table
 
 INNER_LOOPS = [
     "vectors.dot",
+    "vectors.dots",
     "vectors.add_multiple",
     "vectors.combine",
     "vectors.peak",
@@ -32,7 +33,9 @@ def vectorises():
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "validation.vectorisation", _IN_FRESH_CACHE]
         sys.stdout.flush()
-        return not subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}).returncode
+        # The second keeps the compiling in that process, which must see the inner kernels.
+        settings = {"NUMBA_CACHE_DIR": cache, "GEOADJ_COMPILING": "1"}
+        return not subprocess.run(command, env=os.environ | settings).returncode
 
 
 def packed_loops(assembly, pattern):
