@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +19,7 @@ from geoadj.insar.arcs.resolution import NETWORK, UNUSED, ResolvedArcs
 from geoadj.insar.arcs.result import MEANING_OF_STATUS, PointEstimates
 from geoadj.insar.arcs.setup import prepare
 from geoadj.insar.arcs.stack import PhaseStack
+from geoadj.insar.keywords import with_settings
 from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.series import TimeSeries
 
@@ -39,10 +39,9 @@ def estimate_points(
     """
     if not isinstance(stack, PhaseStack) or not isinstance(options, ArcOptions | None):
         raise InputError("give a PhaseStack, and settings by name, such as reference=0")
-    for name in settings.keys() - (known := attrs.fields_dict(ArcOptions)).keys():
-        raise InputError(f"there is no setting {name!r}; the settings are {', '.join(known)}")
+    options = with_settings(ArcOptions, options, settings)
     with one_blas_thread():
-        return _estimated(stack, attrs.evolve(options or ArcOptions(), **settings), progress)
+        return _estimated(stack, options, progress)
 
 
 def _estimated(stack: PhaseStack, options: ArcOptions, progress: Any) -> PointEstimates:

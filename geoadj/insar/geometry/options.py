@@ -7,6 +7,7 @@ import attrs
 from geoadj.adjustment.arrays import finite_number
 from geoadj.errors import InputError
 from geoadj.insar.geometry.line import Line
+from geoadj.insar.keywords import with_settings
 
 
 def positive(value: Any, name: str) -> float:
@@ -59,9 +60,7 @@ class DecompositionOptions:
     def of(cls, options: Any, settings: dict[str, Any]) -> "DecompositionOptions":
         if options is not None and not isinstance(options, cls):
             raise InputError(f"give settings by name, such as cell=100, not as {options!r}")
-        for name in settings.keys() - (known := attrs.fields_dict(cls)):
-            raise InputError(f"there is no setting {name!r}; the settings are {', '.join(known)}")
-        return cls(**settings) if options is None else attrs.evolve(options, **settings)
+        return with_settings(cls, options, settings)
 
     @property
     def neglected_variance(self) -> float:

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-import attrs
-
 from geoadj.errors import InputError
+from geoadj.insar.keywords import with_settings
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.selection import Selection
@@ -99,8 +98,4 @@ def as_stream(series: Any) -> SeriesStream:
 def _options(options: SelectionOptions | None, settings: dict[str, Any]) -> SelectionOptions:
     if options is not None and not isinstance(options, SelectionOptions):
         raise InputError(f"give settings by name, such as sigma=3.0, not by position: {options!r}")
-    known = attrs.fields_dict(SelectionOptions)
-    for name in settings:
-        if name not in known:
-            raise InputError(f"there is no setting {name!r}; the settings are {', '.join(known)}")
-    return attrs.evolve(options or SelectionOptions(), **settings)
+    return with_settings(SelectionOptions, options, settings)

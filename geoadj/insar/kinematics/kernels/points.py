@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-import numba
 import numpy as np
 
 from geoadj.insar.kinematics.kernels.estimates import estimate
@@ -42,6 +41,7 @@ from geoadj.insar.kinematics.kernels.state import (
     Tables,
     kernel,
 )
+from geoadj.jit import cached_kernel
 
 _WORTH_ANOTHER_MIX = 0.4
 """Share of its threshold that T must reach before a model gets a noise mix of its own."""
@@ -244,10 +244,7 @@ def _block_loop(sources: str) -> Callable[..., int]:
                 output.statistics[start + point, model] = statistic
         return len(sources)
 
-    try:
-        return numba.njit(**COMPILE_OPTIONS, cache=True)(select_block)
-    except RuntimeError:  # no folder can be written to, so every process has to compile
-        return numba.njit(**COMPILE_OPTIONS)(select_block)
+    return cached_kernel(**COMPILE_OPTIONS)(select_block)
 
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

@@ -1,6 +1,7 @@
 """Monitoring: new acquisitions are tested against the model that each point was given."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ from geoadj.adjustment.arrays import finite_number
 from geoadj.blocks import Schedule, prefetched
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
+from geoadj.insar.keywords import with_settings
 from geoadj.insar.kinematics.canonical import Offset, Temperature
 from geoadj.insar.kinematics.events import DatedEvent
 from geoadj.insar.kinematics.inputs import celsius_on_dates
@@ -91,9 +93,7 @@ def update_blocks(
 
     Of the input, only the new dates and a few earlier ones are held in memory.
     """
-    for name in settings.keys() - (known := attrs.fields_dict(UpdateOptions)).keys():
-        raise InputError(f"there is no setting {name!r}; the settings are {', '.join(known)}")
-    options, stream = attrs.evolve(options or UpdateOptions(), **settings), as_stream(series)
+    options, stream = with_settings(UpdateOptions, options, settings), as_stream(series)
     schedule, blocks = Schedule(options.threads, options.block_size), map(_as_monitoring, result())
     first = next(blocks)
     shared, head = first.selection.settings, stream.head()
@@ -108,13 +108,8 @@ def update_blocks(
     )
     terms = terms_to_extend(shared.batch.layout, watch.timeline(shared), options.terms)
     tester = Tester(shared, watch, terms, schedule)
-    updater = Updater.prepare(prefetched(_after(first, blocks)), arrivals, tester)
+    updater = Updater.prepare(prefetched(chain([first], blocks)), arrivals, tester)
     return prefetched(updater.blocks(prefetched(map(_as_monitoring, result()))))
-
-
-def _after(first: Monitoring, others: Iterator[Monitoring]) -> Iterator[Monitoring]:
-    yield first
-    yield from others
 
 
 def needs_temperature(selection: Selection) -> bool:
