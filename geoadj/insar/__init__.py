@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from geoadj.insar.kinematics.rules import PenaltyRule, Rule
     from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
+    from geoadj.insar.scatterers.stack import ImageStack
     from geoadj.insar.simulation import Simulator
     from geoadj.insar.stacks.inversion import invert_blocks, invert_stack
     from geoadj.insar.stacks.network import PairNetwork
@@ -85,6 +86,7 @@ __all__ = [
     "Georeference",
     "Grid",
     "HeightOffset",
+    "ImageStack",
     "InterferogramStack",
     "Interval",
     "Inversion",
@@ -195,6 +197,7 @@ _ON_FIRST_USE = {
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",
+    "ImageStack": "scatterers.stack",
     "InterferogramStack": "stacks.stack",
     "Inversion": "stacks.result",
     "InversionOptions": "stacks.options",
