@@ -9,6 +9,7 @@ import numpy as np
 from geoadj.adjustment.arrays import Array, Indices, finite_number, listing, read_only
 from geoadj.errors import InputError
 from geoadj.insar.arcs.atmosphere_filter import estimate_atmosphere
+from geoadj.insar.arcs.given_noise import given_velocity_variances
 from geoadj.insar.arcs.model import ArcFit
 from geoadj.insar.arcs.orbit import OrbitSurface, fit_orbit_surface
 from geoadj.insar.arcs.points import TRUSTED_FROM
@@ -189,7 +190,18 @@ def _propagated(
         least = (redundancy < TRUSTED_FROM) * (1 + gains[rows]) / 2
         factors = np.maximum(fit.statistic / np.maximum(redundancy, 1), least)
         variances[rows] = factors * (fit.covariance @ rate @ rate) + weights**2 @ added
+        if estimates.stack.phase_std is not None:
+            variances[rows] = np.maximum(
+                variances[rows], _stated(estimates, rows, control, weights)
+            )
     return variances, gains
+
+
+def _stated(estimates: PointEstimates, rows: Indices, control: Indices, weights: Array) -> Array:
+    """The variance of that combination by the stack's ``phase_std``, which no scatter may lower."""
+    stack, model, itself = estimates.stack, estimates.model, rows[:, np.newaxis] == control
+    own = given_velocity_variances(stack, model, rows) * ~itself.any(axis=1)
+    return own + (itself - weights) ** 2 @ given_velocity_variances(stack, model, control)
 
 
 def _orbit_notes(

@@ -138,6 +138,11 @@ def _closing_notes(
         )
     if lost := int(np.isnan(stack.phase[references.rows]).all(axis=0).sum()):
         yield f"The reference has no phase in {lost} pairs, which are lost to all points"
+    if stack.phase_std is not None:
+        yield (
+            "Weights: each point by its own and the reference's phase_std, plus what its residuals "
+            "show beyond that; no standard deviation is smaller than phase_std implies"
+        )
     yield (
         f"Of a cycle's 6.28 rad, a usual arc's w-test detects {np.median(seen.image_mdv):.2f} rad "
         f"in an image, and at worst {seen.image_mdv.max():.2f}"

@@ -84,11 +84,19 @@ class ArcModel:
             real = np.hypot(real, (np.sin(angles) * self.orientation).sum(axis=1))
         return real / np.maximum(valid.sum(axis=1), 1)
 
-    def fit(self, unwrapped: Array, lengths: Any = 0.0) -> ArcFit:
-        """``unwrapped`` is (arcs, pairs), with NaN where an arc lacks a pair."""
+    def fit(self, unwrapped: Array, lengths: Any = 0.0, variances: Array | None = None) -> ArcFit:
+        """``unwrapped`` is (arcs, pairs), with NaN where an arc lacks a pair.
+
+        ``variances`` is (arcs, images), in place of those that all arcs share.
+        """
         count, (n, images) = len(unwrapped), (len(self.design.names), self.pairs.points)
         lengths, valid = np.broadcast_to(lengths, count), ~np.isnan(unwrapped)
-        variances, complete = self.noise.of_images(lengths), valid.all(axis=1)
+        if variances is None:
+            variances, complete = self.noise.of_images(lengths), valid.all(axis=1)
+            noisier = np.ones(count)
+        else:  # a noisy arc must not pass for an undetermined one
+            complete = np.zeros(count, bool)
+            noisier = np.maximum(variances.mean(axis=1) / self.noise.of_images().mean(), 1)
         x, u, Qx = np.empty((count, n)), np.empty((count, images)), np.empty((count, n, n))
         rank = np.full(count, images - self.pairs.components.max() - 1)
         for level in np.unique(variances[complete, 0]):
@@ -102,7 +110,10 @@ class ArcModel:
             u[rows] = residuals @ model.covariance.weight(self.incidence) * variances[rows]
         partial = self._fit_partial if self.orientation is None else self._fit_partial_single
         for rows in _pieces(np.flatnonzero(~complete), n + images):
-            x[rows], u[rows], Qx[rows], rank[rows] = partial(unwrapped[rows], variances[rows])
+            usual = np.outer(noisier[rows], np.diag(self.core_model().parameter_covariance))
+            x[rows], u[rows], Qx[rows], rank[rows] = partial(
+                unwrapped[rows], variances[rows], usual
+            )
         residuals = unwrapped - x @ self.design.design.T
         unclosed, statistic = residuals - u @ self.incidence.T, (u**2 / variances).sum(axis=1)
         if not self.noise.closes:
@@ -110,26 +121,28 @@ class ArcModel:
         redundancy = (rank if self.noise.closes else valid.sum(axis=1)) - n
         return ArcFit(lengths, x, Qx, residuals, u, unclosed, statistic, redundancy)
 
-    def _fit_partial(self, unwrapped: Array, variances: Array) -> tuple[Any, ...]:
+    def _fit_partial(self, unwrapped: Array, variances: Array, usual: Array) -> tuple[Any, ...]:
         """With each image's noise as a further unknown, a missing pair is just a zero weight."""
-        usual, n = np.diag(self.core_model().parameter_covariance), len(self.design.names)
-        priors = np.hstack([np.broadcast_to(_PRIOR / usual, (len(unwrapped), n)), 1 / variances])
+        n = len(self.design.names)
+        priors = np.hstack([_PRIOR / usual, 1 / variances])
         design = np.hstack([self.design.design, self.incidence]) / np.sqrt(self.pair_variance)
-        estimates, inverse = _solved(design, unwrapped / np.sqrt(self.pair_variance), priors)
+        estimates, inverse = solve_rows(design, unwrapped / np.sqrt(self.pair_variance), priors)
         diagonal = np.einsum("aii->ai", inverse)
         weak = ~((diagonal[:, :n] > 0) & (_UNDETERMINED * diagonal[:, :n] < usual)).all(axis=1)
         estimates[weak] = np.nan
         rank = np.rint((1 - diagonal[:, n:] / variances).sum(axis=1)) + n
         return estimates[:, :n], estimates[:, n:], inverse[:, :n, :n], rank
 
-    def _fit_partial_single(self, unwrapped: Array, variances: Array) -> tuple[Any, ...]:
+    def _fit_partial_single(
+        self, unwrapped: Array, variances: Array, usual: Array
+    ) -> tuple[Any, ...]:
         """The same if all pairs share one image: only its noise is an unknown, and not hundreds."""
-        usual, n = np.diag(self.core_model().parameter_covariance), len(self.design.names)
+        n = len(self.design.names)
         shared, valid = int(self.pairs.degrees.argmax()), ~np.isnan(unwrapped)
         own = variances[:, self.pairs.arcs.sum(axis=1) - shared] + self.pair_variance
         design = np.column_stack([self.design.design, self.incidence[:, shared]])
-        priors = np.column_stack([np.tile(_PRIOR / usual, (len(own), 1)), 1 / variances[:, shared]])
-        estimates, inverse = _solved(design, unwrapped, priors, 1 / own)
+        priors = np.column_stack([_PRIOR / usual, 1 / variances[:, shared]])
+        estimates, inverse = solve_rows(design, unwrapped, priors, 1 / own)
         u = (np.nan_to_num(unwrapped - estimates @ design.T) / own) @ self.incidence * variances
         diagonal = np.einsum("aii->ai", inverse)[:, :n]
         weak = ~((diagonal > 0) & (_UNDETERMINED * diagonal < usual)).all(axis=1)
@@ -150,7 +163,7 @@ class ArcModel:
             dated[gappy] -= ((dated[gappy] * own).sum(axis=1) / own.sum(axis=1).clip(1))[:, None]
             return np.where(present, dated, np.nan), valid.sum(axis=1)
         for rows in _pieces(gappy, images):
-            dated[rows], inverse = _solved(self.incidence, values[rows], np.full(images, 1e-8))
+            dated[rows], inverse = solve_rows(self.incidence, values[rows], np.full(images, 1e-8))
             rank[rows] = np.rint(images - 1e-8 * np.einsum("aii->a", inverse))
         return np.where(present, dated, np.nan), rank
 
@@ -160,7 +173,9 @@ def _pieces(rows: NDArray[np.intp], unknowns: int) -> list[NDArray[np.intp]]:
     return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
-def _solved(design: Array, values: Array, priors: Array, weights: Any = 1.0) -> tuple[Array, Array]:
+def solve_rows(
+    design: Array, values: Array, priors: Array, weights: Any = 1.0
+) -> tuple[Array, Array]:
     """Estimates and their cofactors, for rows that each lack other observations."""
     weights = weights * ~np.isnan(values)
     normal = (design.T * weights[:, np.newaxis]) @ design

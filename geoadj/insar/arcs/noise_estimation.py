@@ -132,7 +132,7 @@ def _split(model: ArcModel, fit: ArcFit) -> tuple[Array, Array, Array]:
     return unclosed, dated, (~np.isnan(fit.residuals)).sum(axis=1) - rank
 
 
-def _on_dates(model: ArcModel) -> tuple[Array, Array]:
+def design_on_dates(model: ArcModel) -> tuple[Array, Array]:
     """The design, with an offset for each subset; and the cofactors of a point's pair noise."""
     inverse, subsets = np.linalg.pinv(model.incidence), model.pairs.components
     design = np.hstack([inverse @ model.design.design, np.eye(subsets.max() + 1)[subsets]])
@@ -141,7 +141,7 @@ def _on_dates(model: ArcModel) -> tuple[Array, Array]:
 
 def _accumulating_variance(model: ArcModel, dated: Array) -> float:
     """Along a chain of pairs, an image's noise cancels, but that of the pairs is a random walk."""
-    (design, of_pairs), shape = _on_dates(model), model.noise.image_variances
+    (design, of_pairs), shape = design_on_dates(model), model.noise.image_variances
     start = max(float(dated.var()), _LOWEST_VARIANCE)
     components = [
         VarianceComponent("images", shape / shape.mean(), start),
@@ -163,7 +163,7 @@ def _image_components(model: ArcModel, noise: PhaseNoise, dated: Array) -> tuple
     Motion outside the model would pass for noise of some images, and the weights would then make
     its effect on the estimates larger and their standard deviations smaller.
     """
-    (design, of_pairs), images = _on_dates(model), model.pairs.points
+    (design, of_pairs), images = design_on_dates(model), model.pairs.points
     start = max(float(dated.var()), _LOWEST_VARIANCE)
     components = [
         VarianceComponent(f"image {image}", unit, start)

@@ -5,6 +5,7 @@ does not shrink with their number, as it would if arcs were independent.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -15,6 +16,13 @@ from geoadj.adjustment.arrays import Array, Indices
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.insar.arcs.cycles import UNKNOWN, point_cycles
 from geoadj.insar.arcs.design import HEIGHT
+from geoadj.insar.arcs.given_noise import (
+    further_variance,
+    given_variances,
+    mean_given_variances,
+    variance_of_mean,
+    without_gaps,
+)
 from geoadj.insar.arcs.model import ArcFit, ArcModel
 from geoadj.insar.arcs.references import References
 from geoadj.insar.arcs.resolution import FEWEST_REDUNDANCY, ResolvedArcs
@@ -112,20 +120,59 @@ class PointFitter:
             )
             misfits[own] = (offsets - offsets.mean(axis=0)).filled(0.0)
         deviations = self.model.core_model().standard_deviations / np.sqrt(2)
+        if self.stack.phase_std is not None:
+            noisier = (
+                mean_given_variances(self.stack, rows) / self.model.noise.image_variances.mean()
+            )
+            deviations = np.outer(np.sqrt(np.maximum(noisier, 1)), deviations)
         return _Datum(phases, factors, known, misfits / deviations)
+
+    @cached_property
+    def _unstated_variance(self) -> float:
+        """By how much the noise of the arcs exceeds what the stack states for their points."""
+        stated = mean_given_variances(self.stack, np.flatnonzero(self.parts >= 0))
+        return 2 * max(self.model.noise.image_variances.mean() - np.median(stated), 0.0)
+
+    def _weighted_fit(
+        self, rows: Indices, unwrapped: Array, lengths: Array, datum: _Datum
+    ) -> tuple[ArcFit, Array]:
+        """By the stack's ``phase_std``; and the factors of the deviations for the datum."""
+        model, parts, held = self.model, self.parts[rows], self.references.rows
+        of_held = given_variances(self.stack, held)
+        members = [self.parts[held] == part for part in range(len(datum.phases))]
+        shared = np.array([variance_of_mean(of_held[own]) for own in members])
+        variances = without_gaps(given_variances(self.stack, rows) + shared[parts])
+        dated, rank = model.on_dates(model.fit(unwrapped, lengths).residuals)
+        least = (rank - len(model.design.names) < TRUSTED_FROM) * self._unstated_variance
+        if model.noise.atmosphere:
+            least = np.maximum(least, model.noise.atmosphere.variance(lengths))
+        variances += further_variance(model, dated, variances, least)[:, np.newaxis]
+        # A parameter that only some references hold, such as the height, has their noise alone.
+        levels = np.nanmean(of_held, axis=1)[:, np.newaxis]
+        holding = np.where(np.isnan(datum.known), np.nan, levels)
+        more = np.array(
+            [variance_of_mean(holding[o]) - variance_of_mean(levels[o]) for o in members]
+        )
+        precise = len(self.stack.dates) / (1 / variances).sum(axis=1, keepdims=True)
+        factors = np.maximum(datum.factors[parts], np.sqrt(1 + more[parts].clip(0) / precise))
+        return model.fit(unwrapped, lengths, variances), factors
 
     def _block(self, rows: Indices, datum: _Datum) -> tuple[Columns, Array]:
         stack, model, parts = self.stack, self.model, self.parts[rows]
         unwrapped = self._unwrapped(rows) - datum.phases[parts]
         distances = np.hypot(*(stack.coordinates[rows] - stack.coordinates[self.roots[rows]]).T)
-        fit = model.fit(unwrapped, np.nan_to_num(distances))
+        lengths, weighted = np.nan_to_num(distances), stack.phase_std is not None
+        if weighted:
+            fit, of_datum = self._weighted_fit(rows, unwrapped, lengths, datum)
+        else:
+            fit, of_datum = model.fit(unwrapped, lengths), datum.factors[parts]
         dated, rank = model.on_dates(fit.residuals)
         redundancy = rank - fit.parameters.shape[1]
         solved = np.where(
             (redundancy >= FEWEST_REDUNDANCY) & ~np.isnan(fit.parameters[:, 0]), 1, np.nan
         )
         factor = solved * self._variance_factors(fit, dated, redundancy)
-        deviations = self._scales(rows) * datum.factors[parts] * np.sqrt(factor)[:, np.newaxis]
+        deviations = self._scales(rows) * of_datum * np.sqrt(factor)[:, np.newaxis]
         parameters = fit.parameters * solved[:, np.newaxis]
         series = _series(model, parameters, dated / stack.radians_per_mm)
         for own, row in zip(datum.known, self.references.rows - rows[0], strict=True):
@@ -135,7 +182,7 @@ class PointFitter:
         covariance = fit.covariance * deviations[:, np.newaxis] * deviations[..., np.newaxis]
         columns = dict(_parameter_columns(model, parameters * self._scales(rows), covariance))
         noise = np.sqrt(factor * model.noise.of_images(fit.lengths).mean(axis=1))
-        if not model.noise.closes:  # the noise of the pairs reaches the dates too
+        if weighted or not model.noise.closes:  # the shared variances do not give the scatter
             noise = solved * np.sqrt(np.nansum(dated**2, axis=1) / np.maximum(redundancy, 1))
         columns["sigma"] = noise / abs(stack.radians_per_mm)
         columns["coherence"] = solved * model.coherence(fit.residuals)
@@ -148,7 +195,8 @@ class PointFitter:
         if not model.noise.closes:
             unclosed = fit.residuals - np.nan_to_num(dated) @ model.incidence.T
             statistic = statistic - np.nansum(unclosed**2, axis=1) / model.pair_variance
-        return np.maximum(statistic / np.maximum(redundancy, 1), redundancy < TRUSTED_FROM)
+        floored = (redundancy < TRUSTED_FROM) | (self.stack.phase_std is not None)
+        return np.maximum(statistic / np.maximum(redundancy, 1), floored)
 
 
 def _series(model: ArcModel, parameters: Array, residuals: Array) -> Array:

@@ -9,8 +9,12 @@ import numpy as np
 from geoadj.adjustment.arrays import Array, Indices, finite_number, listing
 from geoadj.errors import InputError
 from geoadj.insar.arcs.design import HEIGHT, VELOCITY
+from geoadj.insar.arcs.given_noise import mean_given_variances
 from geoadj.insar.arcs.resolution import ResolvedArcs
 from geoadj.insar.arcs.stack import PhaseStack
+
+_QUIET_VARIANCE = 0.25**2
+"""That of a usual point scatterer, in rad²."""
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +58,8 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
             "sign of the baselines, the search ranges and the longest arc"
         )
     parts = (used if used.bridges.all() else used.subset(~used.bridges)).components
-    members = np.flatnonzero(parts == np.bincount(parts).argmax())
+    largest = np.flatnonzero(parts == np.bincount(parts).argmax())
+    members = largest if stack.phase_std is None else _quietest(stack, largest)
     sums = np.bincount(used.arcs.ravel(), np.repeat(arcs.coherence[arcs.used], 2), stack.points)
     # A pair that the reference lacks is lost to all points, so that counts far more.
     quality = sums[members] / used.degrees[members] - np.isnan(stack.phase[members]).sum(axis=1)
@@ -67,9 +72,17 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
         # Judged by its own rate, the point would win whose error best hides its motion.
         around = np.bincount(used.arcs.ravel(), rates[used.arcs[:, ::-1]].ravel(), stack.points)
         around, error = around[good] / used.degrees[good], np.median(arcs.deviations[arcs.used, 0])
-        unusual = np.abs(around - np.median(rates[members]))
+        unusual = np.abs(around - np.median(rates[largest]))
         unusual += np.maximum(np.abs(rates[good] - around) - 3 * error, 0)
         good = good[unusual <= np.quantile(unusual, 0.1)]
     places = stack.coordinates
-    middle = np.median(places[members], axis=0) if near is None else np.nan_to_num(places[near])
+    middle = np.median(places[largest], axis=0) if near is None else np.nan_to_num(places[near])
     return int(good[np.hypot(*(places[good] - middle).T).argmin()])
+
+
+def _quietest(stack: PhaseStack, rows: Indices) -> Indices:
+    """By their stated noise: the coherence of its arcs hides a good point among poor ones."""
+    gaps = np.isnan(stack.phase[rows]).sum(axis=1)
+    rows = rows[gaps == gaps.min()]
+    variances = mean_given_variances(stack, rows)
+    return rows[variances <= max(2 * variances.min(), _QUIET_VARIANCE)]

@@ -44,6 +44,10 @@ class PhaseStack:
         ``(points, 2)`` in m, on any plane axes.
     wavelength, slant_range, incidence
         In m, m and degrees. The last two may have a value for each point.
+    phase_std
+        The a priori standard deviation of each point's phase in each image, in radians:
+        ``(points,)``, or ``(points, dates)`` in the order of ``dates``, with NaN only where a point
+        has no phase. It weights a point's fit, and is the least noise that its precision assumes.
     ids, places, georeference, notes
         What results carry along: labels, named coordinates (by default ``coordinates`` as ``x``
         and ``y``), their system, and what a reader assumed.
@@ -56,6 +60,7 @@ class PhaseStack:
     wavelength: float
     slant_range: Any
     incidence: Any
+    phase_std: NDArray[np.floating] | None
     ids: NDArray[Any]
     places: Mapping[str, NDArray[Any]]
     georeference: Georeference
@@ -71,6 +76,7 @@ class PhaseStack:
         slant_range: Any,
         incidence: Any,
         *,
+        phase_std: Any = None,
         ids: Any = None,
         places: Mapping[str, Any] | None = None,
         georeference: Georeference | None = None,
@@ -95,11 +101,13 @@ class PhaseStack:
             wavelength=checked_wavelength(wavelength),
             slant_range=_geometry(slant_range, "slant_range", points, (2000, 1e8), "give it in m"),
             incidence=_geometry(incidence, "incidence", points, (2, 89), "give it in degrees"),
+            phase_std=_checked_std(phase_std, points, len(np.unique(dates))),
             ids=per_point("ids", np.arange(points) if ids is None else ids, points),
             places=named_columns("place", places or {"x": xy[:, 0], "y": xy[:, 1]}, points),
             georeference=georeference or default,
             notes=tuple(notes),
         )
+        self._require_std_where_observed()
 
     @property
     def points(self) -> int:
@@ -125,6 +133,21 @@ class PhaseStack:
         """1 / (range·sin incidence) of each point, in 1/m."""
         scales = 1 / (self.slant_range * np.sin(np.radians(self.incidence)))
         return np.broadcast_to(scales, self.points)
+
+    def observed_dates(self, rows: Any) -> NDArray[np.bool_]:
+        """``(rows, dates)``: whether a point has a phase in any pair of that date."""
+        return ~np.isnan(self.phase[rows]) @ abs(self.pair_graph.incidence).astype(np.float32) > 0
+
+    def _require_std_where_observed(self) -> None:
+        if self.phase_std is None or not self.points:
+            return
+        unknown = np.isnan(self.phase_std).reshape(self.points, -1)
+        rows = np.flatnonzero(unknown.any(axis=1))
+        for row, date in np.argwhere(unknown[rows] & self.observed_dates(rows))[:1]:
+            raise InputError(
+                f"phase_std is NaN in row {rows[row]} on {self.dates[date]}, where that point has "
+                "a phase; give a standard deviation, or set its phases of that date to NaN"
+            )
 
     def double_differences(self, arcs: Indices) -> Array:
         """``(arcs, pairs)``: the wrapped phase of each arc's end less that of its start."""
@@ -167,8 +190,7 @@ def checked_pairs(pairs: Any) -> Dates:
 def _checked_phase(phase: Any, pairs: int) -> NDArray[np.floating]:
     if getattr(phase, "dtype", np.dtype(float)).kind == "c":
         raise InputError("phase must be in radians, not complex; take np.angle of it")
-    in_place = type(phase) is np.ndarray and phase.dtype in (np.float32, np.float64)
-    values = read_only(phase.view()) if in_place else real_array(phase, "phase")
+    values = _in_place(phase, "phase")
     if values.ndim != 2 or values.shape[1] != pairs:
         hint = "; transpose it" if values.ndim == 2 and len(values) == pairs else ""
         raise InputError(
@@ -177,6 +199,25 @@ def _checked_phase(phase: Any, pairs: int) -> NDArray[np.floating]:
     remedy = "wrapped phases lie within ±π, in radians; wrap them, or mark missing ones with NaN"
     require(~((values > _ROUNDED_PI) | (values < -_ROUNDED_PI)), values, "phase", remedy)
     return values
+
+
+def _checked_std(given: Any, points: int, dates: int) -> NDArray[np.floating] | None:
+    if given is None:
+        return None
+    values = _in_place(given, "phase_std")
+    if values.shape not in ((points,), (points, dates)):
+        raise InputError(
+            f"phase_std has shape {values.shape}, but must be ({points},) or ({points}, {dates} "
+            "dates): it is of the images, the shared one too, and not of the pairs"
+        )
+    remedy = "give a positive, finite number of radians, or NaN where the point has no phase"
+    require(~((values <= 0) | np.isinf(values)), values, "phase_std", remedy)
+    return values
+
+
+def _in_place(given: Any, name: str) -> NDArray[np.floating]:
+    usable = type(given) is np.ndarray and given.dtype in (np.float32, np.float64)
+    return read_only(given.view()) if usable else real_array(given, name)
 
 
 def _geometry(given: Any, name: str, points: int, bounds: tuple[float, float], remedy: str) -> Any:

@@ -39,6 +39,7 @@ def read_hdf5_stack(path: FilePath, options: StackOptions) -> PhaseStack:
             _values(file, "baselines"),
             xy,
             *(_constant(file, about, name) for name in ("wavelength", "slant_range", "incidence")),
+            phase_std=_values(file, "phase_std") if "phase_std" in file else None,
             ids=_values(file, "ids") if "ids" in file else None,
             places=places,
             georeference=attrs.evolve(georeference, crs=options.crs or georeference.crs),
@@ -52,6 +53,8 @@ def fill_hdf5_stack(path: Path, stack: PhaseStack) -> None:
     texts |= {name: value for name in ("x", "y", "crs") if (value := getattr(where, name))}
     arrays = {name: getattr(stack, name) for name in ("phase", "baselines", "coordinates", "ids")}
     arrays |= {"pairs": stack.pairs.astype("S19"), "notes": np.array(stack.notes, str)}
+    if stack.phase_std is not None:
+        arrays["phase_std"] = stack.phase_std
     if where.grid:
         arrays["grid"] = np.array([where.grid.rows, where.grid.columns])
         arrays["transform"] = np.array(where.grid.transform or (), float)
