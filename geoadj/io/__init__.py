@@ -4,6 +4,9 @@ from geoadj.io.date_list import read_dates
 from geoadj.io.decomposition_output import write_decomposition
 from geoadj.io.description import Description, FileStream
 from geoadj.io.geometry_files import read_line, read_surface
+from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.sources import image_stack_files
+from geoadj.io.images.stack_files import read_image_stack, write_image_stack
 from geoadj.io.inspection import inspect_series
 from geoadj.io.interferograms.options import InterferogramOptions
 from geoadj.io.interferograms.read import open_interferograms, read_interferograms
@@ -27,14 +30,17 @@ from geoadj.io.write import check_output, write_selection, write_series, write_t
 __all__ = [
     "Description",
     "FileStream",
+    "ImageOptions",
     "InterferogramOptions",
     "ReadOptions",
     "StackOptions",
     "check_output",
+    "image_stack_files",
     "inspect_series",
     "open_interferograms",
     "open_series",
     "read_dates",
+    "read_image_stack",
     "read_interferograms",
     "read_line",
     "read_network",
@@ -49,6 +55,7 @@ __all__ = [
     "write_adjustment",
     "write_arcs",
     "write_decomposition",
+    "write_image_stack",
     "write_phase_stack",
     "write_plan",
     "write_points",

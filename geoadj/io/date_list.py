@@ -31,7 +31,15 @@ def read_dates(path: FilePath, options: ReadOptions | None = None) -> Dates:
         with open_text(path, options.encoding) as text:
             if not _is_list(text):
                 raise
-            return _listed_dates(text, options.date_order)
+            return np.sort(_listed_dates(text, options.date_order))
+
+
+def read_listed_dates(path: FilePath, options: ReadOptions) -> Dates:
+    """Those of such a text file, in its order."""
+    with open_text(path, options.encoding) as text:
+        if not _is_list(text):
+            raise text.error("this is no list of dates; write one date a line, as YYYY-MM-DD")
+        return _listed_dates(text, options.date_order)
 
 
 def _bare(line: str) -> str:
@@ -63,7 +71,7 @@ def _listed_dates(text: TextFile, order: str | None) -> Dates:
         dates = parse_date_cells([cell for _, cell in rows], order)
     except DateError as error:
         raise text.error(str(error), rows[error.index][0]) from None
-    distinct, first = np.unique(dates, return_index=True)
+    first = np.unique(dates, return_index=True)[1]
     for index in np.setdiff1d(np.arange(len(dates)), first)[:1]:
         raise text.error(f"{dates[index]} is listed twice; keep one", rows[index][0])
-    return distinct
+    return dates

@@ -20,7 +20,9 @@ _SIGNATURES = {
     b"SQLite format": "geopackage",
     b"\x00\x00\x27\x0a": "shapefile",
 }
-_NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook", b"II*\x00": "a TIFF image"}
+_NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook"}
+TIFF_SIGNATURES = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+_RASTER_COMMANDS = "complex images go to geoadj scatterers, and interferograms to geoadj invert"
 _ZARR_FILES = (".zgroup", ".zmetadata", "zarr.json")
 
 
@@ -31,7 +33,12 @@ def recognise_file(path: Path, options: ReadOptions) -> tuple[str, str]:
         if path.is_dir():
             if given in ("zarr", "parquet"):
                 return given, ""
-            return "zarr" if any((path / name).exists() for name in _ZARR_FILES) else "parquet", ""
+            if any((path / name).exists() for name in _ZARR_FILES):
+                return "zarr", ""
+            suffixes = {member.suffix.lower() for member in path.iterdir()}
+            if suffixes & {".tif", ".tiff"} and not any(path.rglob("*.parquet")):
+                raise InputError(f"{path} holds TIFF images, not points; {_RASTER_COMMANDS}")
+            return "parquet", ""
     with open_file(path) as stream, reading(str(path), packed=False):
         start = stream.read(16)
     if start.startswith(ZIP_SIGNATURES) and given in (None, "shapefile", "geopackage"):
@@ -39,6 +46,11 @@ def recognise_file(path: Path, options: ReadOptions) -> tuple[str, str]:
             return _recognise_archive(path, archive, given, options.layer)
     if given:
         return given, ""
+    if start.startswith(TIFF_SIGNATURES):
+        raise InputError(
+            f"{path} is a TIFF image, not a table of points; export time series as CSV or xlsx; "
+            + _RASTER_COMMANDS
+        )
     for signature, kind in _NOT_READ.items():
         if start.startswith(signature):
             raise _not_read(path, kind)

@@ -42,6 +42,8 @@ def _why_not(names: set[str]) -> str:
         )
     if {"phase", "pairs"} <= names:
         return "this holds wrapped phases, not a time series; run geoadj arcs on it first"
+    if "images" in names:
+        return "this holds images, not a time series; run geoadj scatterers on it, then geoadj arcs"
     if "velocity" in names:
         return "this holds velocities, not a time series; name MintPy's timeseries.h5 instead"
     return (

@@ -1,8 +1,5 @@
 """A folder with a GeoTIFF for each interferogram, and perhaps one for its coherence."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.errors import InputError
-from geoadj.extras import require
 from geoadj.insar.georeference import Grid
 from geoadj.insar.series import checked_wavelength
 from geoadj.insar.stacks.mirrored import DirectedPairs
 from geoadj.insar.stacks.stack import InterferogramStack
-from geoadj.io.arrays.array_options import reading_from
+from geoadj.io.arrays.geotiff import grid_of, is_moved, opened_geotiff
 from geoadj.io.arrays.hdf5_grid import number
 from geoadj.io.interferograms.file_names import Pair, find_rasters
 from geoadj.io.interferograms.options import InterferogramOptions
@@ -26,25 +22,13 @@ from geoadj.io.tables.units import unit_named
 _PREVIEW = 256
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    rasterio = require("rasterio", "gis", "Reading GeoTIFFs")
-    # Otherwise every opening lists the whole folder.
-    quick = rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE")
-    with reading_from(path), quick, warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(path.absolute(), driver="GTiff") as raster:
-            yield raster
-
-
 def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
     phases, coherences, others = find_rasters(folder)
     paths, directed = list(phases.values()), DirectedPairs.of(list(phases))
     notes = [f"{others} other GeoTIFFs were not read."] if others else []
     quality = _coherence_files(phases, coherences)
-    with _opened(paths[0]) as first:
-        transform = None if first.transform.is_identity else tuple(first.transform[:6])
-        grid, crs = Grid(first.height, first.width, transform), first.crs
+    with opened_geotiff(paths[0]) as first:
+        grid, crs = grid_of(first), first.crs
     tags = [_checked_tags(path, pair, grid, crs) for pair, path in phases.items()]
     for path in quality:
         _checked_tags(path, None, grid, crs)
@@ -101,7 +85,7 @@ def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
 
 def _refuse_unexplained_zeros(path: Path) -> None:
     """Each pair has its own mask. A single zero may be the pixel that it was referenced to."""
-    with _opened(path) as raster:
+    with opened_geotiff(path) as raster:
         if raster.nodata is not None:
             return
     zeros = _preview(path, None) == 0
@@ -124,13 +108,10 @@ def _coherence_files(phases: dict[Pair, Path], coherences: dict[Pair, Path]) -> 
 
 
 def _checked_tags(path: Path, pair: Pair | None, grid: Grid, crs: Any) -> dict[str, str]:
-    with _opened(path) as raster:
+    with opened_geotiff(path) as raster:
         if raster.count != 1 or "complex" in raster.dtypes[0]:
             raise InputError("it must have one band of real numbers; export that band by itself")
-        expected = np.array(grid.transform or (1, 0, 0, 0, 1, 0))
-        corners = np.array([[0, grid.columns], [0, grid.rows], [1, 1]])
-        shifts = (np.array(raster.transform[:6]) - expected).reshape(2, 3) @ corners
-        moved = np.abs(shifts).max() > 0.01 * np.abs(expected[:2]).max()
+        moved = is_moved(grid, grid_of(raster))
         if raster.shape != (grid.rows, grid.columns) or raster.crs != crs or moved:
             raise InputError(
                 f"its grid of {raster.height} × {raster.width} differs in size, place or system "
@@ -181,13 +162,13 @@ def _layers(paths: list[Path], window: Any, no_data: float | None) -> NDArray[np
     (top, bottom), (left, right) = window
     layers = np.empty((len(paths), bottom - top, right - left), np.float32)
     for layer, path in zip(layers, paths, strict=True):
-        with _opened(path) as raster:
+        with opened_geotiff(path) as raster:
             layer[:] = _values(raster, no_data, window=window)
     return by_pixel(layers)
 
 
 def _preview(path: Path, no_data: float | None) -> NDArray[np.float32]:
-    with _opened(path) as raster:
+    with opened_geotiff(path) as raster:
         return _values(raster, no_data, out_shape=tuple(min(n, _PREVIEW) for n in raster.shape))
 
 

@@ -86,7 +86,9 @@ def find_geometry(
     if options.slant_range is None or incidence is _NOMINAL_INCIDENCE:
         notes.append("Geometry: not given in full, so nominal; no result depends on that")
     if _is_path(options.baselines):
-        baselines = _on_dates(read_baselines(options.baselines, _text_options(options)), dates)
+        baselines = baselines_on_dates(
+            read_baselines(options.baselines, _text_options(options)), dates
+        )
     elif options.baselines is not None:
         baselines = finite_array(options.baselines, "baselines")
         if baselines.shape != dates.shape:
@@ -133,7 +135,7 @@ def _height_factors(array: Any, images: int, notes: list[str]) -> tuple[Array, A
     return factors, scales
 
 
-def _on_dates(rows: DatedColumn, dates: Dates) -> Array:
+def baselines_on_dates(rows: DatedColumn, dates: Dates) -> Array:
     known = dict(zip(rows.dates.astype("datetime64[D]").tolist(), rows.values, strict=True))
     days = dates.astype("datetime64[D]").tolist()
     for day in days:

@@ -32,15 +32,15 @@ def read_hdf5_stack(path: FilePath, options: StackOptions) -> PhaseStack:
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} is for space-time matrices, not this file; leave it out")
         xy, places, georeference = _position(file, about)
-        notes = _values(file, "notes").tolist() if "notes" in file else ()
+        notes = stored_values(file, "notes").tolist() if "notes" in file else ()
         return PhaseStack(
-            _values(file, "phase"),
+            stored_values(file, "phase"),
             _pairs(file),
-            _values(file, "baselines"),
+            stored_values(file, "baselines"),
             xy,
             *(_constant(file, about, name) for name in ("wavelength", "slant_range", "incidence")),
-            phase_std=_values(file, "phase_std") if "phase_std" in file else None,
-            ids=_values(file, "ids") if "ids" in file else None,
+            phase_std=stored_values(file, "phase_std") if "phase_std" in file else None,
+            ids=stored_values(file, "ids") if "ids" in file else None,
             places=places,
             georeference=attrs.evolve(georeference, crs=options.crs or georeference.crs),
             notes=tuple(map(str, notes)),
@@ -73,22 +73,28 @@ def fill_hdf5_stack(path: Path, stack: PhaseStack) -> None:
 
 def _check_format(file: h5py.File, about: dict[str, str]) -> None:
     if (stated := about.get("format", "")) != FORMAT:
+        if stated == "geoadj image stack":
+            raise InputError("this holds images, not points; run geoadj scatterers on it first")
         if stated.startswith("geoadj") and "series" in file:
             raise InputError("this is a result, not a stack of phases; it can go to geoadj select")
         raise InputError(
             f"this is no stack of wrapped phases: it holds {', '.join(file)[:200] or 'nothing'}, "
             f"and its attribute format is not {FORMAT!r}; see docs/arcs-files.md for the layout"
         )
+    check_version(about, FORMAT_VERSION)
+
+
+def check_version(about: dict[str, str], newest: int) -> None:
     if "format_version" not in about:
-        raise InputError(f"the attribute format_version is missing; set it to {FORMAT_VERSION}")
-    if (version := number(about["format_version"], "format_version")) > FORMAT_VERSION:
+        raise InputError(f"the attribute format_version is missing; set it to {newest}")
+    if (version := number(about["format_version"], "format_version")) > newest:
         raise InputError(
-            f"this has format version {version:g}, and this geoadj reads up to {FORMAT_VERSION}; "
+            f"this has format version {version:g}, and this geoadj reads up to {newest}; "
             "update it with: pip install --upgrade geoadj"
         )
 
 
-def _values(group: Any, name: str) -> NDArray[Any]:
+def stored_values(group: Any, name: str) -> NDArray[Any]:
     found = dataset(group, name)
     if "numpy_type" in found.attrs:
         return load_array(found)
@@ -99,7 +105,7 @@ def _values(group: Any, name: str) -> NDArray[Any]:
 
 
 def _pairs(file: h5py.File) -> NDArray[Any]:
-    pairs = _values(file, "pairs")
+    pairs = stored_values(file, "pairs")
     return pairs.astype(str) if pairs.dtype.kind in "iu" else pairs  # as 20200103
 
 
@@ -107,7 +113,7 @@ def _constant(file: h5py.File, about: dict[str, str], name: str) -> Any:
     if name in file and name in about:
         raise InputError(f"{name} is both an attribute and a dataset; keep one")
     if name in file:
-        values = _values(file, name)
+        values = stored_values(file, name)
         return values.item() if values.size == 1 else values
     if name not in about:
         raise InputError(f"there is no attribute {name}; add it, as docs/arcs-files.md shows")
@@ -119,10 +125,10 @@ def _position(file: h5py.File, about: dict[str, str]) -> tuple[Any, Any, Georefe
     if "places" in file and not isinstance(file.get("places", getlink=True), h5py.HardLink):
         raise InputError("places is a link, and those are not followed; make it a plain group")
     group = file.get("places", ())
-    places = {unquote(name): _values(group, name) for name in group}
+    places = {unquote(name): stored_values(group, name) for name in group}
     in_degrees = {"lon", "lat"} <= places.keys()
     if "coordinates" in file:
-        xy = _values(file, "coordinates")
+        xy = stored_values(file, "coordinates")
         if xy.ndim != 2 or xy.shape[1] != 2:
             raise InputError(f"coordinates must have shape (points, 2), not {xy.shape}")
         refuse_degrees(xy, "the coordinates", "store them as places/lon and places/lat instead")
@@ -140,6 +146,6 @@ def _position(file: h5py.File, about: dict[str, str]) -> tuple[Any, Any, Georefe
         raise InputError(f"the attributes x and y are {x} and {y}, and must name two places")
     grid = None
     if "grid" in file:
-        rows, columns = _values(file, "grid").tolist()
-        grid = Grid(rows, columns, tuple(_values(file, "transform").tolist()) or None)
+        rows, columns = stored_values(file, "grid").tolist()
+        grid = Grid(rows, columns, tuple(stored_values(file, "transform").tolist()) or None)
     return xy, places, Georeference(x, y, StackOptions(crs=crs).crs, grid)
