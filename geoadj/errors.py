@@ -23,6 +23,10 @@ class RankDefectError(InputError):
         self.parameters = parameters
 
 
+class NoArcsError(InputError):
+    """No arc between the points passed its tests."""
+
+
 class ConvergenceError(GeoadjError):
     """An iteration did not settle. ``history`` holds its steps, where they are recorded."""
 

@@ -18,6 +18,7 @@ from geoadj.cli import (
     plan,
     plot,
     report,
+    scatterers,
     select,
     update,
 )
@@ -37,6 +38,7 @@ app.command()(plot.plot)
 app.command()(update.update)
 app.command()(inspect.inspect)
 app.command()(plan.plan)
+app.command()(scatterers.scatterers)
 app.command()(arcs.arcs)
 app.command()(decompose.decompose)
 app.command()(invert.invert)

@@ -62,6 +62,15 @@ if TYPE_CHECKING:
     from geoadj.insar.kinematics.rules import PenaltyRule, Rule
     from geoadj.insar.kinematics.select import fit_model, select_blocks, select_models
     from geoadj.insar.kinematics.selection import Selection
+    from geoadj.insar.scatterers.dike.estimation import estimate_dike
+    from geoadj.insar.scatterers.dike.options import DikeOptions
+    from geoadj.insar.scatterers.dike.result import DikeEstimates
+    from geoadj.insar.scatterers.homogeneous import homogeneous_pixels
+    from geoadj.insar.scatterers.offsets.whole_stack import coregister_stack
+    from geoadj.insar.scatterers.options import ScattererOptions
+    from geoadj.insar.scatterers.result import Scatterers
+    from geoadj.insar.scatterers.search import find_scatterers
+    from geoadj.insar.scatterers.simulation import ImageSimulator
     from geoadj.insar.scatterers.stack import ImageStack
     from geoadj.insar.simulation import Simulator
     from geoadj.insar.stacks.inversion import invert_blocks, invert_stack
@@ -82,10 +91,13 @@ __all__ = [
     "Criterion",
     "Decomposition",
     "DecompositionOptions",
+    "DikeEstimates",
+    "DikeOptions",
     "Exponential",
     "Georeference",
     "Grid",
     "HeightOffset",
+    "ImageSimulator",
     "ImageStack",
     "InterferogramStack",
     "Interval",
@@ -108,6 +120,8 @@ __all__ = [
     "ReferenceArea",
     "RequiredSpan",
     "Rule",
+    "ScattererOptions",
+    "Scatterers",
     "Seasonal",
     "Selection",
     "SelectionOptions",
@@ -125,14 +139,18 @@ __all__ = [
     "UpdateOptions",
     "choose_reference_image",
     "connect_datum",
+    "coregister_stack",
     "correct_heights",
     "correct_orbit",
     "decompose",
+    "estimate_dike",
     "estimate_points",
     "filter_atmosphere",
+    "find_scatterers",
     "find_stable_area",
     "fit_model",
     "form_pairs",
+    "homogeneous_pixels",
     "invert_blocks",
     "invert_stack",
     "join_vertical",
@@ -197,6 +215,15 @@ _ON_FIRST_USE = {
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",
+    "coregister_stack": "scatterers.offsets.whole_stack",
+    "find_scatterers": "scatterers.search",
+    "ScattererOptions": "scatterers.options",
+    "Scatterers": "scatterers.result",
+    "homogeneous_pixels": "scatterers.homogeneous",
+    "ImageSimulator": "scatterers.simulation",
+    "estimate_dike": "scatterers.dike.estimation",
+    "DikeOptions": "scatterers.dike.options",
+    "DikeEstimates": "scatterers.dike.result",
     "ImageStack": "scatterers.stack",
     "InterferogramStack": "stacks.stack",
     "Inversion": "stacks.result",

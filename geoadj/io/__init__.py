@@ -24,6 +24,7 @@ from geoadj.io.results.result_file import (
     read_selection,
     read_selection_blocks,
 )
+from geoadj.io.scatterer_output import write_scatterers
 from geoadj.io.temperature import read_temperature
 from geoadj.io.write import check_output, write_selection, write_series, write_table
 
@@ -59,6 +60,7 @@ __all__ = [
     "write_phase_stack",
     "write_plan",
     "write_points",
+    "write_scatterers",
     "write_selection",
     "write_series",
     "write_table",

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from geoadj.report.plan_page import plan_page
     from geoadj.report.point_figure import plot_point
     from geoadj.report.result_report import ReportBuilder, write_report
+    from geoadj.report.scatterer_report import scatterer_page
     from geoadj.report.selection_page import selection_page
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "plot_precision",
     "plot_profile",
     "plot_reliability",
+    "scatterer_page",
     "selection_page",
     "write_report",
 ]
@@ -52,7 +54,7 @@ __all__ = [
 # These need numba, which a survey's report does without.
 _INSAR_MODULES = (
     *("charts", "digest", "maps", "options", "plan_page", "point_figure", "result_report"),
-    *("selection_page", "arc_report"),
+    *("selection_page", "arc_report", "scatterer_report"),
 )
 
 

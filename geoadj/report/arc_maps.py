@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from geoadj.insar import PointEstimates
 from geoadj.report import drawing
-from geoadj.report.ground import cells_of, draw_dots, draw_frame, extreme_rows, ground_of
+from geoadj.report.ground import PALE, cells_of, draw_dots, draw_frame, extreme_rows, ground_of
 from geoadj.report.places import MapAxes
 
 MOST_ARCS, DETAIL_ARCS = 12_000, 4_000
@@ -25,7 +25,6 @@ STATUS_COLOURS = {
     "no_position": drawing.GREY,
 }
 
-_PALE = "#dfe3e7"
 _QUANTITIES = {
     "velocity": ("Velocity", "← away from the satellite      mm/yr      towards it →", "RdYlBu"),
     "height": ("Height", "← below the reference      m      above it →", "Spectral_r"),
@@ -50,14 +49,14 @@ class ArcMaps:
     def quantity(self, name: str) -> Figure:
         (title, label, colours), ground = _QUANTITIES[name], self._ground
         (figure, axes), values = self._framed(title, ground), self._estimates[name]
-        draw_dots(axes, ground, extreme_rows(ground, np.zeros(len(values))), color=_PALE)
+        draw_dots(axes, ground, extreme_rows(ground, np.zeros(len(values))), color=PALE)
         # Fast motion must not hide; but the extremes of heights would paint a town in one colour.
         rows = extreme_rows(ground, np.abs(values) if name == "velocity" else 0 * values)
         limit = float(np.quantile(np.abs(values[rows]), 0.99, method="higher")) if len(rows) else 0
         signed, limit = not name.endswith("_std"), limit or 1.0
         scale = {"cmap": colours, "vmin": -limit * signed, "vmax": limit}
         dots = draw_dots(axes, ground, rows, c=values[rows], **scale)
-        _colour_bar(figure, dots, label, "both" if signed else "max")
+        drawing.colour_bar(figure, dots, label, "both" if signed else "max")
         self._mark_references(axes)
         return figure
 
@@ -65,7 +64,7 @@ class ArcMaps:
         """A point without a result is drawn over those that have one."""
         ground, status = self._ground, self._estimates.coded("status")
         figure, axes = self._framed("Status of the points", ground)
-        colours = STATUS_COLOURS | {"ok": _PALE}
+        colours = STATUS_COLOURS | {"ok": PALE}
         rows = extreme_rows(ground, status.codes)
         draw_dots(axes, ground, rows, c=[colours[s] for s in status.labels[status.codes[rows]]])
         keys = [
@@ -73,7 +72,7 @@ class ArcMaps:
             for name in status.counts()
             if name not in ("reference", "no_position")
         ]
-        _legend(figure, [*keys, self._mark_references(axes)])
+        drawing.legend_below(figure, [*keys, self._mark_references(axes)])
         return figure
 
     def network(self) -> Figure:
@@ -93,7 +92,7 @@ class ArcMaps:
         for label, colour, own in ("used", drawing.SKY, used), ("not used", drawing.RED, ~used):
             axes.add_collection(LineCollection(list(ends[own]), colors=colour, lw=width), False)
             keys.append(Line2D([], [], color=colour, label=label))
-        _legend(figure, [*keys, self._mark_references(axes)])
+        drawing.legend_below(figure, [*keys, self._mark_references(axes)])
         return figure
 
     def rejected_share(self) -> Figure:
@@ -107,7 +106,7 @@ class ArcMaps:
         shares[rows] = 100 * lost / tried
         rows = extreme_rows(ground, shares)
         dots = draw_dots(axes, ground, rows, c=shares[rows], cmap="YlOrRd", vmin=0, vmax=100)
-        _colour_bar(figure, dots, "%", "neither")
+        drawing.colour_bar(figure, dots, "%", "neither")
         return figure
 
     def _framed(self, title: str, ground: Any) -> tuple[Figure, Axes]:
@@ -123,12 +122,3 @@ class ArcMaps:
         mark = Line2D(self._ground.x[rows], self._ground.y[rows], label="reference", **style)
         axes.add_artist(mark)  # which leaves the limits alone
         return Line2D([], [], label="reference", **style)
-
-
-def _colour_bar(figure: Figure, dots: Any, label: str, ends: str) -> None:
-    style: Any = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
-    figure.colorbar(dots, label=label, extend=ends, **style)
-
-
-def _legend(figure: Figure, keys: list[Line2D]) -> None:
-    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)

@@ -58,6 +58,15 @@ def tidy(axes: Axes, *, dated: bool = False) -> None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
+def colour_bar(figure: Figure, dots: Any, label: str, ends: str = "neither") -> None:
+    style: Any = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
+    figure.colorbar(dots, label=label, extend=ends, **style)
+
+
+def legend_below(figure: Figure, keys: list[Any]) -> None:
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+
+
 def literal(text: Any, longest: int = 60) -> str:
     """A user's text for a figure: not mathematics, and with codes for letters the font lacks."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))

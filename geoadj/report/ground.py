@@ -11,6 +11,7 @@ from geoadj.insar.kinematics.timeline import Floats
 from geoadj.report.drawing import literal
 from geoadj.report.places import MapAxes
 
+PALE = "#dfe3e7"
 CELLS = 200
 """Along the longer side of a map. Each shows one point."""
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geoadj.adjustment.arrays import Array, Indices
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.insar.arcs.cycles import UNKNOWN, point_cycles
-from geoadj.insar.arcs.design import HEIGHT
+from geoadj.insar.arcs.design import HEIGHT, DoubleDifferenceDesign
 from geoadj.insar.arcs.given_noise import (
     further_variance,
     given_variances,
@@ -180,7 +180,7 @@ class PointFitter:
                 parameters[row] = np.where(np.isnan(own), parameters[row], own)
                 deviations[row, ~np.isnan(own)] = 0.0
         covariance = fit.covariance * deviations[:, np.newaxis] * deviations[..., np.newaxis]
-        columns = dict(_parameter_columns(model, parameters * self._scales(rows), covariance))
+        columns = dict(parameter_columns(model.design, parameters * self._scales(rows), covariance))
         noise = np.sqrt(factor * model.noise.of_images(fit.lengths).mean(axis=1))
         if weighted or not model.noise.closes:  # the shared variances do not give the scatter
             noise = solved * np.sqrt(np.nansum(dated**2, axis=1) / np.maximum(redundancy, 1))
@@ -211,8 +211,10 @@ def arc_displacement(model: ArcModel, unwrapped: Array, lengths: Array, per_mm: 
     return _series(model, fit.parameters, model.on_dates(fit.residuals)[0] / per_mm)
 
 
-def _parameter_columns(model: ArcModel, x: Array, Qx: Array) -> Iterator[tuple[str, Array]]:
-    design, rate, start = model.design, model.design.mean_rate, 0
+def parameter_columns(
+    design: DoubleDifferenceDesign, x: Array, Qx: Array
+) -> Iterator[tuple[str, Array]]:
+    rate, start = design.mean_rate, 0
     yield "velocity", x @ rate
     yield "velocity_std", np.sqrt(np.abs(Qx @ rate @ rate))
     if HEIGHT in design.names:

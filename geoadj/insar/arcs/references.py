@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment.arrays import Array, Indices, finite_number, listing
-from geoadj.errors import InputError
+from geoadj.errors import InputError, NoArcsError
 from geoadj.insar.arcs.design import HEIGHT, VELOCITY
 from geoadj.insar.arcs.given_noise import mean_given_variances
 from geoadj.insar.arcs.resolution import ResolvedArcs
@@ -53,7 +53,7 @@ def best_reference(stack: PhaseStack, arcs: ResolvedArcs, near: int | None = Non
     used = arcs.subset(arcs.used)
     if not len(used):
         counts = (f"{n:,} {status}" for status, n in arcs.coded_status.counts().items())
-        raise InputError(
+        raise NoArcsError(
             f"no arc was accepted ({listing(counts) or 'none was formed'}); check the units and "
             "sign of the baselines, the search ranges and the longest arc"
         )

@@ -1,6 +1,5 @@
 """The result of arc processing."""
 
-import html
 from collections.abc import Mapping
 from typing import Any
 
@@ -90,18 +89,9 @@ class PointEstimates(PointTable):
 
     def summary(self) -> str:
         """Points by status, arcs by status, and the settings used."""
-        stack, counts = self.stack, self.coded("status").counts()
+        stack = self.stack
         dates = f"{len(stack.dates)} dates from {stack.dates[0]} to {stack.dates[-1]}"
         lines = [f"{len(self):,} points, {len(stack.pairs)} pairs of {dates}"]
-        for status, count in counts.items():
-            lines.append(
-                f"  {status:<14}{count:>10,} {count / len(self):>7.1%}  {MEANING_OF_STATUS[status]}"
-            )
+        lines += self._status_lines(MEANING_OF_STATUS)
         arcs = ", ".join(f"{n:,} {status}" for status, n in self.arcs.coded_status.counts().items())
         return "\n".join([*lines, f"Arcs: {arcs}", *self.notes])
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"

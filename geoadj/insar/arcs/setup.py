@@ -40,7 +40,7 @@ def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Reso
     additive = _additive(stack)
     surplus = (stack.baselines - additive) * options.height
     adjusted = noise.closes or np.abs(surplus).max() < 1e-6
-    design = _design(stack, additive if adjusted else stack.baselines, options)
+    design = arc_design(stack, additive if adjusted else stack.baselines, options)
     model = ArcModel(stack.pair_graph, design, noise)
     _require_estimable(model)
     resolver, why = (options.resolver, "") if options.resolver else _default_resolver(model)
@@ -55,7 +55,7 @@ def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Reso
 
     # Baselines that do not add up would pin every height to zero, unless the phases follow them.
     if not adjusted:
-        other = attrs.evolve(model, design=_design(stack, additive, options))
+        other = attrs.evolve(model, design=arc_design(stack, additive, options))
         _require_estimable(other)
         fit = accepted(prepared(model))
         unwrapped = fit.residuals + fit.parameters @ design.design.T
@@ -105,7 +105,8 @@ def _additive(stack: PhaseStack) -> Array:
     return incidence @ (np.linalg.pinv(incidence) @ stack.baselines)
 
 
-def _design(stack: PhaseStack, baselines: Array, options: ArcOptions) -> DoubleDifferenceDesign:
+def arc_design(stack: PhaseStack, baselines: Array, options: Any) -> DoubleDifferenceDesign:
+    """For the ``terms``, ``temperature`` and ``height`` of the options."""
     celsius = None
     if options.temperature is not None:
         head = TimeSeries(np.empty((0, len(stack.dates))), stack.dates)

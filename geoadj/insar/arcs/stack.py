@@ -153,6 +153,12 @@ class PhaseStack:
         """``(arcs, pairs)``: the wrapped phase of each arc's end less that of its start."""
         return wrap(self.phase[arcs[:, 1]].astype(np.float64) - self.phase[arcs[:, 0]])
 
+    def subset(self, rows: Any) -> "PhaseStack":
+        """The points in these rows, or under this mask."""
+        names = "phase", "coordinates", "slant_range", "incidence", "phase_std", "ids"
+        own = {name: values[rows] for name in names if np.ndim(values := getattr(self, name))}
+        return self.replace(**own, places={name: at[rows] for name, at in self.places.items()})
+
     def replace(self, **changes: Any) -> "PhaseStack":
         """A stack with some of the constructor's arguments changed."""
         names = attrs.fields_dict(PhaseStack)

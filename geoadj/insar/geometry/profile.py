@@ -17,14 +17,17 @@ from geoadj.quality import critical_value
 from geoadj.quality.b_method import checked_probability
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Profile(PointTable):
     """One row a place with a result, by chainage. Differences are from the row before."""
 
-    table: Mapping[str, Any] = attrs.field(repr=False)
+    table: Mapping[str, Any]
     components: tuple[str, ...]
     alpha: float
     georeference: Georeference
+
+    def summary(self) -> str:
+        return f"A profile of {len(self):,} places, tested at α = {self.alpha:g}"
 
 
 def line_profile(result: Decomposition, alpha: float = 0.01) -> Profile:

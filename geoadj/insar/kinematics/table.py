@@ -1,5 +1,7 @@
 """What every result with one row a point offers."""
 
+import abc
+import html
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     import polars
 
 
-class PointTable:
+class PointTable(abc.ABC):
     """Named columns, the first of which is ``id``. ``result[name]`` is a column."""
 
     __slots__ = ()
@@ -56,6 +58,23 @@ class PointTable:
         if len(rows) != 1:
             raise InputError(f"{len(rows)} points have the id {identifier!r}")
         return int(rows[0])
+
+    @abc.abstractmethod
+    def summary(self) -> str:
+        """What was found, and with which settings."""
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def _status_lines(self, meanings: Mapping[str, str]) -> list[str]:
+        width = max(map(len, meanings)) + 1
+        return [
+            f"  {status:<{width}}{count:>10,} {count / len(self):>7.1%}  {meanings[status]}"
+            for status, count in self.coded("status").counts().items()
+        ]
 
     def coded(self, name: str) -> Coded:
         """A column of text or dates as indices into its labels, which spares making the text."""

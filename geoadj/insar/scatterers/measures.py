@@ -93,7 +93,8 @@ def spatio_temporal_consistency(
     """
     if not 0 <= finite_number(nearest, "nearest") < finite_number(farthest, "farthest"):
         raise InputError(f"nearest must be from 0 to farthest, not {nearest} and {farthest}")
-    steps, placed = _steps(stack), np.flatnonzero(np.isfinite(stack.coordinates).all(axis=1))
+    steps = wrap(np.diff(image_phases(stack)))
+    placed = np.flatnonzero(np.isfinite(stack.coordinates).all(axis=1))
     tree, least = spatial.KDTree(stack.coordinates[placed]), np.full(stack.points, np.inf)
 
     def work(block: slice) -> None:
@@ -108,15 +109,15 @@ def spatio_temporal_consistency(
     return np.where(np.isinf(least), np.nan, np.sqrt(least) / abs(stack.radians_per_mm))
 
 
-def _steps(stack: PhaseStack) -> Array:
-    """The phases from each date to the next."""
+def image_phases(stack: PhaseStack) -> Array:
+    """``(points, dates)``, from pairs that share one image, whose phase is taken as zero."""
     graph = stack.pair_graph
     if graph.degrees.max() != len(graph):
         raise InputError("consistency needs pairs that all share one image")
     shared, (earlier, later) = graph.degrees.argmax(), graph.arcs.T
     dated = np.zeros((stack.points, graph.points))
-    dated[:, earlier + later - shared] = stack.phase * np.where(earlier == shared, 1, -1)
-    return wrap(np.diff(dated))
+    dated[:, earlier + later - shared] = stack.phase * np.where(earlier == shared, -1, 1)
+    return dated
 
 
 @cached_kernel(nogil=True)

@@ -78,7 +78,9 @@ def _squared_correlations(values: Pixels, valid: NDArray[np.bool_]) -> tuple[Arr
     if min(counts[middle[0] - 1], counts[-1] - counts[middle[0] - 1]) < 100:
         return np.zeros((2 * _LAGS + 1,) * 2), 0
     estimates = []
-    for half, used in zip(np.split(even, middle, axis), np.split(speckled, middle, axis), strict=True):
+    for half, used in zip(
+        np.split(even, middle, axis), np.split(speckled, middle, axis), strict=True
+    ):
         pairs = _lagged_sums(used[..., np.newaxis].astype(float)).real
         sums = _lagged_sums(half) / np.maximum(pairs, 0.25 * pairs.max())
         estimates.append(sums / sums[_LAGS, _LAGS].real)
@@ -142,7 +144,8 @@ def dispersion_variogram(
             if (distance := np.hypot(down * down_by, across * across_by)) <= limit:
                 left, right = max(-across, 0), width - max(across, 0)
                 squares = (
-                    field[: height - down, left:right] - field[down:, left + across : right + across]
+                    field[: height - down, left:right]
+                    - field[down:, left + across : right + across]
                 ) ** 2
                 count = np.isfinite(squares).sum()
                 sums[:, round(distance)] += count * distance, np.nansum(squares), count

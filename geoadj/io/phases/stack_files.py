@@ -63,8 +63,12 @@ def write_phase_stack(stack: "PhaseStack", path: FilePath, inputs: Inputs = ()) 
 
     if not isinstance(stack, PhaseStack):
         raise InputError(f"give a PhaseStack and then the path, not {type(stack).__name__}")
+    check_phase_stack_path(path, inputs)
+    with whole_files([path]) as (temporary,), writing(path):
+        fill_hdf5_stack(temporary, stack)
+
+
+def check_phase_stack_path(path: FilePath, inputs: Inputs) -> None:
     check_destination(path, inputs)
     if Path(path).suffix.lower() not in HDF5_SUFFIXES:
         raise FileError(f"{path}: a stack of phases is written as HDF5, so it must end in .h5")
-    with whole_files([path]) as (temporary,), writing(path):
-        fill_hdf5_stack(temporary, stack)

@@ -1,0 +1,159 @@
+"""File to file, for ``geoadj scatterers``."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import typer
+
+from geoadj import insar
+from geoadj.cli.flags import assignments, given_fields
+from geoadj.cli.progress import progress_line
+from geoadj.cli.scatterers import DIKE_FLAGS
+from geoadj.cli.stopping import stopping_promptly
+from geoadj.errors import InputError
+from geoadj.insar import DikeOptions, ImageStack, KinematicModel, ScattererOptions, Scatterers
+from geoadj.insar.scatterers.dike.arc import DikeArcs
+from geoadj.io import (
+    ImageOptions,
+    ReadOptions,
+    image_stack_files,
+    read_image_stack,
+    read_temperature,
+)
+from geoadj.io.destination import whole_files, writing
+from geoadj.io.phases.hdf5_stack import fill_hdf5_stack
+from geoadj.io.phases.stack_files import check_phase_stack_path
+from geoadj.io.scatterer_output import check_scatterer_table, scatterer_block
+from geoadj.io.write import check_outputs, open_outputs
+
+_TITLES = {"export_scatterers": "Scatterers", "dike": "Windows", "report": "Report"}
+
+
+def run(sources: list[Path], output: Path, given: Mapping[str, Any]) -> None:
+    """Whatever can be refused is, before the long part."""
+    source, report = sources[0] if len(sources) == 1 else sources, given["report"]
+    tables = {name: given[name] for name in ("export_scatterers", "dike") if given[name]}
+    options, dike_options = _options(given), _dike_options(given)
+    inputs = [
+        *image_stack_files(source),
+        *map(given.get, ("dates", "baselines", "mask", "temperature")),
+    ]
+    _check_paths(output, list(tables.values()), inputs, given)
+    with stopping_promptly(), progress_line() as show:
+        stack = read_image_stack(source, _reading(given))
+        if given["dike"]:
+            dike_options = _for_stack(dike_options, stack, given)
+        if given["coregister"]:
+            stack = insar.coregister_stack(
+                stack, threads=options.threads, progress=lambda done: show("Offsets", done=done)
+            )
+        show("Finding scatterers (a first run compiles)")
+        found = insar.find_scatterers(stack, options, progress=lambda n: show("Tiles", done=n))
+        results: dict[str, Any] = {"export_scatterers": found}
+        if given["dike"]:
+            results["dike"] = insar.estimate_dike(
+                found,
+                dike_options,
+                reference=_row_of(found, given["reference"]),
+                progress=lambda done: show("Arcs, by tile", done=done),
+            )
+        show("Writing")
+        whole = [output, report] if report else [output]
+        with whole_files(whole) as files, open_outputs(list(tables.values())) as outputs:
+            with writing(output):
+                fill_hdf5_stack(files[0], found.phases)
+            for name, table in zip(tables, outputs, strict=True):
+                table.write(scatterer_block(results[name]))
+            if report:
+                from geoadj.report.scatterer_report import scatterer_page
+
+                shown, origin = results.get("dike", found), sources[0].name
+                page = scatterer_page(shown, title=given["title"], source=origin)
+                with writing(report):
+                    files[1].write_bytes(page.encoded())
+    lines = [result.summary() for result in results.values()]
+    lines += [note for table in outputs for note in table.notes]
+    if found.phases.points < 2:
+        lines.append("With fewer than two scatterers, there is nothing for geoadj arcs to do")
+    lines += [f"Phases, for geoadj arcs{' --no-height' * given['no_height']}: {output}"]
+    lines += [f"{title}: {given[name]}" for name, title in _TITLES.items() if given[name]]
+    typer.echo("\n".join(lines))
+
+
+def _check_paths(output: Path, tables: list[Path], inputs: Any, given: Mapping[str, Any]) -> None:
+    check_phase_stack_path(output, inputs)
+    for path in tables:
+        check_scatterer_table(path, inputs)
+    check_outputs(tables)
+    if given["report"]:
+        from geoadj.report.page import check_page_path  # loads matplotlib
+
+        check_page_path(given["report"], inputs)
+    elif given["title"] is not None:
+        raise InputError("--title goes with --report; add that, or leave it out")
+
+
+def _options(given: Mapping[str, Any]) -> ScattererOptions:
+    settings = given_fields(ScattererOptions, given) | {"distributed": not given["no_distributed"]}
+    if given["window"]:
+        settings["window"] = _two(given["window"], int, "--window", "15,9")
+    if given["min_scr"] is not None:
+        settings.setdefault("max_dispersion", None)
+    return ScattererOptions(**settings)
+
+
+def _dike_options(given: Mapping[str, Any]) -> DikeOptions:
+    for name in DIKE_FLAGS:
+        if given[name] not in (None, []) and not given["dike"]:
+            raise InputError(f"--{name.replace('_', '-')} goes with --dike OUT; add that")
+    for name, selector in ("bandwidth", "diagonal"), ("mean_coherence", "mean"):
+        if given[name] is not None and given["selector"] != selector:
+            raise InputError(f"--{name.replace('_', '-')} goes with --selector {selector}")
+    terms = given["terms"] or ("temperature" if given["temperature"] else ())
+    KinematicModel(terms or "linear")  # catches a mistyped name
+    ranges = assignments(given["range"], "--range", "a parameter and a size, as in height=40")
+    own = {"terms": terms, "ranges": ranges, "height": not given["no_height"]}
+    later = {"reference": None, "temperature": None}
+    return DikeOptions(**given_fields(DikeOptions, given) | own | later)
+
+
+def _for_stack(options: DikeOptions, stack: ImageStack, given: Mapping[str, Any]) -> DikeOptions:
+    if given["temperature"]:
+        reading = ReadOptions(date_order=given["date_order"], encoding=given["encoding"])
+        celsius = read_temperature(given["temperature"], stack.dates, reading)
+        options = attrs.evolve(options, temperature=celsius)
+    DikeArcs.of(stack, options)  # refuses a model that the stack cannot bear
+    return options
+
+
+def _reading(given: Mapping[str, Any]) -> ImageOptions:
+    settings = given_fields(ImageOptions, given) | {"needs_baselines": not given["no_height"]}
+    if given["spacing"]:
+        settings["spacing"] = _two(given["spacing"], float, "--spacing", "14,3.5")
+    return ImageOptions(**settings)
+
+
+def _two(text: str, kind: type, flag: str, example: str) -> tuple[Any, Any]:
+    try:
+        values = [kind(part) for part in text.lower().replace("x", ",").split(",")]
+        first, second = values * 2 if len(values) == 1 else values
+    except ValueError:
+        raise InputError(
+            f"{flag} takes a number for rows and one for columns, as in {example}, not {text!r}"
+        ) from None
+    return first, second
+
+
+def _row_of(found: Scatterers, label: str | None) -> int | None:
+    if label is None:
+        return None
+    labels = found["id"].astype(str)
+    if label not in labels:
+        some = ", ".join(labels[found["kind"] == "point"][:5]) or "none"
+        raise InputError(
+            f"--reference {label}: no scatterer has this id. Point scatterers are {some}; "
+            "--export-scatterers lists all"
+        )
+    return found.row_of(int(label))

@@ -1,0 +1,1 @@
+"""Arcs from distributed pixels to their nearest point scatterer (Driebergen)."""
