@@ -72,6 +72,18 @@ def test_the_bridge_example_finds_its_steps(capsys):
     assert set(map(int, found)) >= set(range(9, 100, 10))
 
 
+def test_the_dike_example_recovers_its_motion(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    output = run_example("dike.py", capsys)
+    assert float(re.findall(r"Fastest window: (\S+)", output)[0]) == pytest.approx(-10, abs=1.5)
+    assert float(re.findall(r"RMS error: (\S+)", output)[0]) < 1.2
+    assert (tmp_path / "dike.html").exists()
+
+
+def test_the_page_on_scatterers():
+    assert "ok" in run_blocks("docs/scatterers.md")["dike"]["status"]
+
+
 def test_the_page_on_arc_networks():
     found = run_blocks("docs/arc-networks.md")["found"]
     assert found.values == pytest.approx([100, 101, 102, 103, 108])

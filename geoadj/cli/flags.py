@@ -42,7 +42,7 @@ def assignments(texts: list[str] | None, flag: str, takes: str) -> dict[str, flo
     return values
 
 
-def given_fields(options: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+def given_fields(options: Any, given: Mapping[str, Any]) -> Any:
     """The flags that were given and are named as fields of this class of options."""
     names = [field.name for field in options.__attrs_attrs__]
     return {name: given[name] for name in names if given.get(name) is not None}

@@ -46,7 +46,10 @@ class ScattererMaps:
         rows, signed = extreme_rows(ground, np.abs(values)), name == "velocity"
         limit = float(np.abs(values[rows]).max(initial=0)) or 1.0
         scale = {"cmap": colours, "vmin": -limit * signed, "vmax": limit}
-        drawing.colour_bar(figure, draw_dots(axes, ground, rows, c=values[rows], **scale), label)
+        dots = draw_dots(axes, ground, rows, c=values[rows], **scale)
+        if len(values) < 1000:  # or the pale middle of the scale is lost on the page
+            dots.set(edgecolor=drawing.INK, linewidth=0.3)
+        drawing.colour_bar(figure, dots, label)
         self._mark_anchors(axes)
         return figure
 

@@ -60,8 +60,8 @@ def find_scatterers(
 
 def _tabulated(found: Candidates, multilooking: Multilooking, notes: list[str]) -> Scatterers:
     stack, options, measures = multilooking.stack, multilooking.options, dict(found.measures)
-    shifts = [measures.pop(name, np.zeros(len(found))) for name in ("row_shift", "column_shift")]
-    shifts, is_point = np.nan_to_num(np.column_stack(shifts)), ~np.isnan(measures["dispersion"])
+    moves = [measures.pop(name, np.zeros(len(found))) for name in ("row_shift", "column_shift")]
+    shifts, is_point = np.nan_to_num(np.column_stack(moves)), ~np.isnan(measures["dispersion"])
     shared, places = _shared_date(stack, found), placed(stack, found.pixels, shifts)
     notes.append(f"Every pair shares the image of {stack.dates[shared]}")
 

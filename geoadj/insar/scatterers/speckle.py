@@ -31,7 +31,8 @@ class Speckle:
 
     @classmethod
     def of(cls, stack: ImageStack) -> "Speckle":
-        sums, squares, weight, pixels = np.zeros(len(stack.dates)), 0.0, 0, 0
+        sums, squares = np.zeros(len(stack.dates)), np.zeros((2 * _LAGS + 1,) * 2)
+        weight = pixels = 0
         # A mask or a border may hide all of the first patches.
         for across in (_PATCHES_ACROSS, _MOST_PATCHES_ACROSS, max(stack.shape)):
             for rows, columns in _patches(stack.shape, across):
@@ -46,7 +47,7 @@ class Speckle:
                 break
         if not pixels:
             raise InputError(_why_empty(stack))
-        table = np.asarray(squares) / weight if weight else np.zeros((2 * _LAGS + 1,) * 2)
+        table = squares / max(weight, 1)
         table[_LAGS, _LAGS] = 1
         far = np.abs(np.argwhere(table > _NOTICEABLE) - _LAGS).max(axis=0)
         return cls(sums / sums.mean(), max(float(table.sum()), 1.0), (int(far[0]), int(far[1])))

@@ -179,4 +179,4 @@ def _odds(
     contrast = (rival.residuals - best.residuals) / variances
     variance = max(errors.covariance(contrast[np.newaxis]).item(), 1e-12)
     exponent = ((contrast @ best.residuals) ** 2 - (contrast @ rival.residuals) ** 2) / variance
-    return float(np.exp(min(exponent / 2, 50)))
+    return float(np.exp(np.minimum(exponent / 2, 50)))

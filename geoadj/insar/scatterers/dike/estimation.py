@@ -67,7 +67,8 @@ class _Fitter:
     def rows(self, windows: Windows) -> Rows:
         stack, options, alpha = self.multilooking.stack, self.options, self.alpha
         count, n = len(windows.pixels), len(self.arcs.ranges)
-        length, anchor = self.tree.query(plane_coordinates(stack, windows.pixels + windows.shifts))
+        nearest: Any = self.tree.query(plane_coordinates(stack, windows.pixels + windows.shifts))
+        length, anchor = nearest
         rows = placed(stack, windows.pixels, windows.shifts)
         rows |= {"anchor": anchor, "length": length, "looks": windows.looks}
         rows |= {"enough": windows.enough, "pairs": np.zeros(count, int)}
@@ -76,12 +77,15 @@ class _Fitter:
         rows["covariance"] = np.full((count, n, n), np.nan)
         # One pair of noise with a long span would decide the velocity, and make it look precise.
         floors = significant_coherence(windows.looks, len(stack.dates), alpha)
-        limits = {"bandwidth": int(options.bandwidth), "mean_coherence": options.mean_coherence}
+        limits: Any = {
+            "bandwidth": int(options.bandwidth),
+            "mean_coherence": options.mean_coherence,
+        }
         for row, coherence in zip(np.flatnonzero(windows.enough), windows.coherence, strict=True):
             if length[row] > options.max_length:
                 continue
             floor = max(options.min_coherence, floors[row])
-            chosen = coherent_pairs(coherence, options.selector, floor, **limits)  # type: ignore[arg-type]
+            chosen = coherent_pairs(coherence, options.selector, floor, **limits)
             point = self.anchors.phase[anchor[row]], self.anchors.variances[anchor[row]]
             rows["pairs"][row] = chosen.sum()
             estimate = self.arcs.estimate(

@@ -1,5 +1,7 @@
 """The test of an arc against noise, which allows for shared images and for the search."""
 
+from typing import Any
+
 import numpy as np
 
 from geoadj.adjustment.arrays import Array, Indices
@@ -8,7 +10,7 @@ _FIRST_DRAWS, _VALUES_AT_ONCE = 24, 1 << 20
 
 
 def chance_of_fit(
-    phasors: Array, pairs: Indices, nodes: Array, alpha: float, random: np.random.Generator
+    phasors: Array, pairs: Indices, nodes: Any, alpha: float, random: np.random.Generator
 ) -> float:
     """The p-value of the best Σ weight·cos(phase − node), given weight·exp(i·phase) by pair.
 
