@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 
-.PHONY: benchmark-stacks
+.PHONY: benchmark-stacks benchmark-scatterers
 .PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
 
 # The stamp is written last, so that an interrupted install is taken up again.
@@ -49,3 +49,6 @@ benchmark-stacks: .venv-benchmark/installed
 
 benchmark-arcs: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark_arcs
+
+benchmark-scatterers: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m validation.benchmark_scatterers

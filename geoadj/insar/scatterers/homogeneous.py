@@ -113,8 +113,7 @@ class Homogeneity:
                 f"{self.alpha:g}; it needs at least {least}, along the last axis"
             )
         self._terms = _ad_terms(self.epochs) if test == "ad" else np.zeros((1, 1), np.float32)
-        limits = {"mean": _mean_limit, "ks": _ks_limit, "ad": _ad_limit}
-        self.limit = limits[test](self.epochs, self.alpha)
+        self.limit = _limit(test, self.epochs, self.alpha)
         """The least value of |t|, D or A² that is rejected."""
 
     def neighbours(self, amplitude: NDArray[Any], surfaces: NDArray[Any], centres: Any) -> Mask:
@@ -171,7 +170,8 @@ def checked_centres(centres: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:
     if outside.any():
         index = np.argwhere(outside)[0, 0]
         raise InputError(
-            f"centre {index} is {places[index].tolist()}, outside the {shape[0]} × {shape[1]} pixels"
+            f"centre {index} is {places[index].tolist()}, outside the {shape[0]} × {shape[1]} "
+            "pixels"
         )
     return np.array(places, np.int64, order="C")
 
@@ -219,21 +219,21 @@ def _least_epochs(test: str, alpha: float) -> int:
     return epochs
 
 
-def _mean_limit(epochs: int, alpha: float) -> float:
+@lru_cache
+def _limit(test: str, epochs: int, alpha: float) -> float:
+    if test != "mean":
+        return (_ks_limit if test == "ks" else _ad_limit)(epochs, alpha)
     from scipy.special import stdtrit
 
     return -float(stdtrit(2 * epochs - 2, alpha / 2))
 
 
-@lru_cache
 def _ks_limit(n: int, alpha: float) -> float:
     """From the number of orders of two samples that reach a gap (Gnedenko and Korolyuk, 1951)."""
     paths = [math.comb(2 * n, n - gap) for gap in range(n + 1)]
     for gap in range(1, n):
-        if (
-            Fraction(2 * (sum(paths[gap :: 2 * gap]) - sum(paths[2 * gap :: 2 * gap])), paths[0])
-            <= alpha
-        ):
+        reaching = 2 * (sum(paths[gap :: 2 * gap]) - sum(paths[2 * gap :: 2 * gap]))
+        if Fraction(reaching, paths[0]) <= alpha:
             return gap / n
     return 1.0
 
@@ -245,7 +245,6 @@ def _ad_terms(n: int) -> NDArray[np.float32]:
     return (np.rint(terms) if n <= _EXACT_EPOCHS else terms).astype(np.float32)
 
 
-@lru_cache
 def _ad_limit(epochs: int, alpha: float) -> float:
     """From the distribution of A² over all orders of two samples, built up value by value."""
     n = min(epochs, _EXACT_EPOCHS)
@@ -283,15 +282,18 @@ def _ks_rejects(ranked: NDArray[Any], p: int, q: int, gap: int) -> bool:
 
 @cached_kernel(nogil=True, inline="always")
 def _ad_statistic(ranked: NDArray[Any], p: int, q: int, terms: NDArray[np.float32]) -> float:
-    """Tied values all count at the end of their run (Scholz and Stephens, 1987, equation 6)."""
+    """Within a run of tied values the lead changes evenly, which keeps the level from rising."""
     n = ranked.shape[1] - 1
-    i = k = run = 0
+    i = k = run = lead = 0
     total, last = 0.0, min(ranked[p, 0], ranked[q, 0])
-    for j in range(2 * n):
+    for j in range(2 * n + 1):
         a, b = ranked[p, np.uint64(min(i, n))], ranked[q, np.uint64(min(k, n))]
         if min(a, b) > last:
-            total += run * terms[j, np.uint64(abs(i - k))]
-            run = 0
+            total += float(terms[j, np.uint64(min(abs(i - k), n))])
+            for back in range(1, run):
+                between = i - k + (lead - i + k) * back / run
+                total += _UNITS * between**2 / ((j - back) * (2 * n - j + back))
+            run, lead = 0, i - k
         last, first = min(a, b), int(a <= b)
         i, k, run = i + first, k + 1 - first, run + 1
     return total
