@@ -52,6 +52,7 @@ def link_phases(coherence: Any, looks: Any) -> LinkedPhases:
     ----------
     coherence
         ``(n, dates, dates)``, or one matrix: Hermitian, ones on the diagonal, dates in order.
+        As `multilook` gives them, without a correction for bias.
     looks
         The number of independent pixels in each matrix, or one number for all.
 
@@ -296,7 +297,7 @@ def _sweep(re: Singles, im: Singles, x: Singles, y: Singles) -> float:
     change = 0.0
     for i in range(len(re)):
         a, b = _pull(re, im, x, y, i)
-        size = math.sqrt(float(a) ** 2 + float(b) ** 2)
+        size = math.sqrt(np.float64(a) ** 2 + np.float64(b) ** 2)
         a, b = (a / size, b / size) if size > 0 else (1.0, 0.0)
         change = max(change, (a - x[i]) ** 2 + (b - y[i]) ** 2)
         x[i], y[i] = a, b
@@ -472,7 +473,10 @@ def _to_datum(Q: Array, weights: Array, row: Array) -> None:
 def _sandwich(
     S: Singles, P: Singles, own: float, L: float, space: Array, weights: Array, row: Array
 ) -> bool:
-    """From R and W in the first two matrices, leave the covariance in the third."""
+    """From R and W in the first two matrices, leave the covariance in the third.
+
+    Its datum is that of the well-determined dates.
+    """
     N, padded = S.shape
     R, W, K, H, J, V = space[0], space[1], space[2], space[3], space[4], space[5]
     for i in range(N):
@@ -507,6 +511,7 @@ def _sandwich(
         V[i, i] += faint**2 * 4 * _UNIFORM
     _multiply(J, V, H)
     _multiply(H, J, K)
+    _to_datum(K, weights, row)
     return True
 
 
@@ -535,13 +540,12 @@ def _covariance_all(parts: Singles, looks: Array, phase: Array, covariance: Arra
                     along, across = x[i] * x[j] + y[i] * y[j], x[i] * y[j] - y[i] * x[j]
                     # Just short of full coherence, so that rounding leaves R positive definite.
                     space[0, i, j] = (re[i, j] * along - im[i, j] * across) * (1 - 1e-5)
-                    space[1, i, j] = 0.5 * (float(W[i, j]) + float(W[j, i]))
+                    space[1, i, j] = 0.5 * (W[i, j] + W[j, i])
                 space[0, i, i] = 1
             known = _sandwich(S, P, own, L, space, weights, row)
         if known:
             # Limited in the datum of the good dates, or one bad date would spoil them all.
             K = space[2]
-            _to_datum(K, weights, row)
             for i in range(N):
                 row[i] = math.sqrt(_UNIFORM / max(K[i, i], _UNIFORM))
             for i in range(N):
@@ -549,8 +553,9 @@ def _covariance_all(parts: Singles, looks: Array, phase: Array, covariance: Arra
                     Q[i, j] = 0.5 * (K[i, j] + K[j, i]) * row[i] * row[j]
                 # Scaling alone would also shrink the differences among the limited dates.
                 Q[i, i] += (1 - row[i] ** 2) * _UNIFORM
-        else:
-            Q[:] = _UNIFORM * np.eye(N)
-        weights[:] = 1
-        _to_datum(Q, weights, row)
+            weights[:] = 1
+            _to_datum(Q, weights, row)
+        # Only a matrix that was not formed from pixels can give a negative variance.
+        if not (known and np.diag(Q).min() > 0):
+            Q[:] = _UNIFORM * (np.eye(N) - 1 / N)
     return -1

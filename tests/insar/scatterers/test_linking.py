@@ -94,6 +94,16 @@ def test_few_looks_give_a_valid_covariance(looks):
     assert np.einsum("nii->ni", Q).min() > 1e-3
 
 
+def test_faint_and_impossible_matrices_give_no_nan_or_negative_variance():
+    rng = np.random.default_rng(0)
+    shape = 150, 3, 3
+    sizes = rng.random(shape) ** rng.choice([0.01, 1, 40], (150, 1, 1))
+    upper = np.triu(sizes * np.exp(7j * rng.random(shape)), 1)
+    matrices = upper + upper.conj().swapaxes(1, 2) + np.eye(3)
+    Q = linked_covariance(matrices, 10, link_phases(matrices, 10))
+    assert (np.einsum("nii->ni", Q) > 0).all()
+
+
 def test_matrices_do_not_affect_each_other():
     matrices = sampled(decaying(9), 8, 12)[0].astype(np.complex64)
     matrices[4, 2, 1] = np.nan
