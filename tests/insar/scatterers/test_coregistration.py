@@ -48,6 +48,19 @@ def test_points_lie_on_the_coherent_ground_under_fringes_and_any_scale():
     assert agrees(found, (2.3, -4.6))
 
 
+@pytest.mark.parametrize("band", [{}, BAND])
+def test_the_side_lobes_of_bright_targets_feign_no_centroid(band):
+    rng, grid = np.random.default_rng(11), np.arange(128)
+    first, second = noise(rng, 2, 161, 161)
+    targets = tuple(rng.integers(8, 120, (2, 20)))
+    first[targets] = second[targets] = 25
+    found = coregister(
+        sampled(first, grid, grid, **band), sampled(second, grid - 1.5, grid + 0.4, **band)
+    )
+    assert found.centroid == pytest.approx(band.get("centroid", (0, 0)), abs=0.04)
+    assert agrees(found, (1.5, -0.4))
+
+
 def test_ground_that_moved_is_rejected():
     first, second = image_pair(np.random.default_rng(2), coherence=0.9)
     moved = image_pair(np.random.default_rng(2), coherence=0.9, shift=(2.9, -4.6))[1]
@@ -141,6 +154,15 @@ def test_a_stack_is_aligned_whatever_the_tile():
     assert not aligned.read(slice(0, 5), slice(None))[1].any()
     assert aligned.notes[0] == "read" and "2020-01-12" in aligned.notes[1]
     assert "3.70 rows and 2.20 columns" in aligned.notes[1] and done == [1, 2, 3, 4]
+
+
+def test_a_row_of_lone_targets_in_clutter_gives_a_shift():
+    fields, grid = noise(np.random.default_rng(10), 3, 161, 161), np.arange(128)
+    fields[:, 60, 10:120:18] = 10
+    images = np.stack([sampled(f, grid - 0.3 * i, grid) for i, f in enumerate(fields)], -1)
+    aligned = coregister_stack(shifted_stack().replace(images=images), reference=0)
+    assert aligned.images.warps[2].polynomial(0, 0) == pytest.approx([0.6, 0], abs=0.1)
+    assert "only a shift" in aligned.notes[-1]
 
 
 def test_a_stack_names_the_image_that_does_not_correlate():

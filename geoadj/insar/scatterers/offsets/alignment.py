@@ -12,12 +12,16 @@ from geoadj.errors import InputError
 from geoadj.insar.scatterers.offsets import coarse
 from geoadj.insar.scatterers.offsets.options import OffsetOptions
 from geoadj.insar.scatterers.offsets.patches import cut
-from geoadj.insar.scatterers.offsets.points import CELL, PATCH, PatchPair, PatchPoints, margins
+from geoadj.insar.scatterers.offsets.points import PATCH, PatchPair, PatchPoints, margins
 from geoadj.insar.scatterers.offsets.polynomial import Polynomial
-from geoadj.insar.scatterers.offsets.spectrum import LagSums, Spectrum, require_one_centroid
+from geoadj.insar.scatterers.offsets.spectrum import (
+    LineCorrelations,
+    Spectrum,
+    require_one_centroid,
+)
 from geoadj.insar.scatterers.stack import Pixels
 
-_SMALLEST = 3 * CELL
+_SMALLEST = 48
 
 
 @attrs.frozen(eq=False)
@@ -86,14 +90,14 @@ class Matcher:
         corners, size = coarse.coarse_patches(self.shape)
         initial = np.round(self.options.initial).astype(int)
 
-        def work(corner: np.ndarray) -> dict[int, tuple[LagSums, Array]]:
+        def work(corner: np.ndarray) -> dict[int, tuple[LineCorrelations, Array]]:
             values = cut(self.images, corner, size)
             own = values[:, :, self.reference]
-            texture = coarse.texture(own, LagSums.of(own))
+            texture = coarse.texture(own, LineCorrelations.of(own))
             values = cut(self.images, corner + initial, size) if initial.any() else values
             found = {}
             for index in names:
-                lags = LagSums.of(patch := np.ascontiguousarray(values[:, :, index]))
+                lags = LineCorrelations.of(patch := np.ascontiguousarray(values[:, :, index]))
                 found[index] = lags, coarse.patch_offset(texture, coarse.texture(patch, lags))
             return found
 

@@ -10,7 +10,7 @@ from geoadj.adjustment import GaussMarkovModel
 from geoadj.adjustment.arrays import Array
 from geoadj.insar.scatterers.offsets.patches import spread
 from geoadj.insar.scatterers.offsets.polynomial import Polynomial, terms
-from geoadj.insar.scatterers.offsets.spectrum import LagSums, Spectrum
+from geoadj.insar.scatterers.offsets.spectrum import LineCorrelations, Spectrum
 from geoadj.insar.scatterers.stack import Pixels
 from geoadj.quality import dia
 
@@ -26,7 +26,7 @@ def coarse_patches(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     return spread(shape, size, 16, overlap=3), size
 
 
-def texture(patch: Pixels, lags: LagSums) -> np.ndarray:
+def texture(patch: Pixels, lags: LineCorrelations) -> np.ndarray:
     """The transform of the amplitude's detail. Detection doubles the band, so it is oversampled."""
     size = np.abs(patch)
     spectrum = fft.fft2(patch / (size.max() or 1))

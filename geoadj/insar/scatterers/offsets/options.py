@@ -8,6 +8,8 @@ import numpy as np
 from geoadj.adjustment.arrays import finite_array, finite_number
 from geoadj.errors import InputError
 
+SMALL_WINDOWS = 4, 6, 8
+
 
 def _degree(value: Any) -> int | None:
     if value is not None and not (isinstance(value, int | np.integer) and 0 <= value <= 3):
@@ -44,7 +46,7 @@ class OffsetOptions:
         Of the polynomial. By default 1, or 2 if the quadratic terms are significant.
     windows, stability
         A point is kept if its offsets in windows of these sizes have a standard deviation below
-        ``stability`` pixels.
+        ``stability`` pixels. Lone bright targets in incoherent clutter need small ones: (4, 6, 8).
     initial
         A first guess in rows and columns, as from the orbits, for offsets above a quarter of the
         image or 64 pixels.
@@ -54,3 +56,8 @@ class OffsetOptions:
     windows: tuple[int, ...] = attrs.field(default=(4, 8, 16, 32), converter=_windows)
     stability: float = attrs.field(default=0.1, converter=_stability)
     initial: tuple[float, float] = attrs.field(default=(0.0, 0.0), converter=_initial)
+
+    @property
+    def cell(self) -> int:
+        """Each square of this size gives one observation at most, so that no two share a pixel."""
+        return 16 if self.windows[-1] >= 16 else 8

@@ -11,9 +11,9 @@ from geoadj.blocks import Schedule, for_each_block, one_blas_thread
 from geoadj.errors import InputError
 from geoadj.insar.keywords import with_settings
 from geoadj.insar.scatterers.offsets.alignment import Matcher, Warp, resampled
-from geoadj.insar.scatterers.offsets.options import OffsetOptions
+from geoadj.insar.scatterers.offsets.options import SMALL_WINDOWS, OffsetOptions
 from geoadj.insar.scatterers.offsets.patches import covering
-from geoadj.insar.scatterers.offsets.points import CELL, PATCH
+from geoadj.insar.scatterers.offsets.points import PATCH
 from geoadj.insar.scatterers.offsets.polynomial import (
     Observations,
     OffsetFit,
@@ -75,7 +75,7 @@ class Coregistration:
         """
         layers = _checked_image(image, "image", self.points.shape)[:, :, np.newaxis]
         out = np.empty(self.points.shape, np.complex64)
-        rows, columns = np.arange(out.shape[0]), np.arange(out.shape[1])
+        rows, columns = (np.arange(size) for size in self.points.shape)
 
         def work(block: slice) -> None:
             out[block] = resampled(layers, [self._warp], rows[block], columns)[:, :, 0]
@@ -143,7 +143,8 @@ def coregister(
         except UncorrelatedError as error:
             raise InputError(
                 f"the images do not correlate: {error}. Check that they show one area from one "
-                "track, and give a large offset roughly as initial=(rows, columns)"
+                "track. Give a large offset roughly as initial=(rows, columns), and try "
+                f"windows={SMALL_WINDOWS} if only lone targets are coherent"
             ) from None
 
     offsets = np.empty((2, *(corners[-1] + PATCH)), np.float32)
@@ -151,8 +152,9 @@ def coregister(
         rows, columns = np.ogrid[top : top + PATCH, left : left + PATCH]
         fits = np.abs(patch.offsets - fit.polynomial(rows, columns)) < 3 * options.stability
         offsets[:, rows, columns] = np.where(fits.all(axis=0), patch.offsets, np.nan)
-    for top, left in (fit.observations.positions[~fit.kept] // CELL * CELL).astype(int):
-        offsets[:, top : top + CELL, left : left + CELL] = np.nan
+    cell = options.cell
+    for top, left in (fit.observations.positions[~fit.kept] // cell * cell).astype(int):
+        offsets[:, top : top + cell, left : left + cell] = np.nan
     offsets = offsets[:, : first.shape[0], : first.shape[1]]
     points = np.isfinite(offsets[0])
     warp = Warp(fit.polynomial, warps[1].spectrum)

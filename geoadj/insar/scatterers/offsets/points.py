@@ -15,8 +15,6 @@ from geoadj.insar.scatterers.offsets.spectrum import Spectrum
 from geoadj.insar.scatterers.stack import Mask, Pixels
 
 PATCH = 64
-CELL = 16
-"""Each square of this size gives one observation at most, so that no two share a pixel."""
 
 _SEARCH = 3
 _SMALL_WINDOW = 5
@@ -124,22 +122,23 @@ class PatchPair:
 
     def _cell_offsets(self, reference: Pixels, offsets: Array) -> Observations:
         """The correlation peak of every cell that holds points, searched from their offset."""
-        at_points, windows = _cells(offsets), _cells(reference)
+        cell = self.options.cell
+        at_points, windows = _cells(offsets, cell), _cells(reference, cell)
         pixels = (windows != 0).sum(axis=(1, 2))
-        chosen = np.flatnonzero(np.isfinite(at_points[0]).any(axis=(1, 2)) & (pixels > CELL**2 / 2))
+        chosen = np.flatnonzero(np.isfinite(at_points[0]).any(axis=(1, 2)) & (pixels > cell**2 / 2))
         if not len(chosen):
             return Observations(*np.empty((3, 0, 2)))
         windows, pixels = windows[chosen], pixels[chosen]
-        corners = CELL * np.column_stack(divmod(chosen, PATCH // CELL))
+        corners = cell * np.column_stack(divmod(chosen, PATCH // cell))
         first = np.nanmean(at_points[:, chosen], axis=(2, 3))
         cut_at = np.round(first)
         tops = corners + (cut_at.T - np.round(self.offset)).astype(int)
         tops += margins(self.options)[1] - _TAILS
-        view = np.lib.stride_tricks.sliding_window_view(self.secondary, (CELL + 2 * _TAILS,) * 2)
+        view = np.lib.stride_tricks.sliding_window_view(self.secondary, (cell + 2 * _TAILS,) * 2)
         around, found = view[tops[:, 0], tops[:, 1]], first.copy()
         for step in 0.25, 0.1, 0.05:
             starts = (_TAILS + found - cut_at)[..., np.newaxis] + [-step, 0, step]
-            moved = self._interpolated(around, starts, CELL) * (windows != 0)[:, None, None]
+            moved = self._interpolated(around, starts, cell) * (windows != 0)[:, None, None]
             products = moved * windows.conj()[:, None, None]
             power = _power(moved).sum(axis=(3, 4)) * _power(windows).sum(axis=(1, 2))[:, None, None]
             surface = _power(products.sum(axis=(3, 4), dtype=complex)) / np.maximum(power, 1e-300)
@@ -171,17 +170,18 @@ def _present(reference: Pixels, size: int) -> Array:
     return size**2 * share[halo:-halo, halo:-halo]
 
 
-def _cells(values: np.ndarray) -> np.ndarray:
-    lead, count = values.shape[:-2], PATCH // CELL
-    split = values.reshape(*lead, count, CELL, count, CELL).swapaxes(-2, -3)
-    return split.reshape(*lead, count**2, CELL, CELL)
+def _cells(values: np.ndarray, cell: int) -> np.ndarray:
+    lead, count = values.shape[:-2], PATCH // cell
+    split = values.reshape(*lead, count, cell, count, cell).swapaxes(-2, -3)
+    return split.reshape(*lead, count**2, cell, cell)
 
 
 def _coherent_centres(products: np.ndarray) -> Array:
     """Where in its cell an offset applies: one bright point may carry all of it."""
+    cell = products.shape[-1]
     weights = (products / products.sum(axis=(1, 2), keepdims=True, dtype=complex)).real
-    centres = np.stack([weights.sum(axis=2), weights.sum(axis=1)], axis=1) @ np.arange(CELL)
-    return np.clip(centres, 0, CELL - 1)
+    centres = np.stack([weights.sum(axis=2), weights.sum(axis=1)], axis=1) @ np.arange(cell)
+    return np.clip(centres, 0, cell - 1)
 
 
 def _without_fringe(reference: Pixels, secondary: Pixels) -> Pixels:

@@ -153,7 +153,13 @@ def _of_best_degree(found: Observations, shape: tuple[int, int]) -> OffsetFit | 
         names = [name for name in curved.adjustment.names if len(name.split()[1]) == 2]
         if significance_test(curved.adjustment, names, level=0.001).rejected:
             return curved
-    return _tested(found, shape, 1) or _tested(found, shape, 0)
+    plane = _tested(found, shape, 1)
+    if plane and plane.largest_deviation > _USUAL_LIMIT:
+        # Points along a dike hardly fix the slope across it, which would then be mostly noise.
+        slopes = [name for name in plane.adjustment.names if not name.endswith("1")]
+        if not significance_test(plane.adjustment, slopes, level=0.01).rejected:
+            return _tested(found, shape, 0) or plane
+    return plane or _tested(found, shape, 0)
 
 
 def _tested(found: Observations, shape: tuple[int, int], degree: int) -> OffsetFit | None:

@@ -1,5 +1,6 @@
 """Coregistration of a stack to one of its images."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.insar.keywords import with_settings
 from geoadj.insar.scatterers.offsets.alignment import Matcher, Warp, resampled
-from geoadj.insar.scatterers.offsets.options import OffsetOptions
+from geoadj.insar.scatterers.offsets.options import SMALL_WINDOWS, OffsetOptions
 from geoadj.insar.scatterers.offsets.patches import covering, spread
 from geoadj.insar.scatterers.offsets.points import PATCH
 from geoadj.insar.scatterers.offsets.polynomial import (
@@ -27,6 +28,7 @@ _PATCHES = 25, 200
 """At most: at first, and for the images that those leave with too few points."""
 
 _ENOUGH_WINDOWS = 30
+_FEW_WINDOWS = 10
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -79,12 +81,23 @@ def coregister_stack(
     fixed = _index(reference, stack.dates)
     matcher = Matcher(stack.images, fixed, options, threads)
     names = {i: f"the image of {date}" for i, date in enumerate(stack.dates) if i != fixed}
-    fits, failures = {}, {}
+    fits, failures, done = {}, {}, itertools.count(1)
+
+    def count(_: int) -> None:
+        if progress:
+            progress(next(done))
+
     with one_blas_thread():
         coarse = matcher.coarse_warps(names)
-        for index, found in _observations(matcher, coarse, progress).items():
+        found = _observations(matcher, coarse, count)
+        poor = {index: coarse[index] for index in found if len(found[index]) < _FEW_WINDOWS}
+        if poor and "windows" not in settings:  # a large window drowns a lone target in clutter
+            closer = attrs.evolve(matcher, options=attrs.evolve(options, windows=SMALL_WINDOWS))
+            for index, other in _observations(closer, poor, count).items():
+                found[index] = max(found[index], other, key=len)
+        for index, own in found.items():
             try:
-                fits[index] = fit_offsets(found, stack.shape, options.degree)
+                fits[index] = fit_offsets(own, stack.shape, options.degree)
             except UncorrelatedError as error:
                 failures[stack.dates[index]] = error
             except InputError as error:
@@ -104,25 +117,18 @@ def coregister_stack(
 
 
 def _observations(
-    matcher: Matcher, warps: dict[int, Warp], progress: Callable[[int], None] | None
+    matcher: Matcher, warps: dict[int, Warp], progress: Callable[[int], None]
 ) -> dict[int, Observations]:
     everywhere = np.prod(-(-np.array(matcher.shape) // PATCH))
     found: dict[int, Observations] = {}
-    before = 0
     for most in _PATCHES:
         whole = everywhere <= most
         corners = covering(matcher.shape, PATCH) if whole else spread(matcher.shape, PATCH, most)
-
-        def report(done: int, before: int = before) -> None:
-            if progress:
-                progress(before + done)
-
-        patches = matcher.points(corners, warps, lambda points: points.observations, report)
+        patches = matcher.points(corners, warps, lambda points: points.observations, progress)
         for index in warps:
             # The two sets of patches overlap, so the second replaces the first.
             found[index] = Observations.joined([patch[index] for patch in patches])
         warps = {i: warp for i, warp in warps.items() if len(found[i]) < _ENOUGH_WINDOWS}
-        before += len(corners)
         if whole or not warps:
             break
     return found
