@@ -165,6 +165,14 @@ def test_a_row_of_lone_targets_in_clutter_gives_a_shift():
     assert "only a shift" in aligned.notes[-1]
 
 
+def test_a_repeating_pattern_gives_the_nearest_offset_and_a_caution():
+    first, second = noise(np.random.default_rng(12), 2, 96, 96)
+    first[10::24, 10::24] = second[12::24, 9::24] = 20
+    found = coregister(first, second)
+    assert found.offsets(48, 48) == pytest.approx([2, -1], abs=0.1)
+    assert "repeats itself" in found.summary()
+
+
 def test_a_stack_names_the_image_that_does_not_correlate():
     stack = shifted_stack()
     stack.images[..., 2] = noise(np.random.default_rng(9), 90, 80)

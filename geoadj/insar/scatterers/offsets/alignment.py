@@ -30,6 +30,12 @@ class Warp:
 
     polynomial: Polynomial
     spectrum: Spectrum
+    ambiguous: bool
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        text = "several offsets fit, as if the scene repeats itself; the one nearest to the first "
+        return (text + "guess was taken",) * self.ambiguous
 
     def positions(self, rows: np.ndarray, columns: np.ndarray) -> Array:
         found = self.polynomial(rows[:, np.newaxis], columns)
@@ -106,7 +112,7 @@ class Matcher:
             lags, peaks = zip(*(patch[index] for patch in patches), strict=True)
             require_one_centroid(lags, name)
             plane = coarse.coarse_polynomial(self.shape, corners + (size - 1) / 2, peaks, initial)
-            warps[index] = Warp(plane, Spectrum.of(lags))
+            warps[index] = Warp(plane, Spectrum.of(lags), coarse.is_ambiguous(peaks))
         return warps
 
     def points(

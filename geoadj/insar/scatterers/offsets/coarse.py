@@ -15,6 +15,10 @@ from geoadj.insar.scatterers.stack import Pixels
 from geoadj.quality import dia
 
 _SIGNIFICANT = 6.5
+_RIVAL = 0.6
+"""The share of the highest peak from which another may be the true one."""
+
+_PEAK_WIDTH = 4
 _DEVIATION = 0.25
 _SLOPE_DEVIATION = 5.0
 """Pixels from the centre to the edge: holds a slope at zero where the patches say nothing of it."""
@@ -44,12 +48,26 @@ def texture(patch: Pixels, lags: LineCorrelations) -> np.ndarray:
 
 
 def patch_offset(reference: np.ndarray, secondary: np.ndarray) -> Array:
-    """Rows, columns and the peak's height over the noise, from two textures."""
+    """Rows, columns, the peak's height over the noise (zero if unclear), and if it has rivals.
+
+    Regularly spaced targets give several peaks. The one nearest to the first guess is then taken.
+    """
     surface = fft.irfft2(secondary * reference.conj())
-    peak = np.array(np.unravel_index(surface.argmax(), surface.shape))
-    shape = np.array(surface.shape)
-    lag = (peak + shape // 2) % shape - shape // 2
-    return np.array([*lag / 2, surface.max() / (surface.std() or np.inf)])
+    noise, shape = surface.std(), np.array(surface.shape)
+    if not surface.max() > _SIGNIFICANT * noise:
+        return np.zeros(4)
+    places = np.argwhere(surface >= max(_RIVAL * surface.max(), _SIGNIFICANT * noise))
+    heights, lags = surface[tuple(places.T)], ((places + shape // 2) % shape - shape // 2) / 2
+    nearest = lags[np.linalg.norm(lags, axis=1).argmin()]
+    same_peak = (np.abs(lags - nearest) <= _PEAK_WIDTH).all(axis=1)
+    best = np.where(same_peak, heights, -np.inf).argmax()
+    return np.array([*lags[best], heights[best] / noise, not same_peak.all()])
+
+
+def is_ambiguous(peaks: Sequence[Array]) -> bool:
+    """Whether most patches with a clear peak had others like it."""
+    _, _, heights, rivalled = np.transpose(peaks)
+    return bool(2 * rivalled.sum() > (heights > 0).sum())
 
 
 def coarse_polynomial(
@@ -57,7 +75,7 @@ def coarse_polynomial(
 ) -> Polynomial:
     """A plane through the patches that agree; ``initial`` if none has a clear peak."""
     found = np.array(peaks)
-    clear = found[:, 2] > _SIGNIFICANT
+    clear = found[:, 2] > 0
     if not clear.any():
         return Polynomial(shape, 0, np.array(initial, float)[:, np.newaxis])
     centres, offsets, heights = centres[clear], found[clear, :2] + initial, found[clear, 2]

@@ -58,7 +58,7 @@ class Coregistration:
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        return self._fit.cautions
+        return self._warp.cautions + self._fit.cautions
 
     def offsets(self, rows: Any, columns: Any) -> Array:
         """(2, …): the polynomial at these pixels of the reference, in rows and in columns."""
@@ -157,7 +157,7 @@ def coregister(
         offsets[:, top : top + cell, left : left + cell] = np.nan
     offsets = offsets[:, : first.shape[0], : first.shape[1]]
     points = np.isfinite(offsets[0])
-    warp = Warp(fit.polynomial, warps[1].spectrum)
+    warp = attrs.evolve(warps[1], polynomial=fit.polynomial)
     return Coregistration(read_only(points), read_only(offsets[:, points]), fit, warp)
 
 

@@ -19,6 +19,7 @@ _MOST_POINTS = 1000
 
 _LARGEST_SCATTER = 0.25
 _USUAL_LIMIT = 0.1
+_USELESS = 0.5
 
 
 class UncorrelatedError(InputError):
@@ -157,7 +158,8 @@ def _of_best_degree(found: Observations, shape: tuple[int, int]) -> OffsetFit | 
     if plane and plane.largest_deviation > _USUAL_LIMIT:
         # Points along a dike hardly fix the slope across it, which would then be mostly noise.
         slopes = [name for name in plane.adjustment.names if not name.endswith("1")]
-        if not significance_test(plane.adjustment, slopes, level=0.01).rejected:
+        shown = significance_test(plane.adjustment, slopes, level=0.001).rejected
+        if not shown or plane.largest_deviation > _USELESS:
             return _tested(found, shape, 0) or plane
     return plane or _tested(found, shape, 0)
 

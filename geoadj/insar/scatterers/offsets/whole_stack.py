@@ -109,10 +109,10 @@ def coregister_stack(
             "or skip coregistration if the images are aligned already"
         )
     warps = tuple(
-        None if i == fixed else Warp(fits[i].polynomial, coarse[i].spectrum)
+        None if i == fixed else attrs.evolve(coarse[i], polynomial=fits[i].polynomial)
         for i in range(len(stack.dates))
     )
-    notes = (*stack.notes, *_notes(fits, stack.dates, fixed))
+    notes = (*stack.notes, *_notes(fits, coarse, stack.dates, fixed))
     return stack.replace(images=ResampledImages(stack.images, warps), notes=notes)
 
 
@@ -149,7 +149,9 @@ def _index(reference: Any, dates: Dates) -> int:
     return int(matches[0])
 
 
-def _notes(fits: dict[int, OffsetFit], dates: Dates, fixed: int) -> list[str]:
+def _notes(
+    fits: dict[int, OffsetFit], warps: dict[int, Warp], dates: Dates, fixed: int
+) -> list[str]:
     sizes = [np.abs(fit.polynomial(*fit.lattice)).max(axis=(1, 2)) for fit in fits.values()]
     down, across = np.max(sizes, axis=0)
     deviations = {index: fit.largest_deviation for index, fit in fits.items()}
@@ -160,7 +162,8 @@ def _notes(fits: dict[int, OffsetFit], dates: Dates, fixed: int) -> list[str]:
         f"{down:.2f} rows and {across:.2f} columns, and their standard deviation is at most "
         f"{deviations[worst]:.4f} pixel (on {dates[worst]})"
     ]
-    for text in dict.fromkeys(text for fit in fits.values() for text in fit.cautions):
-        concerned = (dates[index] for index, fit in fits.items() if text in fit.cautions)
+    cautions = {index: warps[index].cautions + fit.cautions for index, fit in fits.items()}
+    for text in dict.fromkeys(itertools.chain(*cautions.values())):
+        concerned = (dates[index] for index, own in cautions.items() if text in own)
         notes.append(f"coregistration of {listing(concerned, 4)}: {text}")
     return notes
