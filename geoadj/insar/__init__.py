@@ -65,7 +65,9 @@ if TYPE_CHECKING:
     from geoadj.insar.scatterers.dike.estimation import estimate_dike
     from geoadj.insar.scatterers.dike.options import DikeOptions
     from geoadj.insar.scatterers.dike.result import DikeEstimates
+    from geoadj.insar.scatterers.gradients import local_gradients
     from geoadj.insar.scatterers.homogeneous import homogeneous_pixels
+    from geoadj.insar.scatterers.offsets.pair import coregister
     from geoadj.insar.scatterers.offsets.whole_stack import coregister_stack
     from geoadj.insar.scatterers.options import ScattererOptions
     from geoadj.insar.scatterers.result import Scatterers
@@ -139,6 +141,7 @@ __all__ = [
     "UpdateOptions",
     "choose_reference_image",
     "connect_datum",
+    "coregister",
     "coregister_stack",
     "correct_heights",
     "correct_orbit",
@@ -155,6 +158,7 @@ __all__ = [
     "invert_stack",
     "join_vertical",
     "line_profile",
+    "local_gradients",
     "plan_observations",
     "required_span",
     "select_blocks",
@@ -215,6 +219,8 @@ _ON_FIRST_USE = {
     "select_models": "kinematics.select",
     "Selection": "kinematics.selection",
     "Simulator": "simulation",
+    "coregister": "scatterers.offsets.pair",
+    "local_gradients": "scatterers.gradients",
     "coregister_stack": "scatterers.offsets.whole_stack",
     "find_scatterers": "scatterers.search",
     "ScattererOptions": "scatterers.options",
