@@ -128,6 +128,9 @@ class Homogeneity:
         flat = amplitude.reshape(-1, self.epochs)
         if self.test == "mean":
             with np.errstate(all="ignore"):  # pixels that are left out may hold anything
+                if flat.dtype == np.float64:  # a power of two keeps squares in range, exactly
+                    used = flat[surfaces.ravel() != 0, 0]
+                    flat = np.ldexp(flat, -np.frexp(np.median(used))[1]) if len(used) else flat
                 spread = flat.std(axis=1, ddof=1, dtype=np.float64) / math.sqrt(self.epochs)
                 summary = np.stack([flat.mean(axis=1, dtype=np.float64), spread], axis=1)
             limit = self.limit

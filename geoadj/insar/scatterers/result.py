@@ -14,6 +14,7 @@ MEANING_OF_STATUS = {
     "ok": "is in the stack of phases",
     "inconsistent": "moves too roughly against all of its neighbours",
     "no_reference_date": "is not coherent on the date that all pairs share",
+    "sidelobe": "cannot be told from a sidelobe of a stronger point",
 }
 
 

@@ -16,7 +16,7 @@ from geoadj.insar.scatterers.distributed import linked
 from geoadj.insar.scatterers.measures import spatio_temporal_consistency
 from geoadj.insar.scatterers.options import ScattererOptions
 from geoadj.insar.scatterers.placing import georeference_of, placed, plane_coordinates
-from geoadj.insar.scatterers.points import Candidates, PointSearch, find_points
+from geoadj.insar.scatterers.points import Candidates, PointSearch, find_points, sidelobes
 from geoadj.insar.scatterers.result import MEANING_OF_STATUS, Scatterers
 from geoadj.insar.scatterers.speckle import Speckle
 from geoadj.insar.scatterers.stack import ImageStack
@@ -83,12 +83,17 @@ def _tabulated(found: Candidates, multilooking: Multilooking, notes: list[str]) 
             notes=tuple(notes),
         )
 
-    consistency = np.full(len(found), np.nan)
-    consistency[is_point] = spatio_temporal_consistency(
-        phases_of(is_point), threads=options.threads
-    )
+    # A sidelobe would vouch for the consistency of its source.
+    echoes, consistency = sidelobes(found), np.full(len(found), np.nan)
+    own = is_point & ~echoes
+    consistency[own] = spatio_temporal_consistency(phases_of(own), threads=options.threads)
     limit = np.inf if options.max_consistency is None else options.max_consistency
-    status = np.select([consistency > limit, np.isnan(found.phase[:, shared])], [1, 2], 0)
+    if options.max_consistency is not None and (alone := np.isnan(consistency[own]).sum()):
+        notes.append(
+            f"{alone:,} point scatterers have no other 20 to 50 m away, so they are kept without "
+            "a check of their consistency"
+        )
+    status = np.select([consistency > limit, np.isnan(found.phase[:, shared]), echoes], [1, 2, 3])
     measures |= {"consistency": consistency, "epochs": (~np.isnan(found.phase)).sum(axis=1)}
     measures["phase_std"] = np.sqrt(np.nansum(found.phase_std**2, axis=1) / measures["epochs"])
     table: dict[str, Column] = {name: read_only(values) for name, values in places.items()}

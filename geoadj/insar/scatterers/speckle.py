@@ -41,6 +41,7 @@ class Speckle:
                     continue
                 amplitude = np.abs(values[valid])
                 sums, pixels = sums + amplitude.sum(axis=0, dtype=float), pixels + len(amplitude)
+                _refuse_copies(stack, amplitude)
                 own, count = _squared_correlations(values, valid)
                 squares, weight = squares + count * own, weight + count
             if pixels >= _ENOUGH_PIXELS or across * _SIDE >= max(stack.shape):
@@ -51,6 +52,20 @@ class Speckle:
         table[_LAGS, _LAGS] = 1
         far = np.abs(np.argwhere(table > _NOTICEABLE) - _LAGS).max(axis=0)
         return cls(sums / sums.mean(), max(float(table.sum()), 1.0), (int(far[0]), int(far[1])))
+
+
+def _refuse_copies(stack: ImageStack, amplitude: NDArray[np.floating]) -> None:
+    """A pair of one image with itself has no noise and no motion, and would outweigh all others."""
+    speckle = amplitude[amplitude_dispersion(amplitude) > 0.25]
+    if len(speckle) < 100:
+        return
+    seen: dict[bytes, int] = {}
+    for index, image in enumerate(speckle.T):
+        if (first := seen.setdefault(image.tobytes(), index)) != index and np.ptp(image) > 0:
+            raise InputError(
+                f"the images of {stack.dates[first]} and {stack.dates[index]} have the very same "
+                "speckle, so one is a copy of the other; leave the copy out"
+            )
 
 
 def _patches(shape: tuple[int, int], across: int) -> list[tuple[slice, slice]]:

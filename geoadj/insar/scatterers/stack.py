@@ -92,13 +92,21 @@ class ImageStack:
         """Rows and columns."""
         return self.images.shape[0], self.images.shape[1]
 
-    def read(self, rows: slice, columns: slice) -> tuple[Pixels, NDArray[np.int32]]:
+    def read(self, rows: slice, columns: slice) -> tuple[Pixels, NDArray[np.int64]]:
         """A copy of these pixels, and the surface that each belongs to: zero if it is left out."""
-        values = np.array(self.images[rows, columns], np.complex64, order="C")
+        given = np.ma.filled(self.images[rows, columns], 0)
+        try:
+            with np.errstate(over="raise"):
+                values = np.array(given, np.complex64, order="C")
+        except FloatingPointError:
+            raise InputError(
+                "the images hold values over 3e38, beyond single precision; scale them down, and "
+                "use zero or NaN where there is no data"
+            ) from None
         values[~np.isfinite(values)] = 0
-        surfaces = (values != 0).all(axis=2).astype(np.int32)
+        surfaces = (values != 0).all(axis=2).astype(np.int64)
         if self.mask is not None:
-            surfaces *= np.asarray(self.mask[rows, columns]).astype(np.int32)
+            surfaces *= np.ma.filled(self.mask[rows, columns], 0).astype(np.int64)
         return values, surfaces
 
     def replace(self, **changes: Any) -> "ImageStack":

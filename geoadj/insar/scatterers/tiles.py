@@ -22,7 +22,7 @@ class Tile:
     """The pixels of ``rows`` and ``columns`` of a scene, with a halo that starts at ``origin``."""
 
     values: Pixels
-    surfaces: NDArray[np.int32]
+    surfaces: NDArray[np.int64]
     origin: tuple[int, int]
     rows: range
     columns: range

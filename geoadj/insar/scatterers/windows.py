@@ -99,7 +99,7 @@ class Multilooking:
             )
         return [result for results in found for result in results]
 
-    def _guarded(self, tile: Tile) -> NDArray[np.int32]:
+    def _guarded(self, tile: Tile) -> NDArray[np.int64]:
         shape, top = tile.surfaces.shape, tile.origin[0]
         first, last = np.searchsorted(self.points[:, 0], [top, top + shape[0]])
         inside = self.points[first:last] - tile.origin

@@ -81,7 +81,7 @@ def fill_hdf5_images(path: Path, stack: "ImageStack") -> None:
                 rows = slice(top, min(top + _TILE, stack.shape[0]))
                 columns = slice(left, min(left + _TILE, stack.shape[1]))
                 tile = np.moveaxis(np.asarray(stack.images[rows, columns]), -1, 0)
-                mask = None if stack.mask is None else np.asarray(stack.mask[rows, columns])
+                mask = None if stack.mask is None else np.ma.filled(stack.mask[rows, columns], 0)
                 with raw.step():
                     file["images"][:, rows, columns] = np.ascontiguousarray(tile, np.complex64)
                     if mask is not None:

@@ -1,5 +1,6 @@
 """One arc from a distributed pixel to a point scatterer."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -25,6 +26,10 @@ from geoadj.network import ArcNetwork
 
 DEFAULT_RANGES = {VELOCITY: 20.0, HEIGHT: 10.0}
 _RIVALS = 4
+_FARTHER = 10
+"""So many times the ranges are scanned for a fit that the grid misses."""
+_CLEARLY_BETTER = 0.95
+"""Regular dates give exact aliases beyond the grid, which are no reason to leave it."""
 _MOST_NODE_PHASES = 50_000_000
 
 
@@ -98,17 +103,19 @@ class DikeArcs:
         entries = seen.coherence[*pairs.T].astype(complex)
         y = wrap(np.angle(entries) + np.diff(seen.point_phase[pairs]).ravel())
         variances = variance_of_estimate(np.abs(entries), seen.looks)
-        model, nodes = (
-            GaussMarkovModel(self.design.design[rows], variances),
-            self.node_phases[:, rows],
-        )
+        design, nodes = self.design.design[rows], self.node_phases[:, rows]
+        model = GaussMarkovModel(design, variances)
         try:
             gain = model.solver.estimator()
         except RankDefectError:
             return None
         starts = self._minima(wrap(y.astype(np.float32) - nodes) ** 2 @ (1 / variances))
-        fits = [_settled(model, self.design.design[rows], y, start) for start in starts]
+        fits = [_settled(model, design, y, start) for start in starts]
         fits.sort(key=lambda fit: fit.weighted_square_sum)
+        for start in self._beyond(design, y, variances, fits[0].parameters):
+            fit = _settled(model, design, y, start)
+            if fit.weighted_square_sum < _CLEARLY_BETTER * fits[0].weighted_square_sum:
+                fits.insert(0, fit)
         best = fits[0] if search else model.adjust(y)
         errors = _Errors(seen, pairs, _excess(best, variances, seen.point_variance))
         covariance = errors.covariance(gain)
@@ -120,6 +127,20 @@ class DikeArcs:
             chance_of_fit(np.exp(1j * y) / variances, pairs, nodes, alpha, random),
             max(odds),
         )
+
+    def _beyond(self, design: Array, y: Array, variances: Array, inside: Array) -> Iterator[Array]:
+        """The best start outside the grid along each axis, from the fit ``inside`` and from zero.
+
+        Motion beyond the grid leaves side minima within it, which also fit better than noise.
+        """
+        for axis, column in enumerate(self.grid.T):
+            if len(nodes := np.unique(column)) < 2:
+                continue
+            far = np.arange(nodes[-1], _FARTHER * nodes[-1], nodes[1] - nodes[0])
+            starts = np.repeat([inside, np.zeros_like(inside)], 2 * len(far), axis=0)
+            starts[:, axis] = np.concatenate([far, -far] * 2)
+            residuals = (y - starts @ design.T).astype(np.float32)
+            yield starts[np.argmax(np.cos(residuals) @ (1 / variances))]
 
     def _minima(self, misfits: Array) -> Array:
         """The parameters of the lowest local minima."""
