@@ -7,17 +7,18 @@ The grass is coherent in winter only, and one slope sinks by up to 10 mm/yr. The
 
 import numpy as np
 
-from geoadj.insar import ImageSimulator, estimate_dike, find_scatterers
-from geoadj.io import write_image_stack, write_scatterers
-from geoadj.report import scatterer_page
+from geoadj.insar import estimate_dike, find_scatterers
+from geoadj.insar.scatterers import ImageSimulator
+from geoadj.io import write_image_stack, write_result
+from geoadj.report import write_report
 
 scene = ImageSimulator().dike(columns=180)
 write_image_stack(scene.stack, "dike.h5")
 
 scatterers = find_scatterers(scene.stack)
 dike = estimate_dike(scatterers)
-write_scatterers(dike, "windows.csv")
-scatterer_page(dike, title="A simulated dike").write("dike.html")
+write_result(dike, "windows.csv")
+write_report(dike, "dike.html", title="A simulated dike")
 print(dike)
 
 errors = dike["velocity"] - scene.velocity[dike["row"], dike["column"]]

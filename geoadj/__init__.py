@@ -1,19 +1,5 @@
 """Geodetic adjustment, testing and reliability."""
 
-from geoadj._version import __version__
-from geoadj.adjustment import Adjustment, FunctionalModel, GaussMarkovModel, StochasticModel
-from geoadj.errors import GeoadjError
-from geoadj.quality import BMethod, Hypothesis, Reliability, dia
+from geoadj.exports import on_first_use
 
-__all__ = [
-    "Adjustment",
-    "BMethod",
-    "FunctionalModel",
-    "GaussMarkovModel",
-    "GeoadjError",
-    "Hypothesis",
-    "Reliability",
-    "StochasticModel",
-    "__version__",
-    "dia",
-]
+__all__, __getattr__, __dir__ = on_first_use(__name__)

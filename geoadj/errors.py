@@ -2,6 +2,19 @@
 
 from typing import Any
 
+__all__ = [
+    "ClusterError",
+    "ConvergenceError",
+    "CovarianceError",
+    "FileError",
+    "GeoadjError",
+    "InputError",
+    "MissingColumnError",
+    "MissingExtraError",
+    "NoArcsError",
+    "RankDefectError",
+]
+
 
 class GeoadjError(Exception):
     """Base of every error that geoadj raises on purpose."""

@@ -19,7 +19,8 @@ from mintpy.utils.time_func import estimate_time_func
 from scipy import linalg
 
 from geoadj import GaussMarkovModel
-from geoadj.insar import KinematicModel, Simulator, Timeline, select_models
+from geoadj.insar import Simulator, select_models
+from geoadj.insar.kinematics import KinematicModel, Timeline
 from validation.datasets import BURSTS, DATA_OPTION
 from validation.scenes import (
     CORRELATED,

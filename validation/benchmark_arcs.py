@@ -13,7 +13,8 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from geoadj.insar import StackSimulator, estimate_points
+from geoadj.insar import estimate_points
+from geoadj.insar.arcs import PhaseSimulator
 from geoadj.insar.arcs.resolvers import CoherencePeriodogram
 from geoadj.insar.arcs.stack import wrap
 from geoadj.network import delaunay_network
@@ -58,8 +59,8 @@ def depsi_unwrapper(stack, signs, wrapped, **settings):
 def side_by_side(images, noise):
     """On one thread, and from wrapped phases to cycles and parameters."""
     dates = np.datetime64("2020-01-03") + 12 * np.arange(images)
-    scene = StackSimulator(dates=dates, height=40, image_noise=noise).scene(3000)
-    stack, model = scene.stack, estimate_points(scene.stack, sigma=noise).model
+    scene = PhaseSimulator(dates=dates, height=40, image_noise=noise).scene(3000)
+    stack, model = scene.stack, estimate_points(scene.stack, phase_sigma=noise).model
     truth = delaunay_network(stack.coordinates).differences(scene.unwrapped)
     wrapped, signs = wrap(truth), model.orientation
 
@@ -98,7 +99,7 @@ def side_by_side(images, noise):
 def whole_run(points, pairs):
     """At 120 points a km², in single precision, with 5% noise points."""
     height, extent = {"single": 40, "short": 8}[pairs], 5000 * (points / 3000) ** 0.5
-    simulator = StackSimulator(pairs=pairs, height=height, noise_share=0.05, extent=extent)
+    simulator = PhaseSimulator(pairs=pairs, height=height, noise_share=0.05, extent=extent)
     estimate_points(simulator.scene(300).stack)  # loads the kernels
     scene = simulator.scene(points)
     stack, truth = scene.stack.replace(phase=scene.stack.phase.astype(np.float32)), scene.velocity

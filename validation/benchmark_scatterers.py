@@ -10,9 +10,9 @@ import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from geoadj.insar.scatterers.coherence import multilook
 from geoadj.insar.scatterers.homogeneous import TESTS, homogeneous_pixels
 from geoadj.insar.scatterers.linking import link_phases, linked_covariance, phase_covariance
-from geoadj.insar.scatterers.multilook import multilook
 from validation.coherence_models import coherence_models, phase_errors, rms, speckle
 from validation.tables import print_table
 

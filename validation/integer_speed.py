@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from geoadj.blocks import Schedule
 from geoadj.integer import decorrelate, integer_least_squares_batch
 
 WAVELENGTH, SLANT_RANGE, INCIDENCE = 0.0555, 850e3, np.radians(35)
@@ -31,7 +30,7 @@ def main(vectors=500):
             integer_least_squares_batch(values[:1], prepared)
             for count in (1, 2):
                 start = time.process_time()
-                found = integer_least_squares_batch(values, prepared, count, schedule=Schedule(1))
+                found = integer_least_squares_batch(values, prepared, count, threads=1)
                 spent = (time.process_time() - start) / vectors
                 cut, right = 1 - found.complete.mean(), 1 - found.best.any(axis=1).mean()
                 cells.append(f"{spent * 1e6:9.1f} {cut:6.3f} {right:6.3f}")

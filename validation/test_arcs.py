@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from geoadj.insar import (
-    PhaseStack,
-    StackSimulator,
+from geoadj.insar import PhaseStack, estimate_points
+from geoadj.insar.arcs import (
+    PhaseSimulator,
     correct_orbit,
-    estimate_points,
     filter_atmosphere,
     form_pairs,
     select_pairs,
@@ -37,7 +36,7 @@ def zhang_simulator(random, atmosphere):
         selection = select_pairs(dates, baselines, max_days=730, max_baseline=150)
         if len(selection.pairs) == 44 and selection.is_connected:
             break
-    return StackSimulator(
+    return PhaseSimulator(
         dates=dates,
         baselines=baselines,
         pairs=selection.pairs,
@@ -100,7 +99,7 @@ def test_zhangs_simulation(atmosphere):
 
 @pytest.mark.parametrize(("pairs", "height"), [("short", 8), ("single", 40)])
 def test_a_bowl_among_noise_points(pairs, height):
-    simulator = StackSimulator(pairs=pairs, height=height, noise_share=0.05)
+    simulator = PhaseSimulator(pairs=pairs, height=height, noise_share=0.05)
     good, noise, ratios = [], [], {"velocity": [], "height": []}
     for seed in range(20):
         scene = simulator.scene(3000, seed)
@@ -167,7 +166,7 @@ def test_an_egms_burst_wrapped_again(data, burst):
 
 
 def test_the_corrections_keep_the_precision_true():
-    simulator = StackSimulator(atmosphere=0.6, image_noise=0.15, orbit_ramp=10)
+    simulator = PhaseSimulator(atmosphere=0.6, image_noise=0.15, orbit_ramp=10)
     rim = 2500 * np.delete(np.indices((3, 3)).reshape(2, -1).T, 4, axis=0)
     years, runs = np.arange(40) * 12 / 365.25, []
     for seed in range(12):

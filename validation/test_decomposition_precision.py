@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from geoadj.insar import Line, decompose, line_profile
+from geoadj.insar import decompose
+from geoadj.insar.geometry import Line, line_profile
 from tests.insar.geometry.scenes import (
     ASCENDING,
     DESCENDING,

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from geoadj.insar import Term, fit_model
+from geoadj.insar import fit_model
+from geoadj.insar.kinematics import Term
 from validation.datasets import BURSTS, published_columns, read_real_set
 from validation.tables import print_table
 

@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 import pytest
 
-from geoadj.insar import KinematicModel, Simulator, select_models
+from geoadj.insar import Simulator, select_models
+from geoadj.insar.kinematics import KinematicModel
 from validation.scenes import CORRELATED, covers_velocity, flagged, regular_dates
 from validation.tables import print_table
 

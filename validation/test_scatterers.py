@@ -3,14 +3,9 @@
 import numpy as np
 import pytest
 
-from geoadj.insar import (
-    DikeOptions,
-    ImageSimulator,
-    estimate_dike,
-    estimate_points,
-    find_scatterers,
-)
+from geoadj.insar import DikeOptions, estimate_dike, estimate_points, find_scatterers
 from geoadj.insar.arcs.stack import wrap
+from geoadj.insar.scatterers import ImageSimulator
 from geoadj.insar.scatterers import statistics as st
 from geoadj.insar.scatterers.dike.arc import DikeArcs, Observed
 from geoadj.insar.scatterers.dike.estimation import passes_published_screening

@@ -8,7 +8,9 @@ import pytest
 from scipy.sparse import csgraph
 
 from geoadj.cli import main
-from geoadj.insar import InterferogramStack, PairNetwork, invert_stack, select_pairs
+from geoadj.insar import InterferogramStack, invert_stack
+from geoadj.insar.arcs import select_pairs
+from geoadj.insar.stacks import PairNetwork
 from geoadj.insar.stacks.noise import phase_variance
 from geoadj.insar.stacks.simulation import simulate_stack
 from geoadj.io import read_interferograms, read_series
@@ -126,7 +128,7 @@ def test_the_thesiss_noise():
     pair, coherence = [("1996-01-07", "1996-01-08")], [[0.3], [0.3]]
     stack = InterferogramStack([[0.0], [1.0]], pair, 0.0567, coherence=coherence)
     for closure, total in {0.53: 0.83, 0.47: 0.79, 0.41: 0.76, 0.42: 0.76}.items():
-        found = invert_stack(stack, reference=0, looks=25, sigma=closure).standard_deviations
+        found = invert_stack(stack, reference=0, looks=25, phase_sigma=closure).standard_deviations
         assert round(-found[1, 1] * stack.radians_per_mm, 2) == total
 
 

@@ -16,19 +16,19 @@ from geoadj.adjustment.stochastic import StochasticModel
 
 @attrs.frozen(eq=False, init=False, repr=False)
 class ConditionModel:
-    """B'E{y} = c and D{y} = Q.
+    """B'E{y} = c and D{y} = Q, with ``conditions`` B and ``values`` c.
 
     ``parametric`` is the same model as a `GaussMarkovModel`, for reliability: its parameters are
     E{y} itself, constrained by the conditions.
 
     Parameters
     ----------
-    B
+    conditions
         Shape ``(observations, conditions)``, dense or scipy.sparse. A vector is one condition.
         Conditions that follow from the others add no redundancy.
     covariance
         As in `GaussMarkovModel`.
-    c
+    values
         One value, or one a condition.
     names
         One an observation; ``y0``, ``y1``, ... by default.
@@ -40,23 +40,29 @@ class ConditionModel:
     array([61., 60., 59.])
     """
 
-    B: Any
-    c: Array
+    conditions: Any
+    values: Array
     parametric: GaussMarkovModel
 
     def __init__(
-        self, B: Any, covariance: Any, c: Any = 0.0, *, names: Iterable[str] | None = None
+        self,
+        conditions: Any,
+        covariance: Any,
+        values: Any = 0.0,
+        *,
+        names: Iterable[str] | None = None,
     ) -> None:
         from scipy import sparse
 
-        matrix = sparse_matrix(B, "B") if is_sparse(B) else column_matrix(B, "B")
-        size, conditions = matrix.shape[0], LinearConstraints(matrix.T, c)
+        as_matrix = sparse_matrix if is_sparse(conditions) else column_matrix
+        matrix = as_matrix(conditions, "conditions")
+        size, constraints = matrix.shape[0], LinearConstraints(matrix.T, values)
         design = FunctionalModel(
-            sparse.eye_array(size) if is_sparse(B) else np.eye(size),
+            sparse.eye_array(size) if is_sparse(conditions) else np.eye(size),
             [f"y{row}" for row in range(size)] if names is None else names,
         )
-        parametric = GaussMarkovModel(design, covariance, constraints=conditions)
-        self.__attrs_init__(matrix, conditions.values, parametric)
+        parametric = GaussMarkovModel(design, covariance, constraints=constraints)
+        self.__attrs_init__(matrix, constraints.values, parametric)
 
     @property
     def covariance(self) -> StochasticModel:
@@ -68,11 +74,11 @@ class ConditionModel:
 
     def misclosures(self, y: Any) -> Array:
         """B'y − c."""
-        return self.parametric._checked(y) @ self.B - self.c
+        return self.parametric._checked(y) @ self.conditions - self.values
 
     def adjust(self, y: Any) -> Adjustment:
         """An ordinary `Adjustment`, whose parameters are the adjusted observations."""
         return self.parametric.adjust(y)
 
     def __repr__(self) -> str:
-        return f"ConditionModel({self.B.shape[0]} observations, {len(self.c)} conditions)"
+        return f"ConditionModel({self.parametric.size} observations, {len(self.values)} conditions)"

@@ -78,7 +78,7 @@ def adjust(
             with writing(output):
                 fill_json(temporaries[0], result, comparison)
         if report:
-            from geoadj.report import network_page
+            from geoadj.report.network_report import network_page
 
             files = source.name + (f", against {earlier.name}" if earlier else "")
             page = network_page(result, comparison, title=given["title"], source=files)
@@ -101,7 +101,7 @@ def _adjusted(path: Path, given: dict[str, Any]) -> "SurveyAdjustment":
     SurveyOptions(**settings)  # a wrong flag is refused before a long read
     reading = ReadOptions(**{name: given[name] for name in _READING})
     heights = flags.assignments(given["fix"], "--fix", "a point and its height, as in BM1=12.345")
-    network = read_network(path, heights, given["sigma_km"], reading)
+    network = read_network(path, reading, fixed=heights, sigma_km=given["sigma_km"])
     if given["free"] or given["datum"] is not None:
         network = network.freed(_ids(given["datum"]))
     if given["confidence"] is not None:

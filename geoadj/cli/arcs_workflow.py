@@ -13,9 +13,11 @@ from geoadj.cli.flags import assignments
 from geoadj.cli.progress import progress_line
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
-from geoadj.insar import ArcOptions, Atmosphere, KinematicModel, PhaseStack
+from geoadj.insar import ArcOptions, PhaseStack
+from geoadj.insar.arcs import Atmosphere, correct_orbit, filter_atmosphere
 from geoadj.insar.arcs.moving_reference import moving_reference_notes
-from geoadj.io import ReadOptions, StackOptions, read_phase_stack, read_temperature
+from geoadj.insar.kinematics import KinematicModel
+from geoadj.io import PhaseReadOptions, ReadOptions, read_phase_stack, read_temperature
 from geoadj.io.destination import whole_files, writing
 from geoadj.io.phases.point_output import check_tables, write_tables
 
@@ -52,16 +54,16 @@ def run(source: Path, output: Path, given: Mapping[str, Any]) -> None:
         if control:
             show("Correcting the orbit")
             surface = "plane" if len(control) == 3 else "bilinear"
-            estimates = insar.correct_orbit(estimates, control, given["control_std"] or 0, surface)
+            estimates = correct_orbit(estimates, control, given["control_std"] or 0, surface)
         if given["filter_atmosphere"]:
             show("Filtering the atmosphere")
-            estimates = insar.filter_atmosphere(estimates)
+            estimates = filter_atmosphere(estimates)
         with whole_files([report] if report else []) as pages:
             if report:
                 from geoadj.report.arc_report import arc_page
 
                 show("Drawing the report")
-                page = arc_page(estimates, options, title=given["title"], source=source.name)
+                page = arc_page(estimates, title=given["title"], source=source.name)
                 with writing(report):
                     pages[0].write_bytes(page.encoded())
             show("Writing")
@@ -84,7 +86,7 @@ def _options(given: Mapping[str, Any]) -> ArcOptions:
         height=not given["no_height"],
         reconnect=not given["no_reconnect"],
         ranges=ranges or None,
-        sigma=given["phase_sigma"],
+        phase_sigma=given["phase_sigma"],
         atmosphere=_atmosphere(given["atmosphere_noise"]),
     )
 
@@ -101,9 +103,9 @@ def _atmosphere(text: str | None) -> Atmosphere | None:
     return Atmosphere(sigma, length)
 
 
-def _reading(given: Mapping[str, Any]) -> StackOptions:
-    settings = {name: given[name] for name in attrs.fields_dict(StackOptions) if name in given}
-    return StackOptions(**settings, needs_baselines=not given["no_height"])
+def _reading(given: Mapping[str, Any]) -> PhaseReadOptions:
+    settings = {name: given[name] for name in attrs.fields_dict(PhaseReadOptions) if name in given}
+    return PhaseReadOptions(**settings, needs_baselines=not given["no_height"])
 
 
 def _for_stack(options: ArcOptions, stack: PhaseStack, given: Mapping[str, Any]) -> ArcOptions:

@@ -13,7 +13,15 @@ from geoadj import insar
 from geoadj.cli.progress import progress_line
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
-from geoadj.insar import DecompositionOptions, ReferenceArea, Track
+from geoadj.insar import DecompositionOptions, Track
+from geoadj.insar.geometry import (
+    ReferenceArea,
+    connect_datum,
+    correct_heights,
+    find_stable_area,
+    join_vertical,
+    line_profile,
+)
 from geoadj.io import ReadOptions, read_line, read_series, read_surface
 from geoadj.io.decomposition_output import check_formats, write_results
 from geoadj.io.destination import whole_files
@@ -129,7 +137,7 @@ def _read_tracks(sources: Sequence[Path], given: Given, notes: list[str]) -> lis
         if surface:
             heights = track.column(re.escape(height)) if height else None
             tolerance = given.get("height_tolerance", 1.0)
-            found = insar.correct_heights(track, surface, heights, tolerance=tolerance)
+            found = correct_heights(track, surface, heights, tolerance=tolerance)
             shift = np.nanmedian(np.linalg.norm(found.track.positions - track.positions, axis=1))
             track = found.track
             notes.append(
@@ -143,7 +151,7 @@ def _read_tracks(sources: Sequence[Path], given: Given, notes: list[str]) -> lis
 
 def _connected(tracks: list[Track], given: Given, notes: list[str]) -> list[Track]:
     if "stable_area" in given:
-        area = insar.find_stable_area(tracks, given["stable_area"])
+        area = find_stable_area(tracks, given["stable_area"])
     elif "reference" in given:
         area = ReferenceArea(*_numbers(given, "reference", 3, "easting, northing and radius"))
     else:
@@ -153,7 +161,7 @@ def _connected(tracks: list[Track], given: Given, notes: list[str]) -> list[Trac
         )
         return tracks
     notes.append(f"Reference: the points {area}")
-    return insar.connect_datum(tracks, area)
+    return connect_datum(tracks, area)
 
 
 def _decomposed(
@@ -165,7 +173,7 @@ def _decomposed(
     if "export_series" in given:
         results["export_series"] = result.series(**_among(given, ["max_gap"]))
     if given.keys() & {"profile", "profile_figure"}:
-        profile = results["profile"] = insar.line_profile(result, **_among(given, ["alpha"]))
+        profile = results["profile"] = line_profile(result, **_among(given, ["alpha"]))
         notes.append(
             f"Differential motion between {profile['significant'].sum():,} of "
             f"{profile['tested'].sum():,} tested pairs of neighbours; "
@@ -177,7 +185,7 @@ def _decomposed(
 def _joined(
     tracks: list[Track], options: DecompositionOptions, given: Given, notes: list[str]
 ) -> dict[str, Any]:
-    series = insar.join_vertical(tracks, options)
+    series = join_vertical(tracks, options)
     notes.append(
         f"{len(series.places):,} places, {len(series.dates)} dates from {series.dates[0]} to "
         f"{series.dates[-1]}. All motion is taken as vertical, and as steady across a gap"

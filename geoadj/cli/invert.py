@@ -27,9 +27,9 @@ _FLAGS = flags.in_panels(
             "short_days": (float | None, "DAYS", "The longest of the short pairs: 12."),
         },
         "Noise and tests": {
-            "unweighted": (bool, None, "Do not weight by coherence."),
+            "no_weights": (bool, None, "Do not weight by coherence."),
             "looks": (float | None, "N", "Independent looks of the coherence."),
-            "sigma": (float | None, "RAD", "Noise of a pair, besides that from coherence."),
+            "phase_sigma": (float | None, "RAD", "Noise of a pair, besides that from coherence."),
             "alpha": (float | None, "P", "Level of each pixel's tests: 0.05."),
             "normality": (bool, None, "Add the Kolmogorov-Smirnov test."),
         },

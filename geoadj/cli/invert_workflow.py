@@ -13,7 +13,7 @@ from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import InterferogramStack, InversionOptions, invert_blocks
 from geoadj.insar.stacks.referencing import Reference
-from geoadj.io import InterferogramOptions, open_interferograms
+from geoadj.io import InterferogramReadOptions, open_interferograms
 from geoadj.io.interferograms.output import write_inversion
 from geoadj.io.interferograms.raster_stack import RasterStack
 
@@ -32,7 +32,9 @@ def run(path: Path, output: Path, given: Mapping[str, Any]) -> None:
     options = _options(given)
     with stopping_promptly(), progress_line() as show:
         show(f"Reading {path.name}")
-        source = open_interferograms(path, InterferogramOptions(**_of(InterferogramOptions, given)))
+        source = open_interferograms(
+            path, InterferogramReadOptions(**_of(InterferogramReadOptions, given))
+        )
         stages = iter(["Sampling (a first run then compiles)", "Inverting"])
 
         def blocks() -> Iterator[InterferogramStack]:
@@ -41,7 +43,7 @@ def run(path: Path, output: Path, given: Mapping[str, Any]) -> None:
                 show(stage, source.grid.rows * source.grid.columns, int(block.ids[0]))
                 yield block
 
-        inverted = invert_blocks(blocks, options, _reference(given["reference"], source))
+        inverted = invert_blocks(blocks, options, reference=_reference(given["reference"], source))
         summary = write_inversion(inverted, source, paths, [path, given["baselines"]])
     typer.echo("\n".join([summary, *(f"{_TITLES[table]}: {to}" for table, to in paths.items())]))
 
@@ -54,7 +56,7 @@ def _options(given: Mapping[str, Any]) -> InversionOptions:
     if given["short_days"] is not None and given["height"] != "short-pairs":
         raise InputError("--short-days goes with --height short-pairs; add that, or leave it out")
     settings = _of(InversionOptions, given)
-    settings["weighted"] = not given["unweighted"]
+    settings["weighted"] = not given["no_weights"]
     if given["iterative_repair"]:
         settings["repair"] = "iterative"
     return InversionOptions(**settings)

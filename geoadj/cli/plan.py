@@ -62,8 +62,8 @@ def plan(
     **shared: Any,
 ) -> None:
     """Give precision and detectable sizes before any data, or the span that a goal takes."""
-    from geoadj.io import ReadOptions, read_dates, write_plan
-    from geoadj.io.plan_file import check_plan_output
+    from geoadj.io import ReadOptions, read_dates
+    from geoadj.io.plan_file import check_plan_output, write_plan
 
     reading = ReadOptions(**{name: shared.pop(name) for name in READING})
     given = {
@@ -88,7 +88,7 @@ def plan(
         write_plan(result, output, inputs)
         typer.echo(f"\nPlan: {output}")
     if report:
-        from geoadj.report import plan_page
+        from geoadj.report.plan_page import plan_page
 
         plan_page(result).write(report, inputs)
         typer.echo(f"Report: {report}")
@@ -105,12 +105,12 @@ def _as_settings(given: dict[str, Any]) -> dict[str, Any]:
         given["climate"] = [_number(text, "--climate") for text in given["climate"].split(",")]
     if "noise" in given:
         from geoadj.insar.kinematics.planning.assumed_noise import typical_sigma
-        from geoadj.io import read_selection_blocks
+        from geoadj.io import read_result_blocks
 
         path = given["noise"]
-        given["noise"] = next(read_selection_blocks(path))
+        given["noise"] = next(read_result_blocks(path))
         if "sigma" not in given:  # a first block may be unlike the scene, or have no result
-            given["sigma"] = typical_sigma(read_selection_blocks(path))
+            given["sigma"] = typical_sigma(read_result_blocks(path))
     return given
 
 

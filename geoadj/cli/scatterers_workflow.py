@@ -13,16 +13,13 @@ from geoadj.cli.progress import progress_line
 from geoadj.cli.scatterers import DIKE_FLAGS
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
-from geoadj.insar import DikeOptions, ImageStack, KinematicModel, ScattererOptions, Scatterers
+from geoadj.insar import DikeOptions, ImageStack, ScattererOptions, Scatterers
+from geoadj.insar.kinematics import KinematicModel
+from geoadj.insar.scatterers import coregister_stack
 from geoadj.insar.scatterers.dike.arc import DikeArcs
-from geoadj.io import (
-    ImageOptions,
-    ReadOptions,
-    image_stack_files,
-    read_image_stack,
-    read_temperature,
-)
+from geoadj.io import ImageReadOptions, ReadOptions, read_image_stack, read_temperature
 from geoadj.io.destination import whole_files, writing
+from geoadj.io.images.sources import image_stack_files
 from geoadj.io.phases.hdf5_stack import fill_hdf5_stack
 from geoadj.io.phases.stack_files import check_phase_stack_path
 from geoadj.io.scatterer_output import check_scatterer_table, scatterer_block
@@ -46,7 +43,7 @@ def run(sources: list[Path], output: Path, given: Mapping[str, Any]) -> None:
         if given["dike"]:
             dike_options = _for_stack(dike_options, stack, given)
         if given["coregister"]:
-            stack = insar.coregister_stack(
+            stack = coregister_stack(
                 stack, threads=options.threads, progress=lambda done: show("Offsets", done=done)
             )
         show("Finding scatterers (a first run compiles)")
@@ -128,11 +125,11 @@ def _for_stack(options: DikeOptions, stack: ImageStack, given: Mapping[str, Any]
     return options
 
 
-def _reading(given: Mapping[str, Any]) -> ImageOptions:
-    settings = given_fields(ImageOptions, given) | {"needs_baselines": not given["no_height"]}
+def _reading(given: Mapping[str, Any]) -> ImageReadOptions:
+    settings = given_fields(ImageReadOptions, given) | {"needs_baselines": not given["no_height"]}
     if given["spacing"]:
         settings["spacing"] = _two(given["spacing"], float, "--spacing", "14,3.5")
-    return ImageOptions(**settings)
+    return ImageReadOptions(**settings)
 
 
 def _two(text: str, kind: type, flag: str, example: str) -> tuple[Any, Any]:

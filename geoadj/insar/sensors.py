@@ -9,6 +9,8 @@ from geoadj.adjustment.arrays import Array, finite_array, finite_number, require
 from geoadj.errors import InputError
 from geoadj.insar.series import checked_wavelength
 
+__all__ = ["ALOS_2", "RADARSAT_2", "SENTINEL_1", "TERRASAR_X", "Sensor", "range_resolution"]
+
 SENTINEL_1_WAVELENGTH = 0.055466
 """In m: the speed of light over the carrier frequency of 5.405 GHz."""
 

@@ -100,7 +100,8 @@ def integer_least_squares_batch(
     *,
     max_nodes: int = MAX_NODES_IN_BATCH,
     dtype: Any = np.int64,
-    schedule: Schedule | None = None,
+    threads: int | None = None,
+    block_size: int | None = None,
 ) -> IntegerSolution:
     """`integer_least_squares` for each row of ``float_values``, on several threads.
 
@@ -140,8 +141,7 @@ def integer_least_squares_batch(
         integers[kept], norms[kept], nodes[kept] = found[fits], found_norms[fits], used[fits]
         codes[kept] = np.where(used[fits] > limit, _LIMIT_REACHED, _OK)
 
-    schedule = schedule or Schedule()
-    blocks = Schedule(schedule.threads, schedule.block_size or _ROWS_IN_BLOCK)
+    blocks = Schedule(threads, _ROWS_IN_BLOCK if block_size is None else block_size)
     for_each_block(vectors, solve, blocks)
     results = read_only(integers), read_only(norms), read_only(_STATUS[codes]), read_only(nodes)
     return IntegerSolution(*results, decorrelation)

@@ -90,14 +90,14 @@ def success_rates(covariance: Any) -> SuccessRates:
 
 def simulate_success_rate(
     covariance: Any,
-    estimator: str = "least squares",
+    estimator: str = "least-squares",
     *,
     samples: int = 10_000,
     seed: int = 0,
     max_nodes: int = MAX_NODES_IN_BATCH,
 ) -> SimulatedRate:
     """The success rate of ``rounding``, ``bootstrapping`` or ``least squares``, by simulation."""
-    if estimator not in (known := [*_WITHOUT_SEARCH, "least squares"]):
+    if estimator not in (known := [*_WITHOUT_SEARCH, "least-squares"]):
         raise InputError(f"there is no estimator {estimator!r}; choose from {listing(known)}")
     decorrelation, samples = as_decorrelation(covariance), checked_count(samples, "samples")
     problem, wrong = decorrelation.leading(decorrelation.size), 0

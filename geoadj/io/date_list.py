@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +14,17 @@ from geoadj.io.recognise import recognise_file
 from geoadj.io.source import FilePath
 from geoadj.io.tables.dates import DateError, bare_date, parse_date_cells
 from geoadj.io.text.decoding import TextFile, open_text
+from geoadj.settings import with_settings
 
 _PADDING = " \t,;|\"'\ufeff\u00a0"
 
 
-def read_dates(path: FilePath, options: ReadOptions | None = None) -> Dates:
+def read_dates(path: FilePath, options: ReadOptions | None = None, **settings: Any) -> Dates:
     """The ascending dates of a product, of a result, or of a text file with one date a line.
 
     Such a list may have a heading, further columns, empty lines, and comments that start with #.
     """
-    options = options or ReadOptions()
+    options = with_settings(ReadOptions, options, settings)
     try:
         return open_series(path, options).head().dates
     except InputError:

@@ -15,20 +15,10 @@ from geoadj.io.write import check_outputs, open_outputs
 from geoadj.io.writers.writer import Block
 
 if TYPE_CHECKING:
-    from geoadj.insar import ComponentSeries, Decomposition, Profile
+    pass
 
 _TABLES, _RASTERS = (".csv", ".parquet", ".gpkg"), (".tif", ".tiff")
 _MOST_CELLS = 100_000_000
-
-
-def write_decomposition(
-    result: "Decomposition | ComponentSeries | Profile", path: FilePath, inputs: Inputs = ()
-) -> tuple[str, ...]:
-    """Velocities, series (as a long table) or a profile. Returns notes on what the format lacks.
-
-    The file appears whole or not at all, and a ``path`` that is one of ``inputs`` is refused.
-    """
-    return write_results({path: result}, inputs)
 
 
 def check_formats(paths: Sequence[FilePath], inputs: Inputs, rasters: Sequence[FilePath]) -> None:
@@ -43,7 +33,8 @@ def check_formats(paths: Sequence[FilePath], inputs: Inputs, rasters: Sequence[F
 
 def write_results(results: Mapping[Any, Any], inputs: Inputs) -> tuple[str, ...]:
     """By path. No file takes its place until all are complete."""
-    from geoadj.insar import ComponentSeries, Decomposition, Profile
+    from geoadj.insar import Decomposition
+    from geoadj.insar.geometry import ComponentSeries, Profile
 
     for result in results.values():
         if not isinstance(result, ComponentSeries | Decomposition | Profile):
@@ -70,7 +61,7 @@ def _sign(components: Sequence[str]) -> str:
 
 
 def _as_raster(block: Block, cell: float, path: Path) -> Block:
-    from geoadj.insar.kinematics.columns import Coded
+    from geoadj.insar.table import Coded
 
     x, y = block.columns["easting"], block.columns["northing"]
     row, column = (np.rint(offset / cell).astype(np.int64) for offset in (y.max() - y, x - x.min()))

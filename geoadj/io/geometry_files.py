@@ -15,7 +15,7 @@ from geoadj.io.source import FilePath
 from geoadj.io.text.decoding import open_text
 
 if TYPE_CHECKING:
-    from geoadj.insar import Line, SurfaceModel
+    from geoadj.insar.geometry import Line, SurfaceModel
 
 _AXES = {
     ("easting", "northing"): None,
@@ -31,7 +31,7 @@ _MOST_CELLS = 400_000_000
 
 def read_line(path: FilePath) -> "Line":
     """A CSV of vertices, with ``slope`` and ``cant`` if known; or a GIS file of one line."""
-    from geoadj.insar import Line
+    from geoadj.insar.geometry import Line
 
     path = _existing(path)
     try:
@@ -42,7 +42,7 @@ def read_line(path: FilePath) -> "Line":
 
 def read_surface(path: FilePath) -> "SurfaceModel":
     """The first band of a GeoTIFF, as heights in m."""
-    from geoadj.insar import SurfaceModel
+    from geoadj.insar.geometry import SurfaceModel
 
     path, rasterio = _existing(path), require("rasterio", "gis", "reading a surface model")
     try:

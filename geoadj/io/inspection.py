@@ -14,9 +14,9 @@ from geoadj.io.read import open_series
 from geoadj.io.tables.dates import match_date
 
 
-def inspect_series(source: Any, options: ReadOptions | None = None) -> str:
+def inspect_series(source: Any, options: ReadOptions | None = None, **settings: Any) -> str:
     """What `open_series` finds in an input, as text. Every value is read and checked."""
-    stream = open_series(source, options)
+    stream = open_series(source, options, **settings)
     last, points, empty, gapped = stream.head(), 0, 0, 0
     missing = np.zeros(last.epochs, np.int64)
     for last in stream.blocks():

@@ -16,16 +16,17 @@ from geoadj.io.tables.long import LongStream
 from geoadj.io.tables.table import Table
 from geoadj.io.tables.wide import WideStream
 from geoadj.io.text.text_table import open_text_table
+from geoadj.settings import with_settings
 
 
-def open_series(source: Any, options: ReadOptions | None = None) -> FileStream:
+def open_series(source: Any, options: ReadOptions | None = None, **settings: Any) -> FileStream:
     """A file, folder, data frame or xarray object as blocks of displacement in mm.
 
     The format is recognised from the content and the dates are sorted. ``description`` and the
     blocks' ``notes`` say what was assumed; where the input is ambiguous, the error names the
     option that settles it. An error in a later row is raised when its block is read.
     """
-    options = options or ReadOptions()
+    options = with_settings(ReadOptions, options, settings)
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(source), options)
     # By name, so that neither pandas nor xarray has to be imported.
@@ -40,15 +41,15 @@ def open_series(source: Any, options: ReadOptions | None = None) -> FileStream:
     )
 
 
-def read_series(source: Any, options: ReadOptions | None = None) -> TimeSeries:
+def read_series(source: Any, options: ReadOptions | None = None, **settings: Any) -> TimeSeries:
     """All points of an input that `open_series` takes, in memory.
 
     >>> import polars as pl
     >>> frame = pl.DataFrame({"id": ["007"], "D20190117": [0.2], "D20190105": [0.0]})
-    >>> read_series(frame, ReadOptions(unit="cm")).displacement
+    >>> read_series(frame, unit="cm").displacement
     array([[0., 2.]])
     """
-    return open_series(source, options).load()
+    return open_series(source, options, **settings).load()
 
 
 def _open_file(path: Path, options: ReadOptions) -> FileStream:

@@ -7,11 +7,12 @@ from geoadj.errors import FileError
 from geoadj.io.destination import Inputs
 from geoadj.io.phases.stack_files import HDF5_SUFFIXES
 from geoadj.io.source import FilePath
-from geoadj.io.write import check_output, open_outputs
+from geoadj.io.write import check_output
 from geoadj.io.writers.writer import Block
 
 if TYPE_CHECKING:
     from geoadj.insar import DikeEstimates, Scatterers
+    from geoadj.insar.scatterers import LocalGradients
 
 _MEANINGS = {
     "id": ("", "row times the number of columns, plus column"),
@@ -42,24 +43,14 @@ _MEANINGS = {
 }
 
 
-def write_scatterers(
-    result: "Scatterers | DikeEstimates", path: FilePath, inputs: Inputs = ()
-) -> tuple[str, ...]:
-    """The file appears whole or not at all. Returns notes on what its format lacks."""
-    check_scatterer_table(path, inputs)
-    with open_outputs([path], inputs) as (output,):
-        output.write(scatterer_block(result))
-    return output.notes
-
-
 def check_scatterer_table(path: FilePath, inputs: Inputs) -> None:
     if Path(path).suffix.lower() in HDF5_SUFFIXES:
         raise FileError(f"{path}: write this table to .csv, .parquet, .gpkg or .tif")
     check_output(path, inputs)
 
 
-def scatterer_block(result: "Scatterers | DikeEstimates") -> Block:
+def scatterer_block(result: "Scatterers | DikeEstimates | LocalGradients") -> Block:
     known = {f"{n}_std": (unit, f"standard deviation of {n}") for n, (unit, _) in _MEANINGS.items()}
     known |= _MEANINGS
-    meanings = {name: known.get(name, ("", "of a term, along the arc")) for name in result.columns}
+    meanings = {name: known.get(name, ("", "")) for name in result.columns}
     return Block(result.table, result.georeference, meanings)

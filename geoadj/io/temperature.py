@@ -13,6 +13,7 @@ from geoadj.io.tables.dates import as_label
 from geoadj.io.tables.numbers import Floats
 from geoadj.io.tables.table import Indices, Table
 from geoadj.io.text.dated_column import DatedColumn, numeric_columns
+from geoadj.settings import with_settings
 
 # A lone t is left out, because it is as often a time.
 _TEMPERATURE = re.compile(r"(^|_)(temp(erat[a-z]+)?|celsius|t(2m|avg|mean|min|max|air))(_|$)|_c$")
@@ -20,13 +21,15 @@ _OTHER_SCALE = re.compile(r"(^|_)(kelvin|fahrenheit|(deg)?[kf])$")
 _COLDEST, _HOTTEST, _HOTTEST_MEDIAN = -90.0, 70.0, 45.0
 
 
-def read_temperature(path: FilePath, dates: Any, options: ReadOptions | None = None) -> Floats:
+def read_temperature(
+    path: FilePath, dates: Any, options: ReadOptions | None = None, **settings: Any
+) -> Floats:
     """The temperature in °C on each of ``dates``, in their order.
 
     The file may hold more dates, in any order. Dates match by calendar day, unless the file has
     the very time of day that is asked for. Nothing is interpolated.
     """
-    options, wanted = options or ReadOptions(), as_dates(dates)
+    options, wanted = with_settings(ReadOptions, options, settings), as_dates(dates)
     example = "2019-01-05,3.5 with the temperature in °C"
     record = _Record.read(path, options, _value_column, example)
     return DatedValues.of(wanted, record.celsius_on(wanted))

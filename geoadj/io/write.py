@@ -12,11 +12,11 @@ from geoadj.errors import FileError, InputError
 from geoadj.insar.series import TimeSeries
 from geoadj.io.destination import Inputs, check_destination, whole_files, writing
 from geoadj.io.source import FilePath
-from geoadj.io.writers.output_tables import SeriesTable, result_block
+from geoadj.io.writers.output_tables import SeriesTable
 from geoadj.io.writers.writer import Block, Writer, kind_of
 
 if TYPE_CHECKING:
-    from geoadj.insar import Monitoring, Selection
+    pass
 
 # By name, since each format's library is slow to import.
 _WRITERS = {
@@ -101,19 +101,6 @@ def open_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> Iterator[lis
                 resources.close()
 
 
-def write_selection(
-    selection: "Selection | Monitoring | Iterable[Selection | Monitoring]",
-    path: FilePath,
-    inputs: Inputs = (),
-) -> tuple[str, ...]:
-    """Write a selection or an update, or its blocks as they come. Returns notes on what is lost.
-
-    The file appears whole or not at all, and a ``path`` that is one of ``inputs`` is refused.
-    """
-    parts: Any = selection if isinstance(selection, Iterable) else [selection]
-    return _write(map(result_block, parts), path, inputs)
-
-
 def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ()) -> None:
     """Write named columns of equal length. NaN, NaT and None are missing values."""
     arrays = {name: np.asarray(column) for name, column in columns.items()}
@@ -123,15 +110,15 @@ def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ())
         raise InputError(
             f"a table needs one-dimensional columns of one length, but {found or 'has none'}"
         )
-    _write([Block(arrays)], path, inputs)
+    write_blocks([Block(arrays)], path, inputs)
 
 
 def write_series(series: TimeSeries, path: FilePath, inputs: Inputs = ()) -> None:
     """Write ids, coordinates and one column a date, in mm, as `read_series` reads them."""
-    _write([SeriesTable().block(series)], path, inputs)
+    write_blocks([SeriesTable().block(series)], path, inputs)
 
 
-def _write(blocks: Iterable[Block], path: FilePath, inputs: Inputs) -> tuple[str, ...]:
+def write_blocks(blocks: Iterable[Block], path: FilePath, inputs: Inputs) -> tuple[str, ...]:
     with open_outputs([path], inputs) as (output,):
         for block in blocks:
             output.write(block)

@@ -21,10 +21,10 @@ from geoadj.quality.outliers import PreparedOutliers
 _NO_INFLUENCE = 1e-10
 
 
-def _checked_method(method: BMethod) -> BMethod:
-    if not isinstance(method, BMethod):
-        raise InputError(f"reliability needs a BMethod(alpha, power), not {method!r}")
-    return method
+def _checked_level(level: BMethod) -> BMethod:
+    if not isinstance(level, BMethod):
+        raise InputError(f"reliability needs a BMethod(alpha, power), not {level!r}")
+    return level
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +48,7 @@ class Reliability:
 
     model: GaussMarkovModel
     hypothesis: Hypothesis | PreparedHypothesis
-    method: BMethod = attrs.field(default=DEFAULT_METHOD, converter=_checked_method)
+    level: BMethod = attrs.field(default=DEFAULT_METHOD, converter=_checked_level)
 
     @cached_property
     def _prepared(self) -> PreparedHypothesis:
@@ -59,7 +59,7 @@ class Reliability:
 
         It is infinite if the model absorbs the bias, and 0 if the bias contradicts a singular Q.
         """
-        return float(_mdv(self.method, self._prepared.detectability(self._unit(direction))))
+        return float(_mdv(self.level, self._prepared.detectability(self._unit(direction))))
 
     def ellipsoid(self) -> Ellipsoid:
         """The biases with ∇'M∇ = λ0: the MDV in every direction."""
@@ -70,7 +70,7 @@ class Reliability:
         absorbed = np.zeros(len(others) - len(values))
         detectability = np.concatenate([absorbed, values[::-1], np.full(len(certain), np.inf)])
         directions = np.vstack([(right @ others)[::-1], certain])
-        return Ellipsoid(_mdv(self.method, detectability), directions)
+        return Ellipsoid(_mdv(self.level, detectability), directions)
 
     def external(self, direction: Any = None) -> Array:
         """∇x̂ = Qx A'W C∇: the shift of the parameters by an undetected bias of the MDV's size."""
@@ -112,11 +112,11 @@ class ObservationReliability:
     """
 
     model: GaussMarkovModel
-    method: BMethod = attrs.field(default=DEFAULT_METHOD, converter=_checked_method)
+    level: BMethod = attrs.field(default=DEFAULT_METHOD, converter=_checked_level)
 
     @cached_property
     def _mdv(self) -> Array:
-        return read_only(_mdv(self.method, PreparedOutliers(self.model).detectability))
+        return read_only(_mdv(self.level, PreparedOutliers(self.model).detectability))
 
     def mdv(self) -> Array:
         """The surveyor's minimal detectable biases, shape (m,)."""
@@ -136,9 +136,9 @@ class ObservationReliability:
         return _product(ratios, self._mdv)
 
 
-def _mdv(method: BMethod, detectability: Any) -> Array:
+def _mdv(level: BMethod, detectability: Any) -> Array:
     with np.errstate(divide="ignore"):
-        return np.sqrt(method.noncentrality) / detectability
+        return np.sqrt(level.noncentrality) / detectability
 
 
 def _shifts(model: GaussMarkovModel, influence: Array, sizes: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoadj.errors import InputError
-from geoadj.insar import ArcOptions, PointEstimates
+from geoadj.insar import PointEstimates
 from geoadj.insar.arcs.result import MEANING_OF_STATUS
 from geoadj.report import arc_charts as charts
 from geoadj.report import arc_tables as tables
@@ -18,12 +18,11 @@ from geoadj.report.page import Page, Section
 
 def arc_page(
     estimates: PointEstimates,
-    options: ArcOptions | None = None,
     *,
     title: str | None = None,
     source: str = "",
 ) -> Page:
-    """``options`` add the network's settings, and ``source`` is the line under the title."""
+    """``source`` is the line under the title."""
     if not isinstance(estimates, PointEstimates):
         raise InputError(f"give the result of estimate_points, not {type(estimates).__name__}")
     stack, maps, is_large = estimates.stack, ArcMaps(estimates), len(estimates.arcs) > MOST_ARCS
@@ -84,7 +83,7 @@ def arc_page(
                 "settings",
                 "Settings",
                 "arcs/settings.html",
-                table=tables.settings(estimates, options),
+                table=tables.settings(estimates),
             ),
         ]
     return Page(title or "Ground motion from radar phases", source, sections)

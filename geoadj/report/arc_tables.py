@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geoadj.insar import ArcOptions, PointEstimates
+from geoadj.insar import PointEstimates
 from geoadj.insar.arcs.moving_reference import moving_reference_notes
 from geoadj.insar.arcs.result import MEANING_OF_STATUS
 from geoadj.report.formats import counted, number, percent
@@ -81,7 +81,7 @@ def cautions(estimates: PointEstimates) -> Iterator[str]:
         yield "The images span less than a year, so seasonal motion can pass for a velocity."
 
 
-def settings(estimates: PointEstimates, options: ArcOptions | None) -> Table:
+def settings(estimates: PointEstimates) -> Table:
     stack, noise = estimates.stack, estimates.model.noise
     rows = [
         ("Wavelength", f"{stack.wavelength:g} m"),
@@ -90,15 +90,15 @@ def settings(estimates: PointEstimates, options: ArcOptions | None) -> Table:
         ("Baselines of the pairs", f"{_span(stack.baselines)} m"),
         ("Coordinate system", (stack.georeference.crs or "not known")[:80]),
     ]
-    if options:
-        kind = options.network if isinstance(options.network, str) else "given"
-        limit = "none" if options.max_length is None else f"{options.max_length:g} m"
-        rows += [
-            ("Network", kind + f", {options.neighbours} neighbours" * (kind == "nearest")),
-            ("Limit on an arc's length", limit),
-            ("Arcs across noisy points", "yes" if options.reconnect and kind != "given" else "no"),
-            ("Pairs that a point needs", f"{options.min_share:.0%}"),
-        ]
+    options = estimates.options
+    kind = options.network if isinstance(options.network, str) else "given"
+    limit = "none" if options.max_length is None else f"{options.max_length:g} m"
+    rows += [
+        ("Network", kind + f", {options.neighbours} neighbours" * (kind == "nearest")),
+        ("Limit on an arc's length", limit),
+        ("Arcs across noisy points", "yes" if options.reconnect and kind != "given" else "no"),
+        ("Pairs that a point needs", f"{options.min_share:.0%}"),
+    ]
     if air := noise.atmosphere:
         rows.append(("Atmospheric noise", f"{air.sigma:g} rad, correlated over {air.length:g} m"))
     if (celsius := estimates.model.design.timeline.celsius) is not None:

@@ -102,7 +102,7 @@ class DigestBuilder:
         if not isinstance(block, Selection):
             raise InputError(
                 f"a report is made of a Selection or its blocks, not of {type(block).__name__}; "
-                "for a file, pass read_selection_blocks(path)"
+                "for a file, pass read_result_blocks(path)"
             )
         earlier = self._summary
         if earlier and not _same_run(self._kept[0], block):

@@ -13,7 +13,7 @@ MOST_LISTED = 1000
 class ReportOptions:
     """``max_velocity_std`` is the precision criterion, in mm/yr. ``listed`` points get a chart."""
 
-    title: str = "Deformation report"
+    title: str | None = None
     max_velocity_std: float | None = None
     listed: int = 100
 

@@ -5,7 +5,7 @@ from geoadj.insar.kinematics.planning.results import Plan, RequiredSpan
 from geoadj.report.page import Page, Section, Table
 
 
-def plan_page(plan: Plan | RequiredSpan, title: str = "Observation plan") -> Page:
+def plan_page(plan: Plan | RequiredSpan, title: str | None = None) -> Page:
     parts = [
         part.splitlines()
         if isinstance(part, str)
@@ -13,4 +13,5 @@ def plan_page(plan: Plan | RequiredSpan, title: str = "Observation plan") -> Pag
         for part in (plan_sections(plan) if isinstance(plan, Plan) else span_sections(plan))
     ]
     section = Section.of("plan", "What these dates can show", "plan.html", parts=parts)
-    return Page(title, "From dates and noise alone, before any observation", [section])
+    subtitle = "From dates and noise alone, before any observation"
+    return Page(title or "Observation plan", subtitle, [section])

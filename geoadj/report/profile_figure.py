@@ -10,7 +10,7 @@ from geoadj.quality import critical_value
 from geoadj.report.drawing import BLUE, INK, RED, blank_figure, tidy
 
 if TYPE_CHECKING:
-    from geoadj.insar import Profile
+    from geoadj.insar.geometry import Profile
 
 _SENSES = {"transversal": "to the right", "normal": "upwards"}
 

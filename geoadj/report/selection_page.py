@@ -24,7 +24,7 @@ from geoadj.report.residuals import ResidualCheck, check_residuals
 def selection_page(
     source: Source, options: ReportOptions | None = None, inputs: Sequence[FilePath] = ()
 ) -> Page:
-    """The page that :func:`write_report` writes, to which further sections can be added."""
+    """``inputs`` are named under the title."""
     options = options or ReportOptions()
     digest = Digest.of(source, options.listed)
     check, names = check_residuals(digest.sample), maps.map_names(digest)
@@ -40,7 +40,8 @@ def selection_page(
                 _reliability(digest),
             ]
     sections.append(record_section(digest))
-    return Page(options.title, ", ".join(Path(file).name for file in inputs), sections)
+    title = options.title or "Deformation report"
+    return Page(title, ", ".join(Path(file).name for file in inputs), sections)
 
 
 def _criterion(digest: Digest, options: ReportOptions) -> dict[str, Any] | None:

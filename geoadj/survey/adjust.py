@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import attrs
-
-from geoadj.errors import InputError
+from geoadj.settings import with_settings
 from geoadj.survey.blunders import without_blunders
 from geoadj.survey.connection import check_connected
 from geoadj.survey.equations import Equations, starting_coordinates
@@ -17,7 +15,9 @@ from geoadj.survey.solution import check_geometry
 from geoadj.survey.variance_groups import reweighted
 
 
-def adjust_network(network: Network, **settings: Any) -> SurveyAdjustment:
+def adjust_network(
+    network: Network, options: SurveyOptions | None = None, **settings: Any
+) -> SurveyAdjustment:
     """Coordinates with their precision, tests and reliability. See `SurveyOptions` for keywords.
 
     >>> from geoadj.survey import HeightDifferences, Point
@@ -26,10 +26,7 @@ def adjust_network(network: Network, **settings: Any) -> SurveyAdjustment:
     >>> round(result["B"]["z"], 4), round(result["B"]["z_std"], 4), result.redundancy
     (11.501, 0.0007, 1)
     """
-    known = attrs.fields_dict(SurveyOptions)
-    for name in sorted(settings.keys() - known):
-        raise InputError(f"there is no option {name}; choose from {', '.join(known)}")
-    options, layout = SurveyOptions(**settings), Layout.of(network)
+    options, layout = with_settings(SurveyOptions, options, settings), Layout.of(network)
     check_connected(layout)
     equations = Equations(layout, starting_coordinates(layout))
     if options.robust:

@@ -30,7 +30,8 @@ class Congruence:
     """Arrays have a row for each of the common points, ``ids``.
 
     ``displacements`` are second less first, in metres, in the datum of the points that did not
-    move. ``global_test`` is of all reference points, and ``stable_test`` of those left.
+    move. ``global_test`` is of all reference points, and ``stable_test`` of those left. A file or
+    report of the comparison also holds the adjustment of the ``second`` epoch.
     """
 
     ids: tuple[str, ...]
@@ -40,6 +41,7 @@ class Congruence:
     displacements: Array
     standard_deviations: Array
     notes: tuple[str, ...]
+    second: SurveyAdjustment
 
     def __repr__(self) -> str:
         return congruence_summary(self)
@@ -91,7 +93,7 @@ def compare_epochs(
     table[:, differences.owners, differences.axes] = shifts, deviations
     table[0] = differences.on_first_axes(table[0], differences.values - shifts)
     names = tuple(ids[point] for point in moved)
-    return Congruence(ids, global_test, test, names, table[0], table[1], tuple(notes))
+    return Congruence(ids, global_test, test, names, table[0], table[1], tuple(notes), second)
 
 
 @attrs.frozen(eq=False)

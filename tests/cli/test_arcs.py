@@ -9,15 +9,16 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from geoadj.insar import Georeference, StackSimulator, estimate_points
-from geoadj.io import read_series, write_arcs, write_phase_stack, write_points
+from geoadj.insar import Georeference, estimate_points
+from geoadj.insar.arcs import PhaseSimulator
+from geoadj.io import read_series, write_arcs, write_phase_stack, write_result
 
 IDS = np.array([f"{row:03d}" for row in range(120)], object)
 
 
 @pytest.fixture(scope="module")
 def made():
-    scene = StackSimulator(noise_share=0.05, orbit_ramp=6.0).scene(120)
+    scene = PhaseSimulator(noise_share=0.05, orbit_ramp=6.0).scene(120)
     stack = scene.stack.replace(ids=IDS, georeference=Georeference("x", "y", "EPSG:28992"))
     return scene, stack, estimate_points(stack, reference=0)
 
@@ -58,8 +59,8 @@ def test_select_takes_the_output_with_no_flags(geoadj, estimates, suffix):
 
 
 def test_files_state_their_units(geoadj, estimates):
-    write_points(estimates, "out.parquet")
-    write_points(estimates, "out.h5")
+    write_result(estimates, "out.parquet")
+    write_result(estimates, "out.h5")
     schema, names = pq.read_schema("out.parquet"), ["velocity", "height_std", "sigma", "20200103"]
     assert schema.names[: len(estimates.columns) + 1] == [*estimates.columns, "20200103"]
     assert [schema.field(n).metadata[b"unit"] for n in names] == [b"mm/yr", b"m", b"mm", b"mm"]

@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 from geoadj.insar import fit_model
-from geoadj.io import ReadOptions, read_line, read_series, write_selection, write_series
+from geoadj.io import ReadOptions, read_line, read_series, write_result, write_series
 from tests.insar.geometry.scenes import STEEP, both, dates_from, observe
 
 XY = np.c_[np.full(40, 500_005.0), 5 + 10.0 * np.arange(40)]
@@ -27,7 +27,7 @@ def tracks(tmp_path, monkeypatch):
 
 
 def test_cells_from_a_table_and_a_stored_result(geoadj, tracks):
-    write_selection(fit_model(tracks[1], "linear", sigma=1.0), "d.h5")
+    write_result(fit_model(tracks[1], "linear", sigma=1.0), "d.h5")
     line = "decompose a.csv d.h5 --incidence 39, --heading 350, --cell 200 --sigma 1"
     assert geoadj(f"{line} -o out.csv --export-series series.csv").code == 0
     table = pl.read_csv("out.csv")

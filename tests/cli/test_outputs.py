@@ -11,7 +11,7 @@ import pyogrio
 import pytest
 from polars.testing import assert_frame_equal
 
-from geoadj.io import read_selection, write_series
+from geoadj.io import read_result, write_series
 from geoadj.io.results import result_file
 
 EXPORTS = "--export-fitted {0}f.csv --export-corrected {0}c.parquet --export-corrections {0}l.csv"
@@ -46,8 +46,8 @@ def test_blocks_give_what_the_whole_gives(geoadj, scene, monkeypatch):
     monkeypatch.setattr(result_file, "BLOCK_VALUES", 5 * 40)
     parts = geoadj(f"select in.h5 -o 2.h5 {flags} {EXPORTS.format(2)}")
     assert (whole.code, parts.code) == (0, 0), parts.err
-    assert read_selection("2.h5").summary() in parts.out
-    assert_frame_equal(read_selection("1.h5").to_polars(), read_selection("2.h5").to_polars())
+    assert read_result("2.h5").summary() in parts.out
+    assert_frame_equal(read_result("1.h5").to_polars(), read_result("2.h5").to_polars())
     assert_frame_equal(pl.read_parquet("1c.parquet"), pl.read_parquet("2c.parquet"))
     for name in ("f.csv", "l.csv"):
         assert_frame_equal(pl.read_csv(f"1{name}"), pl.read_csv(f"2{name}"))

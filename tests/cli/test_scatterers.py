@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from geoadj.insar import ImageSimulator, estimate_dike, find_scatterers
+from geoadj.insar import estimate_dike, find_scatterers
+from geoadj.insar.scatterers import ImageSimulator
 from geoadj.io import read_phase_stack, write_image_stack
 
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geoadj.blocks import Schedule
 from geoadj.errors import CovarianceError, InputError
 from geoadj.integer import (
     SearchLimitError,
@@ -112,7 +111,7 @@ def test_a_batch_equals_single_searches_however_it_is_shared_out():
     covariance = random_covariance(8, generator)
     values = generator.uniform(-9, 9, (30, 8)).astype(np.float32)
     values[3, 2], values[4, 0], values[5, 1] = np.nan, 1e20, 4e4
-    batch = integer_least_squares_batch(values, covariance, dtype=np.int16, schedule=Schedule(2, 4))
+    batch = integer_least_squares_batch(values, covariance, dtype=np.int16, threads=2, block_size=4)
     assert batch.status[2:7].tolist() == ["ok", "not finite", "out of range", "out of range", "ok"]
     assert np.isnan(batch.squared_norms[3:6]).all() and not ratio_test(batch, 1)[3:6].any()
     for row in np.flatnonzero(batch.complete):

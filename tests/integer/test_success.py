@@ -31,7 +31,7 @@ def test_simulation_meets_the_exact_rate_and_lies_between_the_bounds():
     rates = success_rates(COVARIANCE)
     rounding, bootstrapping, best = (
         simulate_success_rate(COVARIANCE, name, samples=45_000)
-        for name in ("rounding", "bootstrapping", "least squares")
+        for name in ("rounding", "bootstrapping", "least-squares")
     )
     assert bootstrapping.rate == pytest.approx(rates.bootstrapping, abs=0.005)
     assert rates.rounding_lower_bound < rounding.rate < bootstrapping.rate < best.rate

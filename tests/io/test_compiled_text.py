@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from geoadj.insar import Simulator, select_models
-from geoadj.io import compiled, write_selection, write_table
+from geoadj.io import compiled, write_result, write_table
 from geoadj.io.text.byte_scans import count_lines, count_plain_rows, find
 from geoadj.io.writers.csv_rows import csv_rows
 
@@ -41,7 +41,7 @@ def written(write, content, path, monkeypatch):
 def test_a_result_is_the_same_file_either_way(tmp_path, monkeypatch):
     series = Simulator().scene(["linear", "linear+step", "exponential"], 60).series
     selection = select_models(series, sigma=3.0, rule="ratio")
-    fast, plain = written(write_selection, selection, tmp_path / "a.csv", monkeypatch)
+    fast, plain = written(write_result, selection, tmp_path / "a.csv", monkeypatch)
     assert fast == plain
 
 

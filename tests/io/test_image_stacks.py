@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 
 from geoadj.errors import FileError, GeoadjError, InputError
-from geoadj.insar import Georeference, Grid, ImageStack, StackSimulator
+from geoadj.insar import Georeference, Grid, ImageStack
+from geoadj.insar.arcs import PhaseSimulator
 from geoadj.io import (
-    ImageOptions,
-    image_stack_files,
+    ImageReadOptions,
     inspect_series,
     read_image_stack,
     read_phase_stack,
     write_image_stack,
     write_phase_stack,
 )
+from geoadj.io.images.sources import image_stack_files
 
 rasterio = pytest.importorskip("rasterio")
 
@@ -122,7 +123,7 @@ def test_a_folder_a_pattern_and_a_list(dtype):
     assert_right(read_image_stack(files[::-1], **GEOMETRY, baselines="b.csv"))
     assert stack.spacing == (10, 5)
     assert stack.georeference == Georeference("x", "y", "EPSG:32631", Grid(40, 50, UTM))
-    listed = image_stack_files("slc", ImageOptions(baselines="b.csv"))
+    listed = image_stack_files("slc", ImageReadOptions(baselines="b.csv"))
     assert set(listed) == set(map(Path, [*files, "slc/dem.tif", "b.csv"]))
 
 
@@ -276,7 +277,7 @@ def test_damage_in_a_later_tile_is_named_and_leaves_no_output():
 
 
 def test_each_kind_of_file_is_sent_to_its_command():
-    write_phase_stack(StackSimulator().scene(5).stack, "phases.h5")
+    write_phase_stack(PhaseSimulator().scene(5).stack, "phases.h5")
     with pytest.raises(InputError, match="geoadj arcs"):
         read_image_stack("phases.h5")
     for source in hdf5(), folder()[0], "slc":

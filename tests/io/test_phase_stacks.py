@@ -124,7 +124,7 @@ def test_other_inputs_and_options_are_refused(by_hand, tmp_path):
         read_phase_stack(tmp_path / "absent.h5")
     with pytest.raises(InputError, match="--sign is for space-time matrices"):
         read_phase_stack(by_hand(), sign="towards")
-    with pytest.raises(InputError, match="no option 'signs'"):
+    with pytest.raises(InputError, match="no setting 'signs'"):
         read_phase_stack(by_hand(), signs="towards")
     with pytest.raises(InputError, match="run geoadj arcs"):
         read_series(by_hand())

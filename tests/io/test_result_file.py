@@ -14,21 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from geoadj import __version__
 from geoadj.errors import GeoadjError, InputError
-from geoadj.insar import (
-    Choice,
-    Interval,
-    Selection,
-    Simulator,
-    SymbolicTerm,
-    Term,
-    TimeSeries,
-    fit_model,
-    select_blocks,
-    select_models,
-)
+from geoadj.insar import Selection, Simulator, TimeSeries, fit_model, select_blocks, select_models
 from geoadj.insar.georeference import Georeference, Grid
+from geoadj.insar.kinematics import Choice, Interval, SymbolicTerm, Term
 from geoadj.insar.kinematics.rules import BicRule
-from geoadj.io import read_selection, write_selection
+from geoadj.io import read_result, write_result
 from geoadj.io.results import result_file
 from geoadj.io.results.result_file import open_stored_series
 
@@ -101,7 +91,7 @@ CASES = {
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     path = tmp_path_factory.mktemp("stored") / "result.h5"
-    write_selection(corrected(), path)
+    write_result(corrected(), path)
     return path
 
 
@@ -135,17 +125,17 @@ def assert_same(found, expected, tolerance=0.0):
 @pytest.mark.parametrize("case", CASES)
 def test_a_selection_loads_back(tmp_path, case):
     selection = CASES[case]()
-    write_selection(selection, tmp_path / "out.h5")
-    loaded = read_selection(tmp_path / "out.h5")
+    write_result(selection, tmp_path / "out.h5")
+    loaded = read_result(tmp_path / "out.h5")
     assert_same(loaded, selection, 0.01 if "own" in case else 0.0)
     assert "own" in case or loaded.rule == selection.rule
-    write_selection(pickle.loads(pickle.dumps(loaded)), tmp_path / "again.h5")
-    assert_same(read_selection(tmp_path / "again.h5"), loaded, 1e-6)
+    write_result(pickle.loads(pickle.dumps(loaded)), tmp_path / "again.h5")
+    assert_same(read_result(tmp_path / "again.h5"), loaded, 1e-6)
 
 
 def test_a_result_is_an_input_and_its_blocks_add_up(tmp_path, monkeypatch):
     monkeypatch.setattr(result_file, "BLOCK_VALUES", 7 * 40)
-    write_selection(fit_model(SERIES, "linear", sigma=1), tmp_path / "in.h5")
+    write_result(fit_model(SERIES, "linear", sigma=1), tmp_path / "in.h5")
     stream = open_stored_series(tmp_path / "in.h5")
     assert [block.points for block in stream.blocks()] == [7, 7, 7, 7, 2]
     assert_same_series(stream.load(), SERIES)
@@ -153,15 +143,15 @@ def test_a_result_is_an_input_and_its_blocks_add_up(tmp_path, monkeypatch):
         pickle.loads(pickle.dumps(stream.parts()[1])).load(), SERIES.take(np.s_[7:14])
     )
     blocks = list(select_blocks(stream, sigma=1, rule="ratio", repair_unwrapping=True))
-    write_selection((pickle.loads(pickle.dumps(block)) for block in blocks), tmp_path / "out.h5")
-    loaded = read_selection(tmp_path / "out.h5")
+    write_result((pickle.loads(pickle.dumps(block)) for block in blocks), tmp_path / "out.h5")
+    loaded = read_result(tmp_path / "out.h5")
     assert loaded.unwrapping["row"].max() > 7
     assert_same(loaded, Selection.concatenate(blocks))
 
 
 def test_blocks_of_different_selections_are_refused(tmp_path):
     with pytest.raises(InputError, match="different settings"):
-        write_selection((fit_model(SERIES, "linear", sigma=s) for s in (1, 2)), tmp_path / "out.h5")
+        write_result((fit_model(SERIES, "linear", sigma=s) for s in (1, 2)), tmp_path / "out.h5")
 
 
 def test_the_file_describes_itself(stored):
@@ -179,7 +169,7 @@ def test_the_file_describes_itself(stored):
 
 def test_version_1_stays_readable():
     """The file was written once, by the first release. Never write it again."""
-    selection = read_selection(VERSION_1)
+    selection = read_result(VERSION_1)
     years = np.arange(20) * 24 / 365.25
     truth = [2 * years, 20 * np.sqrt(years), 2 * years + 9 * (np.arange(20) >= 12), 2 * years]
     assert selection["id"].tolist() == ["007", "é", "step", "wrapped", "empty"]
@@ -192,7 +182,7 @@ def test_version_1_stays_readable():
     assert "5 points, 20 dates" in selection.summary()
 
 
-@pytest.mark.parametrize("read", [read_selection, open_stored_series])
+@pytest.mark.parametrize("read", [read_result, open_stored_series])
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -210,16 +200,16 @@ def test_other_hdf5_files_are_refused(stored, saved, read, change, message):
 
 
 def test_damage_is_refused_or_harmless(stored, saved, tmp_path):
-    content, expected = stored.read_bytes(), read_selection(stored)
+    content, expected = stored.read_bytes(), read_result(stored)
     moved = saved(content.replace(b"EPSG:3035", b"EPSG:3034"), "moved.h5")
     for path in (saved(content[:-100], "cut.h5"), moved, saved("id,x"), tmp_path / "absent.h5"):
         with pytest.raises(GeoadjError, match=path.name):
-            read_selection(path)
+            read_result(path)
     refused = 0
     for place in np.random.default_rng(0).integers(len(content), size=12):
         damaged = content[:place] + bytes([content[place] ^ 0x55]) + content[place + 1 :]
         try:
-            assert_same(read_selection(saved(damaged, "damaged.h5")), expected)
+            assert_same(read_result(saved(damaged, "damaged.h5")), expected)
         except InputError:
             refused += 1
     assert refused

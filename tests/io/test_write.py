@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 
 from geoadj.errors import FileError, InputError
 from geoadj.insar import TimeSeries
-from geoadj.io import check_output, read_series, write_series, write_table
+from geoadj.io import read_series, write_series, write_table
+from geoadj.io.write import check_output
 from geoadj.io.writers import writer
 
 TABLE = {"a": np.arange(3)}

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from geoadj.errors import FileError, InputError
 from geoadj.insar import Selection, Simulator, fit_model, select_models
 from geoadj.insar.georeference import Georeference, Grid
-from geoadj.io import write_selection, write_table
+from geoadj.io import write_result, write_table
 from geoadj.io.write import open_outputs
 from geoadj.io.writers import geotiff_writer
 from geoadj.io.writers.output_tables import result_block
@@ -53,7 +53,7 @@ def assert_holds(table, selection, renamed=None):
 
 
 def test_csv_keeps_formulas_as_text(blocks, tmp_path):
-    write_selection(iter(blocks), tmp_path / "out.csv")
+    write_result(iter(blocks), tmp_path / "out.csv")
     with (tmp_path / "out.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     assert (rows[0]["id"], rows[0]["'@note"], rows[0]["model"]) == ("'=1+1", "'-é", "")
@@ -61,7 +61,7 @@ def test_csv_keeps_formulas_as_text(blocks, tmp_path):
 
 
 def test_parquet(blocks, tmp_path):
-    write_selection(blocks, tmp_path / "out.parquet")
+    write_result(blocks, tmp_path / "out.parquet")
     table = pq.read_table(tmp_path / "out.parquet")
     assert_holds(table, Selection.concatenate(blocks))
     assert isinstance(table["step_date"][1].as_py(), datetime.date)
@@ -72,7 +72,7 @@ def test_parquet(blocks, tmp_path):
 
 def test_geopackage(blocks, series, tmp_path):
     path = tmp_path / 'my "town".gpkg'
-    assert write_selection(blocks, path) == ()
+    assert write_result(blocks, path) == ()
     about, table = pyogrio.read_arrow(path)
     assert (about["crs"], about["geometry_type"]) == ("EPSG:3035", "Point")
     assert_holds(table, Selection.concatenate(blocks), {"VELOCITY": "VELOCITY_"})
@@ -90,7 +90,7 @@ def test_geopackage(blocks, series, tmp_path):
 @pytest.mark.parametrize("crs", ["EPSG:4326", "+proj=laea +lat_0=50 +lon_0=7 +ellps=GRS80", None])
 def test_geopackage_systems(series, tmp_path, crs):
     placed = series.replace(georeference=Georeference("x", "y", crs))
-    notes = write_selection(fit_model(placed, "linear", sigma=1), tmp_path / "out.gpkg")
+    notes = write_result(fit_model(placed, "linear", sigma=1), tmp_path / "out.gpkg")
     found = pyogrio.read_info(tmp_path / "out.gpkg")["crs"]
     if crs is None:
         assert "--crs" in notes[0]
@@ -101,7 +101,7 @@ def test_geopackage_systems(series, tmp_path, crs):
 
 def test_geotiff(blocks, tmp_path, monkeypatch):
     monkeypatch.setattr(geotiff_writer, "BLOCK_CELLS", 1000)
-    write_selection(blocks, tmp_path / "out.tif")
+    write_result(blocks, tmp_path / "out.tif")
     whole = Selection.concatenate(blocks)
     with rasterio.open(tmp_path / "out.tif") as raster:
         assert (raster.crs.to_epsg(), raster.get_transform()) == (3035, [4e6, 100, 0, 3e6, 0, -100])
@@ -120,7 +120,7 @@ def test_geotiff(blocks, tmp_path, monkeypatch):
 
 def test_a_raster_in_radar_geometry_gets_a_note(series, tmp_path):
     radar = fit_model(series.replace(georeference=Georeference(grid=Grid(6, 5))), "linear", sigma=1)
-    assert "not geocoded" in write_selection(radar, tmp_path / "out.tif")[0]
+    assert "not geocoded" in write_result(radar, tmp_path / "out.tif")[0]
 
 
 @pytest.mark.parametrize(
@@ -135,15 +135,15 @@ def test_a_raster_in_radar_geometry_gets_a_note(series, tmp_path):
 def test_what_a_format_cannot_hold(series, tmp_path, name, place, message):
     selection = fit_model(series.replace(georeference=place), "linear", sigma=1)
     with pytest.raises(InputError, match=message):
-        write_selection(selection, tmp_path / name)
+        write_result(selection, tmp_path / name)
     assert not list(tmp_path.iterdir())
 
 
 def test_what_is_no_selection(blocks, series, tmp_path):
     mixed = [blocks[0], fit_model(series, "linear", sigma=1)]
-    for given, message in ([], "nothing"), (series, "give a Selection"), (mixed, "differ"):
+    for given, message in ([], "nothing"), (series, "give a result"), (mixed, "differ"):
         with pytest.raises(InputError, match=message):
-            write_selection(given, tmp_path / "out.csv")
+            write_result(given, tmp_path / "out.csv")
     with pytest.raises(InputError, match="for selections"):
         write_table({"a": [1]}, tmp_path / "out.h5")
 
@@ -166,7 +166,7 @@ def test_a_late_failure_keeps_the_earlier_output(blocks, saved, tmp_path, suffix
         raise error
 
     with pytest.raises(error):
-        write_selection(failing(), saved("earlier", f"out.{suffix}"))
+        write_result(failing(), saved("earlier", f"out.{suffix}"))
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
@@ -176,7 +176,7 @@ def test_a_late_failure_keeps_the_earlier_output(blocks, saved, tmp_path, suffix
 def test_a_full_disk_replaces_none_of_the_outputs(blocks, saved, tmp_path, suffix, share):
     resource = pytest.importorskip("resource")
     path, limits = tmp_path / f"out.{suffix}", resource.getrlimit(resource.RLIMIT_FSIZE)
-    write_selection(blocks[-1], path)
+    write_result(blocks[-1], path)
     room, block = int(share * path.stat().st_size), result_block(blocks[-1])
     paths = saved("earlier", "small.csv"), saved("earlier", path.name)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))

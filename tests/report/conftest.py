@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geoadj.insar import Simulator, select_models
-from geoadj.report import Digest
+from geoadj.report.digest import Digest
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $\\frac$ {{7*7}} Brücke 橋"
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import ArcOptions, Georeference, StackSimulator, estimate_points
-from geoadj.report import arc_maps, arc_page
+from geoadj.insar import ArcOptions, Georeference, estimate_points
+from geoadj.insar.arcs import PhaseSimulator
+from geoadj.report import arc_maps
 from geoadj.report.arc_charts import noise_chart
+from geoadj.report.arc_report import arc_page
 from geoadj.report.arc_tables import cautions
 
 MARKUP = "<script>alert(1)</script>"
@@ -16,7 +18,7 @@ OPTIONS = ArcOptions(reference=0, max_length=1500.0)
 @pytest.fixture(scope="module")
 def estimates():
     noise = np.where(np.arange(40) == 7, 0.6, 0.2)
-    stack = StackSimulator(noise_share=0.05, image_noise=noise).scene(200).stack
+    stack = PhaseSimulator(noise_share=0.05, image_noise=noise).scene(200).stack
     x, y = stack.coordinates.T
     stack = stack.replace(
         ids=[f"{MARKUP}{row}" for row in range(200)],
@@ -28,7 +30,7 @@ def estimates():
 
 
 def test_the_page_states_the_result_and_keeps_users_text_as_text(estimates):
-    html = arc_page(estimates, OPTIONS, title=MARKUP, source=MARKUP).html()
+    html = arc_page(estimates, title=MARKUP, source=MARKUP).html()
     assert MARKUP not in html
     words = " ".join(re.sub(r"<[^>]*>", " ", html).split())
     rejected = (estimates.arcs.status == "coherence").sum()
@@ -73,9 +75,11 @@ def test_a_large_network_is_drawn_in_part(estimates, monkeypatch):
 
 def test_a_small_stack_without_heights_places_or_omissions():
     dates = np.datetime64("2020-01-03") + 12 * np.arange(12)
-    simulator = StackSimulator(dates=dates, pairs="short", height=0.0, velocity=0.0)
+    simulator = PhaseSimulator(dates=dates, pairs="short", height=0.0, velocity=0.0)
     stack = simulator.scene(6).stack.replace(places={"n": np.arange(6)}, georeference=None)
-    estimates = estimate_points(stack, height=False, sigma=0.25, resolver="none", detectors=[])
+    estimates = estimate_points(
+        stack, height=False, phase_sigma=0.25, resolver="none", detectors=[]
+    )
     html = arc_page(estimates).html()
     for words in ("No heights were", "No detector was used", "None: every point", "than a year"):
         assert words in html

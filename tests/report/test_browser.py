@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from geoadj.report import ReportOptions, selection_page
+from geoadj.report import ReportOptions
+from geoadj.report.selection_page import selection_page
 
 QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
-from geoadj.report import Digest
+from geoadj.report.digest import Digest
 from geoadj.report.false_alarms import false_alarms
 from geoadj.report.findings import findings
 from geoadj.report.point_view import point_views

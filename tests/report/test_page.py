@@ -9,9 +9,11 @@ import pytest
 from geoadj import GaussMarkovModel
 from geoadj.adjustment import FunctionalModel
 from geoadj.errors import FileError, InputError
-from geoadj.insar import Term, TimeSeries, fit_model, select_models
-from geoadj.io import read_selection_blocks, write_selection
-from geoadj.report import Digest, ReportOptions, Section, selection_page, write_report
+from geoadj.insar import TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import Term
+from geoadj.io import read_result_blocks, write_result
+from geoadj.report import ReportOptions, Section, report_page, write_report
+from geoadj.report.digest import Digest
 
 
 def words(page):
@@ -38,11 +40,11 @@ def test_a_stored_result_with_a_users_term_gives_the_same_page_in_any_style(sele
     series = selection.series.take([1, 2, 3]).replace(coordinates={})
     values = series.displacement + 30 * np.sqrt(np.arange(60) / 20)
     own = select_models(series.replace(displacement=values), sigma=1.0, terms=[Creep()])
-    write_selection(own, tmp_path / "own.h5")
-    page = selection_page(own, ReportOptions(max_velocity_std=100))
+    write_result(own, tmp_path / "own.h5")
+    page = report_page(own, ReportOptions(max_velocity_std=100))
     with matplotlib.rc_context({"font.size": 30, "savefig.bbox": "tight"}):
         before = dict(matplotlib.rcParams.copy())
-        blocks = read_selection_blocks(tmp_path / "own.h5")
+        blocks = read_result_blocks(tmp_path / "own.h5")
         write_report(blocks, tmp_path / "own.html", max_velocity_std=100)
         assert dict(matplotlib.rcParams.copy()) == before
     assert (tmp_path / "own.html").read_bytes() == page.encoded()
@@ -52,20 +54,20 @@ def test_a_stored_result_with_a_users_term_gives_the_same_page_in_any_style(sele
 
 def test_a_fit_of_one_point_claims_no_selection(selection):
     series = selection.series.take([0])
-    text = words(selection_page(fit_model(series, "step@2021-06-26", sigma=1.0)))
+    text = words(report_page(fit_model(series, "step@2021-06-26", sigma=1.0)))
     assert "was fitted to 1 point. No other behaviour was looked for" in text
     assert "Lasting change was found" not in text
 
 
 @pytest.mark.parametrize("rows", [[2], []])
 def test_without_any_result_the_page_says_so(selection, rows):
-    text = words(selection_page(selection.take(np.array(rows, int))))
+    text = words(report_page(selection.take(np.array(rows, int))))
     assert "No point has a result" in text
     assert ("the series has no value" in text) == bool(rows)
 
 
 def test_a_section_can_be_added(selection):
-    page = selection_page(selection.take([2]))
+    page = report_page(selection.take([2]))
     added = attrs.evolve(page, sections=[Section("new", "A & B", "<p>first</p>"), *page.sections])
     assert "A & B first Summary" in words(added)
 
@@ -77,7 +79,7 @@ def test_bad_requests_are_refused_and_leave_nothing(selection, tmp_path):
         ("positive number", selection, {"max_velocity_std": float("nan")}),
         ("from 1 to", selection, {"listed": 0}),
         ("no setting 'criterion'", selection, {"criterion": 1}),
-        ("read_selection_blocks", "result.h5", {}),
+        ("read_result_blocks", "result.h5", {}),
         ("at least one block", [], {}),
         ("blocks differ", [selection, other], {}),
     ]:

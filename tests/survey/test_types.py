@@ -129,7 +129,7 @@ def test_a_result_survives_pickling(noisy):
         (lambda: Network([Point("A"), Point("A")], survey.Distances(AB, 1, 1)), "occurs 2 times"),
         (lambda: Network([], survey.Distances(AB, 1.0)), "no standard deviation"),
         (lambda: adjust_network(Network([], survey.Distances(AB, 1, 1))), "B is not defined"),
-        (lambda: adjust_network(Network([], survey.Distances(AB, 1, 1)), sigma=1), "no option"),
+        (lambda: adjust_network(Network([], survey.Distances(AB, 1, 1)), sigma=1), "no setting"),
     ],
 )
 def test_bad_input_is_named(make, message):

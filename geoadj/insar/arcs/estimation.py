@@ -19,9 +19,9 @@ from geoadj.insar.arcs.resolution import NETWORK, UNUSED, ResolvedArcs
 from geoadj.insar.arcs.result import MEANING_OF_STATUS, PointEstimates
 from geoadj.insar.arcs.setup import prepare
 from geoadj.insar.arcs.stack import PhaseStack
-from geoadj.insar.keywords import with_settings
-from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.table import Coded, Column
+from geoadj.settings import with_settings
 
 Mask = NDArray[np.bool_]
 
@@ -37,7 +37,7 @@ def estimate_points(
 
     ``settings`` are the fields of :class:`ArcOptions`. ``progress`` is called with the arcs done.
     """
-    if not isinstance(stack, PhaseStack) or not isinstance(options, ArcOptions | None):
+    if not isinstance(stack, PhaseStack):
         raise InputError("give a PhaseStack, and settings by name, such as reference=0")
     options = with_settings(ArcOptions, options, settings)
     with one_blas_thread():
@@ -86,7 +86,7 @@ def _estimated(stack: PhaseStack, options: ArcOptions, progress: Any) -> PointEs
     )
     all_notes = (*stack.notes, *notes)
     return PointEstimates(
-        stack, model, arcs, references.rows, table, series, detectability, all_notes
+        stack, model, arcs, references.rows, table, series, detectability, all_notes, options
     )
 
 

@@ -63,7 +63,7 @@ class ArcOptions:
         ± the largest difference along an arc, by parameter: ``velocity`` 60 mm/yr, ``height``
         100 m and ``temperature`` 0.5 mm/K. Other terms are searched up to a quarter wavelength of
         motion if the grid has room. With a range of zero, a parameter is only fitted.
-    sigma
+    phase_sigma
         A point's phase noise in radians, in all images or each. By default it is estimated.
     atmosphere
         An `Atmosphere`, which adds noise to long arcs.
@@ -86,7 +86,7 @@ class ArcOptions:
         default=None, converter=_detectors
     )
     ranges: Mapping[str, float] | None = None
-    sigma: Any = None
+    phase_sigma: Any = None
     atmosphere: Atmosphere | None = None
     min_share: float = 0.5
     threads: int | None = None

@@ -13,7 +13,7 @@ from geoadj.insar.arcs.detectors import AmbiguityDetector, Rejects
 from geoadj.insar.arcs.model import ArcFit, ArcModel
 from geoadj.insar.arcs.resolvers import AmbiguityResolver, Unwrap
 from geoadj.insar.arcs.stack import PhaseStack
-from geoadj.insar.kinematics.columns import Coded
+from geoadj.insar.table import Coded
 from geoadj.network import ArcNetwork
 
 STATUSES = ("used", "unused", "network", "too_few_pairs", "unresolved")

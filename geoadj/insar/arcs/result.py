@@ -11,12 +11,13 @@ from geoadj.adjustment.arrays import Array, Indices
 from geoadj.errors import InputError
 from geoadj.insar.arcs.detectability import Detectability
 from geoadj.insar.arcs.model import ArcModel
+from geoadj.insar.arcs.options import ArcOptions
 from geoadj.insar.arcs.points import arc_displacement
 from geoadj.insar.arcs.resolution import ResolvedArcs
 from geoadj.insar.arcs.stack import PhaseStack
-from geoadj.insar.kinematics.columns import Column
-from geoadj.insar.kinematics.table import PointTable
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.table import Column, PointTable
 
 MEANING_OF_STATUS = {
     "ok": "has a result",
@@ -48,7 +49,12 @@ class PointEstimates(PointTable):
     series: TimeSeries
     detectability: Detectability
     notes: tuple[str, ...]
+    options: ArcOptions
     screen: Array | None = None
+
+    @property
+    def georeference(self) -> Georeference:
+        return self.stack.georeference
 
     def arc_series(self, arcs: Any = None) -> TimeSeries:
         """The differential motion of these arcs, by default the used ones, to select models for.

@@ -36,7 +36,9 @@ def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Reso
     """The resolution for all arcs, with the noise that a sample of them shows; and notes."""
     sample = _sample(stack, arcs)
     pair_variance = closure_variance(stack.pair_graph, stack.double_differences(sample))
-    noise = PhaseNoise(_image_variances(stack, options.sigma), pair_variance, options.atmosphere)
+    noise = PhaseNoise(
+        _image_variances(stack, options.phase_sigma), pair_variance, options.atmosphere
+    )
     additive = _additive(stack)
     surplus = (stack.baselines - additive) * options.height
     adjusted = noise.closes or np.abs(surplus).max() < 1e-6
@@ -61,7 +63,7 @@ def prepare(stack: PhaseStack, arcs: Indices, options: ArcOptions) -> tuple[Reso
         unwrapped = fit.residuals + fit.parameters @ design.design.T
         if adjusted := not misclosures_follow(other, unwrapped, surplus):
             model = other
-    if options.sigma is None:
+    if options.phase_sigma is None:
         for _ in range(_ROUNDS):
             trial = prepared(model)
             noise, how = estimated_noise(model, accepted(trial), trial.detectors.values())
@@ -90,12 +92,12 @@ def _sample(stack: PhaseStack, arcs: Indices) -> Indices:
 
 
 def _image_variances(stack: PhaseStack, sigma: Any) -> Array:
-    sigmas = finite_array(_PRIOR_SIGMA if sigma is None else sigma, "sigma")
+    sigmas = finite_array(_PRIOR_SIGMA if sigma is None else sigma, "phase_sigma")
     if sigmas.shape not in ((), stack.dates.shape):
         raise InputError(
-            f"sigma must be one number, or one for each of the {len(stack.dates)} dates"
+            f"phase_sigma must be one number, or one for each of the {len(stack.dates)} dates"
         )
-    require((sigmas >= 0.005) & (sigmas < 2), sigmas, "sigma", "give from 0.005 to 2 radians")
+    require((sigmas >= 0.005) & (sigmas < 2), sigmas, "phase_sigma", "give from 0.005 to 2 radians")
     return np.broadcast_to(sigmas**2, stack.dates.shape)
 
 

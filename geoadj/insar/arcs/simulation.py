@@ -20,7 +20,7 @@ def _every_twelve_days() -> Dates:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class StackSimulator:
+class PhaseSimulator:
     """Points scattered over a square with a subsidence bowl in its middle. Point 0 is a good one.
 
     Parameters
@@ -46,7 +46,7 @@ class StackSimulator:
     orbit_ramp
         A false velocity that grows by so many mm/yr across the square, along x, or along (x, y).
 
-    >>> StackSimulator(pairs="short").scene(100).stack
+    >>> PhaseSimulator(pairs="short").scene(100).stack
     PhaseStack(100 points, 114 pairs of 40 dates from 2020-01-03 to 2021-04-15)
     """
 

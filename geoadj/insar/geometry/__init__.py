@@ -1,1 +1,5 @@
 """Several viewing geometries: decomposition, datum connection and profiles."""
+
+from geoadj.exports import on_first_use
+
+__all__, __getattr__, __dir__ = on_first_use(__name__)

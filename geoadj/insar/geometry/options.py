@@ -7,7 +7,7 @@ import attrs
 from geoadj.adjustment.arrays import finite_number
 from geoadj.errors import InputError
 from geoadj.insar.geometry.line import Line
-from geoadj.insar.keywords import with_settings
+from geoadj.settings import with_settings
 
 
 def positive(value: Any, name: str) -> float:

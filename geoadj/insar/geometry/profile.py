@@ -12,7 +12,7 @@ from geoadj.insar.geometry.averaging import fit_velocities
 from geoadj.insar.geometry.result import Decomposition
 from geoadj.insar.geometry.solution import MAIN, Solution, solve
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.table import PointTable
+from geoadj.insar.table import PointTable
 from geoadj.quality import critical_value
 from geoadj.quality.b_method import checked_probability
 

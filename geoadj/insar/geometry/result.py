@@ -15,7 +15,7 @@ from geoadj.insar.geometry.options import DecompositionOptions
 from geoadj.insar.geometry.pairing import Places
 from geoadj.insar.geometry.solution import MAIN, NEGLECTED, Solution
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.table import PointTable
+from geoadj.insar.table import PointTable
 from geoadj.quality import critical_value
 
 _ELLIPSE_ALPHA, _TEST_ALPHA = 0.05, 0.01
@@ -88,9 +88,6 @@ class Decomposition(PointTable):
         if self.places.line and self.crs is None:
             lines.append("The coordinate system is unknown, so its north is taken as true north")
         return "\n".join(lines)
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _columns(self) -> dict[str, Any]:
         solution, names, places = self.solution, self.components, self.places

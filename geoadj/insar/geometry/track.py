@@ -31,6 +31,14 @@ class Track:
     crs: str | None = None
     name: str = "the track"
 
+    def __attrs_post_init__(self) -> None:
+        for name, width in ("positions", 2), ("line_of_sight", 3):
+            if (shape := np.shape(getattr(self, name))) != (self.series.points, width):
+                raise InputError(
+                    f"{name} must have shape ({self.series.points}, {width}), not {shape}; "
+                    "Track.of makes it from a series, an incidence angle and a heading"
+                )
+
     @classmethod
     def of(
         cls,

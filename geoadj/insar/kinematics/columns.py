@@ -1,13 +1,11 @@
 """From the kernels' rows to named result columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.adjustment.arrays import read_only
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.batch import Batch
 from geoadj.insar.kinematics.criterion import Criterion
@@ -17,45 +15,7 @@ from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
-
-
-@attrs.frozen(eq=False)
-class Coded:
-    """A column of few distinct values, kept as indices until it is asked for; −1 is ``blank``."""
-
-    codes: NDArray[np.integer]
-    labels: NDArray[Any]
-    blank: Any
-
-    def values(self, compact: bool = False) -> NDArray[Any]:
-        """With ``compact``, text comes as shared Python strings: 8 bytes a row."""
-        labels = np.append(self.labels, np.array(self.blank, dtype=self.labels.dtype))
-        return (labels.astype(object) if compact and labels.dtype.kind == "U" else labels)[
-            self.codes
-        ]
-
-    def counts(self) -> dict[Any, int]:
-        """How often each label occurs, if it does."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
-        return {
-            label: n for label, n in zip(self.labels.tolist(), counts.tolist(), strict=True) if n
-        }
-
-
-Column = NDArray[Any] | Coded
-
-
-def joined(parts: Sequence[Any]) -> Column:
-    """The same column of consecutive blocks, as one."""
-    if isinstance(parts[0], Coded):
-        return attrs.evolve(parts[0], codes=np.concatenate([part.codes for part in parts]))
-    return read_only(np.concatenate(parts))
-
-
-def taken(column: Column, rows: Any) -> Column:
-    if isinstance(column, Coded):
-        return attrs.evolve(column, codes=column.codes[rows])
-    return read_only(column[rows])
+from geoadj.insar.table import Coded, Column
 
 
 def result_columns(

@@ -84,7 +84,7 @@ def _with_trend(given: Any) -> tuple[Part, ...]:
 class KinematicModel(Composable):
     """A sum of terms and events. The trend is linear unless another one is given.
 
-    >>> from geoadj.insar import Seasonal, Step
+    >>> from geoadj.insar.kinematics import Seasonal, Step
     >>> (Step() + Seasonal()).name
     'linear+seasonal+step'
     >>> KinematicModel("seasonal+quadratic").name

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from geoadj.errors import InputError
-from geoadj.insar.keywords import with_settings
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.selection import Selection
@@ -12,6 +11,7 @@ from geoadj.insar.kinematics.selector import Progress, Selector
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock, SeriesStream
 from geoadj.insar.xarrays import DatasetStream, is_xarray
+from geoadj.settings import with_settings
 
 
 def select_models(

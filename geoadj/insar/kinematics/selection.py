@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import Adjustment, GaussMarkovModel, StochasticModel
 from geoadj.errors import InputError
-from geoadj.insar.kinematics.columns import Column, joined, taken
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.kinematics.corrections import Corrections
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.estimates import Estimates
@@ -21,9 +21,9 @@ from geoadj.insar.kinematics.plain import PlainPoint
 from geoadj.insar.kinematics.rules import Rule
 from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.summary import Summary
-from geoadj.insar.kinematics.table import PointTable
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.table import Column, PointTable, joined, taken
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -81,6 +81,10 @@ class Selection(PointTable):
     def notes(self) -> tuple[str, ...]:
         """The settings, in words."""
         return self.settings.notes
+
+    @property
+    def georeference(self) -> Georeference:
+        return self.series.georeference
 
     @property
     def corrections(self) -> Corrections:
@@ -185,9 +189,6 @@ class Selection(PointTable):
     @property
     def _layout(self) -> Layout:
         return self.settings.batch.layout
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _repr_html_(self) -> str:
         return self.tally()._repr_html_()

@@ -1,1 +1,5 @@
 """From a stack of complex images to points, their phases and their weights."""
+
+from geoadj.exports import on_first_use
+
+__all__, __getattr__, __dir__ = on_first_use(__name__)

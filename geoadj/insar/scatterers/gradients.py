@@ -14,9 +14,7 @@ from geoadj.blocks import one_blas_thread
 from geoadj.errors import InputError
 from geoadj.insar.arcs.stack import checked_pairs
 from geoadj.insar.dates import DAYS_PER_YEAR, days_since
-from geoadj.insar.keywords import with_settings
-from geoadj.insar.kinematics.columns import Coded, Column
-from geoadj.insar.kinematics.table import PointTable
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.scatterers.gradient_integration import (
     REPLICATES,
     GradientGrid,
@@ -25,10 +23,12 @@ from geoadj.insar.scatterers.gradient_integration import (
 )
 from geoadj.insar.scatterers.gradient_search import Windows
 from geoadj.insar.scatterers.homogeneous import Homogeneity, checked_window
-from geoadj.insar.scatterers.placing import placed
+from geoadj.insar.scatterers.placing import georeference_of, placed
 from geoadj.insar.scatterers.speckle import Speckle
 from geoadj.insar.scatterers.stack import ImageStack, Mask
 from geoadj.insar.scatterers.tiles import Tile, for_each_tile
+from geoadj.insar.table import Coded, Column, PointTable
+from geoadj.settings import with_settings
 
 _STATUSES = np.array(
     ["ok", "disconnected", "no data", "too few pixels", "low coherence", "no maximum", "too steep"]
@@ -113,6 +113,7 @@ class LocalGradients(PointTable):
 
     table: Mapping[str, Column]
     reference: int | None
+    georeference: Georeference
 
     def summary(self) -> str:
         lines = [f"{len(self):,} windows: {self._counts()}"]
@@ -131,9 +132,6 @@ class LocalGradients(PointTable):
     def _counts(self) -> str:
         counts = Counter(self.coded("status").counts()).most_common()
         return ", ".join(f"{count:,} {status}" for status, count in counts)
-
-    def __repr__(self) -> str:
-        return f"LocalGradients({self._counts()})"
 
 
 def local_gradients(
@@ -294,7 +292,7 @@ def _integrated(
     table: dict[str, Column] = {key: read_only(v) for key, v in placed(stack, centres).items()}
     table["status"] = Coded(status, _STATUSES, "")
     table |= {key: read_only(values) for key, values in columns.items()}
-    return LocalGradients(table, reference)
+    return LocalGradients(table, reference, georeference_of(stack))
 
 
 def _checked_reference(reference: Any, shape: tuple[int, int]) -> Array | None:

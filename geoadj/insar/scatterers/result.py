@@ -6,9 +6,8 @@ import attrs
 
 from geoadj.insar.arcs.stack import PhaseStack
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.columns import Column
-from geoadj.insar.kinematics.table import PointTable
 from geoadj.insar.scatterers.windows import Multilooking
+from geoadj.insar.table import Column, PointTable
 
 MEANING_OF_STATUS = {
     "ok": "is in the stack of phases",

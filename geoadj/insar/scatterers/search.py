@@ -9,8 +9,6 @@ from geoadj.adjustment.arrays import listing, read_only
 from geoadj.errors import InputError
 from geoadj.insar.arcs.pairs import choose_reference_image
 from geoadj.insar.arcs.stack import PhaseStack, wrap
-from geoadj.insar.keywords import with_settings
-from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.kinematics.timeline import Timeline
 from geoadj.insar.scatterers.distributed import linked
 from geoadj.insar.scatterers.measures import spatio_temporal_consistency
@@ -21,6 +19,8 @@ from geoadj.insar.scatterers.result import MEANING_OF_STATUS, Scatterers
 from geoadj.insar.scatterers.speckle import Speckle
 from geoadj.insar.scatterers.stack import ImageStack
 from geoadj.insar.scatterers.windows import Multilooking
+from geoadj.insar.table import Coded, Column
+from geoadj.settings import with_settings
 
 _FEWEST_IMAGES = 8
 _UNEVEN_GAINS = 0.1
@@ -38,7 +38,7 @@ def find_scatterers(
     ``settings`` are the fields of :class:`ScattererOptions`. ``progress`` is called with the tiles
     done, in each of the two passes.
     """
-    if not isinstance(stack, ImageStack) or not isinstance(options, ScattererOptions | None):
+    if not isinstance(stack, ImageStack):
         raise InputError("give an ImageStack, and settings by name, such as window=(9, 9)")
     options = with_settings(ScattererOptions, options, settings)
     if len(stack.dates) < _FEWEST_IMAGES:

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from geoadj.adjustment.arrays import Array, Indices
 from geoadj.blocks import one_blas_thread
+from geoadj.insar.scatterers.coherence import coherence_matrices
 from geoadj.insar.scatterers.homogeneous import Homogeneity
-from geoadj.insar.scatterers.multilook import coherence_matrices
 from geoadj.insar.scatterers.options import ScattererOptions
 from geoadj.insar.scatterers.speckle import Speckle
 from geoadj.insar.scatterers.stack import ImageStack, Mask

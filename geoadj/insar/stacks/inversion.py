@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import attrs
 import numpy as np
 
 from geoadj.blocks import for_each_block, one_blas_thread
@@ -16,6 +15,7 @@ from geoadj.insar.stacks.result import Inversion
 from geoadj.insar.stacks.sampling import draw_sample
 from geoadj.insar.stacks.setup import Setup, prepare
 from geoadj.insar.stacks.stack import InterferogramStack
+from geoadj.settings import with_settings
 
 _SAMPLING_VALUES = 1 << 22
 
@@ -41,10 +41,7 @@ def invert_stack(
         raise InputError(f"give an InterferogramStack, not {type(stack).__name__}")
     if not stack.points:
         raise InputError("the stack has no points")
-    known = attrs.fields_dict(InversionOptions)
-    for name in settings.keys() - known:
-        raise InputError(f"there is no option {name!r}; there are {', '.join(known)}")
-    options = attrs.evolve(options or InversionOptions(), **settings)
+    options = with_settings(InversionOptions, options, settings)
     if reference is not None and not isinstance(reference, str):
         reference = stack.take(_rows(reference, stack.points))
     step = _SAMPLING_VALUES // len(stack.pairs) + 1
@@ -55,13 +52,15 @@ def invert_stack(
 def invert_blocks(
     blocks: Callable[[], Iterable[InterferogramStack]],
     options: InversionOptions | None = None,
+    *,
     reference: Reference = None,
+    **settings: Any,
 ) -> Iterator[Inversion]:
     """As `invert_stack`, a block at a time. ``blocks()`` is gone through twice.
 
     The iterative repair joins the blocks, since it grows across the whole raster.
     """
-    setup = _prepare(blocks(), reference, options or InversionOptions())
+    setup = _prepare(blocks(), reference, with_settings(InversionOptions, options, settings))
     if setup.options.repair == "iterative":
         yield _invert(setup, InterferogramStack.concatenate(list(blocks())))
     else:

@@ -15,7 +15,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "repair": (False, True, "iterative"),
     "height": (None, "joint", "short-pairs"),
 }
-_POSITIVE = ("sigma", "looks", "max_days", "max_baseline", "short_days")
+_POSITIVE = ("phase_sigma", "looks", "max_days", "max_baseline", "short_days")
 _SHARES = ("alpha", "min_coherence", "min_pair_coherence", "bad_share")
 
 
@@ -34,15 +34,15 @@ class InversionOptions:
     height
         Estimate and remove the DEM error: ``joint`` with a temporal model, or from
         ``short-pairs`` of at most ``short_days``, which are taken to be motionless.
-    weighted, looks, sigma
+    weighted, looks, phase_sigma
         Whether coherence, if present, sets the weights; its number of looks; and noise in radians
         of a referenced pair, besides that. Without the last two, closures set the scale.
     min_coherence
         A pixel does without its pairs below this.
     min_pair_coherence, max_days, max_baseline
         Limits on whole interferograms: mean coherence, span, and baseline in m.
-    method, bad_share, drop_bad
-        An interferogram is bad if the w-test of ``method`` picks it in this share of the pixels.
+    level, bad_share, drop_bad
+        An interferogram is bad if the w-test of ``level`` picks it in this share of the pixels.
     alpha, normality
         The level of each pixel's tests, and whether they include Kolmogorov–Smirnov's.
     """
@@ -53,12 +53,12 @@ class InversionOptions:
     short_days: float = 12.0
     weighted: bool = True
     looks: float | None = None
-    sigma: float | None = None
+    phase_sigma: float | None = None
     min_coherence: float | None = None
     min_pair_coherence: float | None = None
     max_days: float | None = None
     max_baseline: float | None = None
-    method: BMethod = attrs.field(factory=BMethod)
+    level: BMethod = attrs.field(factory=BMethod)
     bad_share: float = 0.1
     drop_bad: bool = False
     alpha: float = 0.05
@@ -85,4 +85,4 @@ class InversionOptions:
 
     @property
     def noise_is_given(self) -> bool:
-        return self.sigma is not None or self.looks is not None
+        return self.phase_sigma is not None or self.looks is not None

@@ -1,6 +1,7 @@
 """The result of inverting a stack."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -8,18 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.adjustment.arrays import Array
-from geoadj.errors import MissingColumnError
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stacks.network import PairNetwork
 from geoadj.insar.stacks.setup import Setup
 from geoadj.insar.stacks.tally import Tally
+from geoadj.insar.table import PointTable
 
 _ARRAYS = ("standard_deviations", "bridged", "ambiguous", "cycles", "unchecked")
 
 
 @attrs.frozen(eq=False, repr=False)
-class Inversion:
-    """Time series from interferograms. ``inversion["status"]`` is a column of ``table``.
+class Inversion(PointTable):
+    """Time series from interferograms. ``inversion["status"]`` is a column.
 
     Attributes
     ----------
@@ -38,15 +40,21 @@ class Inversion:
     ambiguous: NDArray[np.bool_]
     cycles: NDArray[np.int32]
     unchecked: NDArray[np.bool_]
-    table: Mapping[str, NDArray[Any]]
+    statistics: Mapping[str, NDArray[Any]]
     setup: Setup
     tally: Tally
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        columns = {"id": self.series.ids, **self.series.coordinates, **self.table}
-        if name not in columns:
-            raise MissingColumnError(f"there is no column {name!r}; there are {', '.join(columns)}")
-        return columns[name]
+    @cached_property
+    def table(self) -> Mapping[str, NDArray[Any]]:  # type: ignore[override]
+        return {"id": self.series.ids, **self.series.coordinates, **self.statistics}
+
+    @property
+    def georeference(self) -> Georeference:
+        return self.series.georeference
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.series.notes
 
     @property
     def network(self) -> PairNetwork:
@@ -79,10 +87,9 @@ class Inversion:
         return attrs.evolve(
             first,
             series=TimeSeries.concatenate(block.series for block in blocks),
-            table={name: np.concatenate([b.table[name] for b in blocks]) for name in first.table},
+            statistics={
+                name: np.concatenate([b[name] for b in blocks]) for name in first.statistics
+            },
             tally=sum((block.tally for block in blocks[1:]), first.tally),
             **arrays,
         )
-
-    def __repr__(self) -> str:
-        return f"Inversion({self.series.points:,} points, {self.series.epochs} dates)"

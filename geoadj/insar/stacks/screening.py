@@ -59,12 +59,12 @@ def find_bad_interferograms(
         if not options.noise_is_given:  # a median, which the bad pairs hardly raise
             squares /= max(np.median(squares[tested]) / critical_value(0.5, 1), LEAST_SCALE)
         largest = squares >= (1 - 1e-6) * squares.max(axis=1, keepdims=True)
-        votes = (largest & (squares > options.method.critical_value())).sum(axis=0)
+        votes = (largest & (squares > options.level.critical_value())).sum(axis=0)
         voters = tested.sum(axis=0)
         shares[~bad] = (votes / np.maximum(voters, 1))[~bad]
-        chance = special.bdtrc(votes - 1, voters, options.method.alpha)
+        chance = special.bdtrc(votes - 1, voters, options.level.alpha)
         named = ~bad & (shares >= options.bad_share) & (votes >= _FEWEST_PIXELS)
-        named &= chance < options.method.alpha / count
+        named &= chance < options.level.alpha / count
         if not named.any():
             return bad, shares
         bad |= named & (shares == shares[named].max())

@@ -39,13 +39,13 @@ class Setup:
         options, reference = self.options, self.referencing.points
         columns: Any = slice(None) if self.used.all() else self.used
         present = np.abs(block.phase[:, columns]) < LARGEST_PHASE
-        variances: Any = options.sigma**2 if options.sigma else 1.0
+        variances: Any = options.phase_sigma**2 if options.phase_sigma else 1.0
         if block.coherence is not None:
             coherence = block.coherence[:, columns]
             if options.min_coherence:
                 present &= coherence >= options.min_coherence
             if options.weighted:
-                looks, shared = options.looks or 1, (options.sigma or 0.0) ** 2
+                looks, shared = options.looks or 1, (options.phase_sigma or 0.0) ** 2
                 if reference is not None:
                     shared += phase_variance(reference.coherence, looks).mean(0) / reference.points
                 variances = phase_variance(coherence, looks) + shared
@@ -122,8 +122,13 @@ def _check(stack: InterferogramStack, options: InversionOptions) -> None:
         raise InputError("height needs baselines, and those of the stack are all zero")
     if options.looks and not options.weighted:
         raise InputError("looks turn coherence into weights; leave them out when unweighted")
-    if options.sigma and options.weighted and stack.coherence is not None and not options.looks:
+    if (
+        options.phase_sigma
+        and options.weighted
+        and stack.coherence is not None
+        and not options.looks
+    ):
         raise InputError(
-            "sigma adds to the noise that coherence gives, which needs looks; give those too, or "
-            "turn the weights off (weighted=False, --unweighted)"
+            "phase_sigma adds to the noise that coherence gives, which needs looks; give those "
+            "too, or turn the weights off (weighted=False, --no-weights)"
         )

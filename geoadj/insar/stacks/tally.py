@@ -76,7 +76,9 @@ class Tally:
         lines += [f"{title}: {_names(some)}." for title, some in listed.items() if len(some)]
         lines.append("Whole cycles in all pairs of one date close every loop, and stay unseen.")
         if setup.scale is None:
-            lines.append("No loop tells the size of the noise; give sigma for standard deviations.")
+            lines.append(
+                "No loop tells the size of the noise; standard deviations need phase_sigma."
+            )
         else:
             noise = "the given noise" if options.noise_is_given else "the median point's noise"
             lines.append(

@@ -16,7 +16,7 @@ from geoadj.io.images.dating import date_order
 from geoadj.io.images.found import FoundImages
 from geoadj.io.images.geotiffs import open_mask
 from geoadj.io.images.lazy import LazyRaster, ReadWindow
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 from geoadj.io.images.sources import is_path
 from geoadj.io.images.spacing import map_spacing
 from geoadj.io.phases.acquisitions import baselines_on_dates
@@ -31,7 +31,7 @@ _FLAGS = {
 _SIGN = "Sign: an image's phase was taken to grow with motion"
 
 
-def assembled(found: FoundImages, options: ImageOptions) -> ImageStack:
+def assembled(found: FoundImages, options: ImageReadOptions) -> ImageStack:
     grid, crs, notes = found.grid, options.crs or found.crs, list(found.notes)
     if options.crs and not grid.transform:
         raise InputError(f"--crs does not apply to {found.name}, without a transform; leave it out")
@@ -66,7 +66,9 @@ def assembled(found: FoundImages, options: ImageOptions) -> ImageStack:
         raise InputError(f"{found.name}: {error}") from None
 
 
-def _require_complete(found: FoundImages, geometry: dict[str, Any], options: ImageOptions) -> Dates:
+def _require_complete(
+    found: FoundImages, geometry: dict[str, Any], options: ImageReadOptions
+) -> Dates:
     """One message for all that is lacking, so that a user need not find it out run by run."""
     lacking = {}
     if found.dates is None:
@@ -81,7 +83,7 @@ def _require_complete(found: FoundImages, geometry: dict[str, Any], options: Ima
     return found.dates
 
 
-def _baselines(found: FoundImages, dates: Dates, options: ImageOptions) -> Array:
+def _baselines(found: FoundImages, dates: Dates, options: ImageReadOptions) -> Array:
     if is_path(options.baselines):
         return baselines_on_dates(read_baselines(options.baselines, options.of_text), dates)
     given = found.baselines if options.baselines is None else options.baselines
@@ -94,7 +96,7 @@ def _baselines(found: FoundImages, dates: Dates, options: ImageOptions) -> Array
     return baselines
 
 
-def _notes(found: FoundImages, order: list[int], options: ImageOptions) -> Iterator[str]:
+def _notes(found: FoundImages, order: list[int], options: ImageReadOptions) -> Iterator[str]:
     if options.sign == "away":
         yield f"{_SIGN} away from the satellite, so the images were conjugated"
     elif options.sign:

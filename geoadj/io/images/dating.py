@@ -10,7 +10,7 @@ from geoadj.adjustment.arrays import listing
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.io.date_list import read_listed_dates
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 from geoadj.io.images.sources import is_path
 from geoadj.io.tables.dates import DateError, match_date, parse_dates
 
@@ -38,7 +38,7 @@ def days_in(name: str, order: str | None = None) -> Days:
     return days
 
 
-def given_dates(options: ImageOptions, images: int) -> Dates | None:
+def given_dates(options: ImageReadOptions, images: int) -> Dates | None:
     if options.dates is None:
         return None
     listed = is_path(options.dates)

@@ -17,7 +17,7 @@ from geoadj.io.arrays.hdf5_grid import number
 from geoadj.io.images.dating import Days, days_in, given_dates, settled_dates
 from geoadj.io.images.found import FoundImages
 from geoadj.io.images.lazy import LazyRaster, whole_numbers
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 
 # With the share by which the images of one track may differ.
 _TAGS = {
@@ -50,7 +50,7 @@ class _Header:
         return self.kind.startswith("complex")
 
 
-def find_geotiffs(paths: Sequence[Path], searched: bool, options: ImageOptions) -> FoundImages:
+def find_geotiffs(paths: Sequence[Path], searched: bool, options: ImageReadOptions) -> FoundImages:
     """``searched`` says that the files are those of a folder or a pattern."""
     headers, notes = _complex_only([_Header.of(path) for path in paths], searched, options)
     labels, named = _labels_and_days(headers, options.date_order)
@@ -93,7 +93,7 @@ def open_mask(path: Path, images: FoundImages) -> LazyRaster:
 
 
 def _complex_only(
-    headers: list[_Header], searched: bool, options: ImageOptions
+    headers: list[_Header], searched: bool, options: ImageReadOptions
 ) -> tuple[list[_Header], list[str]]:
     """A folder may also hold heights or amplitudes, but no date may get lost among those."""
     images, others = ([h for h in headers if h.is_complex is own] for own in (True, False))
@@ -145,7 +145,7 @@ def _require_same_grid(path: Path, grid: Grid, other: _Header, other_system: boo
         )
 
 
-def _tagged(headers: list[_Header], options: ImageOptions) -> dict[str, float]:
+def _tagged(headers: list[_Header], options: ImageReadOptions) -> dict[str, float]:
     geometry = {}
     for name, (tag, share) in _TAGS.items():
         stated = [own for own in headers if tag in own.tags]

@@ -18,7 +18,7 @@ from geoadj.io.arrays.hdf5_grid import attributes, dataset, number, opened
 from geoadj.io.images.dating import given_dates, settled_dates
 from geoadj.io.images.found import FoundImages
 from geoadj.io.images.lazy import LazyRaster, whole_numbers
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 from geoadj.io.options import as_crs
 from geoadj.io.phases.hdf5_stack import check_version, stored_values
 from geoadj.io.results.quiet_file import QuietFile
@@ -32,7 +32,7 @@ _NUMBERS = ("wavelength", "slant_range", "incidence")
 _CHUNK, _TILE = 64, 256
 
 
-def find_hdf5_images(path: Path, options: ImageOptions) -> FoundImages:
+def find_hdf5_images(path: Path, options: ImageReadOptions) -> FoundImages:
     with opened(path) as file:
         about = attributes(file)
         _check_format(file, about)

@@ -8,7 +8,7 @@ from geoadj.io.options import DATE_ORDERS, ReadOptions, as_crs, as_wavelength, o
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class ImageOptions:
+class ImageReadOptions:
     """Whatever is left unset is taken from the files.
 
     Parameters

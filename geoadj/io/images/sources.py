@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from geoadj.errors import FileError, InputError
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 
 
 def is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def image_stack_files(source: Any, options: ImageOptions | None = None) -> list[Path]:
+def image_stack_files(source: Any, options: ImageReadOptions | None = None) -> list[Path]:
     """Every file that `read_image_stack` may read, with those of dates, baselines and mask."""
-    options = options or ImageOptions()
+    options = options or ImageReadOptions()
     named = [Path(one) for one in (options.dates, options.baselines, options.mask) if is_path(one)]
     return list(dict.fromkeys([*source_files(source), *named]))
 

@@ -3,38 +3,34 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import attrs
-
 from geoadj.errors import FileError, InputError
 from geoadj.io.destination import Inputs, check_destination, whole_files, writing
-from geoadj.io.images.options import ImageOptions
+from geoadj.io.images.options import ImageReadOptions
 from geoadj.io.images.sources import is_path, is_searched, source_files
 from geoadj.io.phases.stack_files import HDF5_SUFFIXES
 from geoadj.io.recognise import TIFF_SIGNATURES
 from geoadj.io.source import FilePath, open_file, reading
+from geoadj.settings import with_settings
 
 if TYPE_CHECKING:
     from geoadj.insar import ImageStack
 
 
 def read_image_stack(
-    source: Any, options: ImageOptions | None = None, **settings: Any
+    source: Any, options: ImageReadOptions | None = None, **settings: Any
 ) -> "ImageStack":
     """From geoadj's HDF5 layout, or from complex GeoTIFFs: a folder, a pattern, a list or one file.
 
-    ``settings`` are fields of `ImageOptions`. The images stay in their files until a tile is
+    ``settings`` are fields of `ImageReadOptions`. The images stay in their files until a tile is
     read, from any thread. The stack's ``notes`` say what was assumed.
     """
     from geoadj.io.images.assembly import assembled
     from geoadj.io.images.geotiffs import find_geotiffs
     from geoadj.io.images.hdf5_images import find_hdf5_images
 
-    if not isinstance(options, ImageOptions | None):
-        raise InputError(f"give ImageOptions or settings by name, not {type(options).__name__}")
-    names = attrs.fields_dict(ImageOptions)
-    for name in settings.keys() - names:
-        raise InputError(f"there is no option {name!r}; choose from {', '.join(names)}")
-    options = attrs.evolve(options or ImageOptions(), **settings)
+    if not isinstance(options, ImageReadOptions | None):
+        raise InputError(f"give ImageReadOptions or settings by name, not {type(options).__name__}")
+    options = with_settings(ImageReadOptions, options, settings)
     source = source if is_path(source) or not hasattr(source, "__next__") else list(source)
     paths = source_files(source)
     if is_path(options.mask):  # it may lie among the images

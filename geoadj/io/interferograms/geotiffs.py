@@ -14,7 +14,7 @@ from geoadj.insar.stacks.stack import InterferogramStack
 from geoadj.io.arrays.geotiff import grid_of, is_moved, opened_geotiff
 from geoadj.io.arrays.hdf5_grid import number
 from geoadj.io.interferograms.file_names import Pair, find_rasters
-from geoadj.io.interferograms.options import InterferogramOptions
+from geoadj.io.interferograms.options import InterferogramReadOptions
 from geoadj.io.interferograms.raster_stack import Layers, RasterStack, by_pixel, placed
 from geoadj.io.options import MILLIMETRES
 from geoadj.io.tables.units import unit_named
@@ -22,7 +22,7 @@ from geoadj.io.tables.units import unit_named
 _PREVIEW = 256
 
 
-def open_geotiffs(folder: Path, options: InterferogramOptions) -> RasterStack:
+def open_geotiffs(folder: Path, options: InterferogramReadOptions) -> RasterStack:
     phases, coherences, others = find_rasters(folder)
     paths, directed = list(phases.values()), DirectedPairs.of(list(phases))
     notes = [f"{others} other GeoTIFFs were not read."] if others else []
@@ -137,7 +137,7 @@ def _shared(tags: list[dict[str, str]], name: str, folder: Path) -> str | None:
 
 
 def _conversion(
-    tags: list[dict[str, str]], wavelength: float, options: InterferogramOptions, folder: Path
+    tags: list[dict[str, str]], wavelength: float, options: InterferogramReadOptions, folder: Path
 ) -> tuple[float, str]:
     """The factor to geoadj's phase, and a sentence on it."""
     stated = options.unit or _shared(tags, "DATA_UNITS", folder)

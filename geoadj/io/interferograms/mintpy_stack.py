@@ -9,12 +9,12 @@ from geoadj.insar.georeference import Grid
 from geoadj.insar.stacks.stack import InterferogramStack
 from geoadj.io.arrays.hdf5_grid import _iso, attributes, dataset, number, opened, text
 from geoadj.io.arrays.mintpy import describe_mintpy
-from geoadj.io.interferograms.options import InterferogramOptions
+from geoadj.io.interferograms.options import InterferogramReadOptions
 from geoadj.io.interferograms.raster_stack import Layers, RasterStack, by_pixel, placed
 from geoadj.io.options import ReadOptions
 
 
-def open_mintpy_stack(path: Path, options: InterferogramOptions) -> RasterStack:
+def open_mintpy_stack(path: Path, options: InterferogramReadOptions) -> RasterStack:
     if options.unit not in (None, "rad"):
         raise InputError(f"{path}: MintPy's unwrapPhase is in radians; leave out --unit")
     with opened(path) as file:

@@ -7,7 +7,7 @@ from geoadj.io.source import FilePath
 
 
 @attrs.frozen(kw_only=True)
-class InterferogramOptions:
+class InterferogramReadOptions:
     """What is given here takes precedence over what the files state.
 
     ``unit`` is rad, mm, cm or m. ``sign`` is the motion with which values grow: ``away`` from the

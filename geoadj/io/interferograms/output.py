@@ -54,9 +54,8 @@ def write_inversion(
                 cube.write(block)
             else:
                 dated = series.block(block.series)
-                head = {"id": block.series.ids, **block.series.coordinates, **block.table}
                 outputs["series"].write(
-                    Block(head | {**dated.columns}, dated.georeference, dated.meanings)
+                    Block({**block.table, **dated.columns}, dated.georeference, dated.meanings)
                 )
             if "std" in outputs:
                 spread = block.series.replace(displacement=block.standard_deviations)

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from geoadj.errors import InputError
-from geoadj.io.interferograms.options import InterferogramOptions
+from geoadj.io.interferograms.options import InterferogramReadOptions
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
+from geoadj.settings import with_settings
 
 if TYPE_CHECKING:
     from geoadj.insar import InterferogramStack
@@ -17,30 +18,30 @@ if TYPE_CHECKING:
 
 
 def open_interferograms(
-    path: FilePath, options: InterferogramOptions | None = None
+    source: FilePath, options: InterferogramReadOptions | None = None, **settings: Any
 ) -> "RasterStack":
     """A folder of GeoTIFFs or MintPy's ``ifgramStack.h5``, to be read in blocks."""
     # These load h5py and scipy's graphs.
     from geoadj.io.interferograms.geotiffs import open_geotiffs
     from geoadj.io.interferograms.mintpy_stack import open_mintpy_stack
 
-    path, options = Path(path), options or InterferogramOptions()
+    path, options = Path(source), with_settings(InterferogramReadOptions, options, settings)
     if path.suffix.lower() in (".tif", ".tiff"):
         raise InputError(f"{path} is one raster; name the folder that holds all interferograms")
-    source = open_geotiffs(path, options) if path.is_dir() else open_mintpy_stack(path, options)
+    raster = open_geotiffs(path, options) if path.is_dir() else open_mintpy_stack(path, options)
     given: dict[str, Any] = {"slant_range": options.slant_range, "incidence": options.incidence}
     if options.baselines:
-        given["baselines"] = _pair_baselines(options.baselines, source.head)
+        given["baselines"] = _pair_baselines(options.baselines, raster.head)
     changes = {name: value for name, value in given.items() if value is not None}
-    return attrs.evolve(source, head=source.head.replace(**changes))
+    return attrs.evolve(raster, head=raster.head.replace(**changes))
 
 
 def read_interferograms(
-    path: FilePath, options: InterferogramOptions | None = None
+    source: FilePath, options: InterferogramReadOptions | None = None, **settings: Any
 ) -> "InterferogramStack":
     """The whole raster, a pixel a point. The phases are not referenced by this."""
-    source = open_interferograms(path, options)
-    return source.window(range(source.grid.rows), range(source.grid.columns))
+    raster = open_interferograms(source, options, **settings)
+    return raster.window(range(raster.grid.rows), range(raster.grid.columns))
 
 
 def _pair_baselines(path: FilePath, stack: "InterferogramStack") -> Any:

@@ -33,7 +33,7 @@ class TimeseriesFile:
             "timeseriesStd": block.standard_deviations.T / 1000,
             "bridged": block.bridged.T,
             "ambiguous": block.ambiguous.T,
-            **block.table,
+            **block.statistics,
             "status": (block["status"][:, None] == np.array(STATUSES)).argmax(1).astype(np.uint8),
         }
         rows = slice(block["row"][0], block["row"][-1] + 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from geoadj._version import __version__
 from geoadj.errors import FileError
-from geoadj.io.destination import Inputs, check_destination, whole_files, writing
+from geoadj.io.destination import Inputs, check_destination
 from geoadj.io.source import FilePath
 from geoadj.quality import Decision
 from geoadj.survey import Congruence, SurveyAdjustment
@@ -22,18 +22,6 @@ def check_json_path(path: FilePath, inputs: Inputs = ()) -> None:
     check_destination(path, inputs)
     if Path(path).suffix.lower() != ".json":
         raise FileError(f"{path}: an adjustment is written as JSON, so its name must end in .json")
-
-
-def write_adjustment(
-    result: SurveyAdjustment,
-    path: FilePath,
-    inputs: Inputs = (),
-    congruence: Congruence | None = None,
-) -> None:
-    """Whole or not at all, and never over one of ``inputs``."""
-    check_json_path(path, inputs)
-    with whole_files([path]) as (temporary,), writing(path):
-        fill_json(temporary, result, congruence)
 
 
 def fill_json(path: Path, result: SurveyAdjustment, congruence: Congruence | None) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -10,6 +11,7 @@ from geoadj.io.networks.gama import read_gama
 from geoadj.io.networks.levelling_csv import read_levelling
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath, open_source
+from geoadj.settings import with_settings
 from geoadj.survey import Network
 
 # Byte-order marks, the zero bytes of UTF-16, and white space.
@@ -18,16 +20,18 @@ _BEFORE_CONTENT = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"
 
 def read_network(
     path: FilePath,
+    options: ReadOptions | None = None,
+    *,
     fixed: Mapping[str, float] | None = None,
     sigma_km: float | None = None,
-    options: ReadOptions | None = None,
+    **settings: Any,
 ) -> Network:
     """From gama-local XML, or from a CSV file of height differences.
 
     ``fixed`` maps points to heights in metres. ``sigma_km`` is for a CSV file with lengths: the
     standard deviation over 1 km, in mm. Of ``options``, encoding, separator and decimal apply.
     """
-    options = options or ReadOptions()
+    options = with_settings(ReadOptions, options, settings)
     if not _is_xml(path):
         return read_levelling(path, fixed, sigma_km, options)
     if sigma_km is not None or options.separator or options.decimal:

@@ -12,7 +12,7 @@ from geoadj.insar.dates import Dates, as_dates
 from geoadj.io.date_list import read_dates
 from geoadj.io.options import ReadOptions
 from geoadj.io.phases.baseline_file import read_baselines
-from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.options import PhaseReadOptions
 from geoadj.io.text.dated_column import DatedColumn
 
 _NOMINAL_RANGE, _NOMINAL_INCIDENCE = 850e3, 35.0
@@ -29,7 +29,7 @@ class Geometry(NamedTuple):
     incidence: Any
 
 
-def require_complete(dataset: Any, time: Any, options: StackOptions) -> None:
+def require_complete(dataset: Any, time: Any, options: PhaseReadOptions) -> None:
     """One message for all that is lacking, so that a user need not find it out run by run."""
     lacking = {}
     if not _is_dated(dataset, time) and options.dates is None and not _is_path(options.baselines):
@@ -52,7 +52,7 @@ def require_complete(dataset: Any, time: Any, options: StackOptions) -> None:
         )
 
 
-def find_dates(dataset: Any, time: Any, options: StackOptions, notes: list[str]) -> Dates:
+def find_dates(dataset: Any, time: Any, options: PhaseReadOptions, notes: list[str]) -> Dates:
     """Of the epochs, in the matrix's order."""
     if options.dates is None and _is_dated(dataset, time):
         dates = layout.find_dates(dataset, time)
@@ -76,7 +76,7 @@ def find_dates(dataset: Any, time: Any, options: StackOptions, notes: list[str])
 
 
 def find_geometry(
-    dataset: Any, dims: tuple[Any, Any], dates: Dates, options: StackOptions, notes: list[str]
+    dataset: Any, dims: tuple[Any, Any], dates: Dates, options: PhaseReadOptions, notes: list[str]
 ) -> Geometry:
     """``dates`` may end with that of a mother which is no epoch of the matrix."""
     incidence = options.incidence
@@ -157,6 +157,6 @@ def _is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _text_options(options: StackOptions) -> ReadOptions:
+def _text_options(options: PhaseReadOptions) -> ReadOptions:
     # −99 and −999 are baselines like any other.
     return ReadOptions(date_order=options.date_order, encoding=options.encoding, no_data="none")

@@ -14,7 +14,7 @@ from geoadj.errors import InputError
 from geoadj.insar import Georeference, Grid, PhaseStack
 from geoadj.io.arrays.hdf5_grid import attributes, dataset, number, opened
 from geoadj.io.phases.local_plane import local_metres, refuse_degrees
-from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.options import PhaseReadOptions
 from geoadj.io.results.quiet_file import new_hdf5
 from geoadj.io.results.result_tree import append, load_array
 from geoadj.io.source import FilePath
@@ -23,7 +23,7 @@ FORMAT, FORMAT_VERSION = "geoadj phase stack", 1
 _APPLICABLE = ("crs", "needs_baselines", "date_order", "encoding")
 
 
-def read_hdf5_stack(path: FilePath, options: StackOptions) -> PhaseStack:
+def read_hdf5_stack(path: FilePath, options: PhaseReadOptions) -> PhaseStack:
     with opened(path) as file:
         about = attributes(file)
         _check_format(file, about)
@@ -148,4 +148,4 @@ def _position(file: h5py.File, about: dict[str, str]) -> tuple[Any, Any, Georefe
     if "grid" in file:
         rows, columns = stored_values(file, "grid").tolist()
         grid = Grid(rows, columns, tuple(stored_values(file, "transform").tolist()) or None)
-    return xy, places, Georeference(x, y, StackOptions(crs=crs).crs, grid)
+    return xy, places, Georeference(x, y, PhaseReadOptions(crs=crs).crs, grid)

@@ -9,7 +9,7 @@ from geoadj.io.options import DATE_ORDERS, as_crs, as_wavelength, one_of
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class StackOptions:
+class PhaseReadOptions:
     """Whatever is left unset is taken from the file.
 
     Parameters

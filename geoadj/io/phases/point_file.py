@@ -32,7 +32,7 @@ def fill_point_file(path: Path, head: Block, series: TimeSeries, notes: tuple[st
         columns = file.create_group("columns")
         for name, column in head.columns.items():
             dataset = append(columns, name, column.values() if is_coded(column) else column)
-            unit, description = head.meanings[name]
+            unit, description = head.meanings.get(name, ("", ""))
             about = {"name": str(name), "unit": unit, "description": description}
             store_tree(dataset, about | {"role": roles.get(name, "result")})
         file.attrs["text_checksum"] = text_checksum(file)

@@ -18,16 +18,6 @@ Paths = Mapping[str, FilePath]
 """By table: ``points``, ``arcs`` or ``arc_series``."""
 
 
-def write_points(
-    estimates: "PointEstimates", path: FilePath, inputs: Inputs = ()
-) -> tuple[str, ...]:
-    """The result's columns, then one a date in mm, as `read_series` reads them.
-
-    The file appears whole or not at all. Returns notes on what its format lacks.
-    """
-    return write_tables(estimates, {"points": path}, inputs)
-
-
 def write_arcs(estimates: "PointEstimates", path: FilePath, inputs: Inputs = ()) -> tuple[str, ...]:
     """A row for every arc that was tried, with its status and estimates."""
     return write_tables(estimates, {"arcs": path}, inputs)

@@ -14,7 +14,7 @@ from geoadj.insar.arcs.stack import wrap
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.io.phases.acquisitions import find_dates, find_geometry, require_complete
 from geoadj.io.phases.local_plane import local_metres, refuse_degrees
-from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.options import PhaseReadOptions
 from geoadj.io.tables.columns import is_geographic
 from geoadj.io.writers.writer import as_texts
 
@@ -27,7 +27,7 @@ _SIGN_NOTE = (
 )
 
 
-def stack_of_matrix(dataset: Any, options: StackOptions) -> PhaseStack:
+def stack_of_matrix(dataset: Any, options: PhaseReadOptions) -> PhaseStack:
     """Pairs of each image with one mother."""
     if not hasattr(dataset, "data_vars"):
         raise InputError("give the whole xarray Dataset, and name its variable with layer")
@@ -125,7 +125,7 @@ def _find_mother(phase: NDArray[np.floating], dates: Dates, given: Any, stated: 
 
 
 def _points(
-    dataset: Any, array: Any, space: Any, options: StackOptions, notes: list[str]
+    dataset: Any, array: Any, space: Any, options: PhaseReadOptions, notes: list[str]
 ) -> tuple[Any, Any, dict[str, Any], Georeference]:
     """Ids, coordinates in m, named places and their system."""
     columns = [str(name) for name, item in dataset.variables.items() if item.dims == (space,)]

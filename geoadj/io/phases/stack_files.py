@@ -4,14 +4,13 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import attrs
-
 from geoadj.errors import FileError, InputError
 from geoadj.io.destination import Inputs, check_destination, whole_files, writing
 from geoadj.io.options import ReadOptions
-from geoadj.io.phases.options import StackOptions
+from geoadj.io.phases.options import PhaseReadOptions
 from geoadj.io.recognise import recognise_file
 from geoadj.io.source import FilePath
+from geoadj.settings import with_settings
 
 if TYPE_CHECKING:
     from geoadj.insar import PhaseStack
@@ -20,19 +19,16 @@ HDF5_SUFFIXES = (".h5", ".hdf5")
 
 
 def read_phase_stack(
-    source: Any, options: StackOptions | None = None, **settings: Any
+    source: Any, options: PhaseReadOptions | None = None, **settings: Any
 ) -> "PhaseStack":
     """From geoadj's HDF5 layout, or a space-time matrix as a Zarr store or an xarray dataset.
 
-    ``settings`` are fields of `StackOptions`. The stack's ``notes`` say what was assumed.
+    ``settings`` are fields of `PhaseReadOptions`. The stack's ``notes`` say what was assumed.
     """
     from geoadj.insar.xarrays import is_xarray
     from geoadj.io.phases.space_time import stack_of_matrix
 
-    names = attrs.fields_dict(StackOptions)
-    for name in settings.keys() - names:
-        raise InputError(f"there is no option {name!r}; choose from {', '.join(names)}")
-    options = attrs.evolve(options or StackOptions(), **settings)
+    options = with_settings(PhaseReadOptions, options, settings)
     if is_xarray(source):
         return stack_of_matrix(source, options)
     if not isinstance(source, str | os.PathLike):

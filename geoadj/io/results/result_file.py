@@ -44,17 +44,6 @@ def read_result_blocks(path: FilePath) -> Iterator["Selection | Monitoring"]:
         yield block
 
 
-def read_selection(path: FilePath) -> "Selection":
-    """As `read_result`; of an update, the selection against which it tests."""
-    result: Any = read_result(path)
-    return getattr(result, "selection", result)
-
-
-def read_selection_blocks(path: FilePath) -> Iterator["Selection"]:
-    blocks: Iterator[Any] = read_result_blocks(path)
-    return (getattr(block, "selection", block) for block in blocks)
-
-
 def _shared(file: Any) -> tuple[Any, Any]:
     """The settings, and the unwrapping errors of all points."""
     # This loads numba, which reading the series alone does without.
@@ -83,7 +72,7 @@ def _result(file: Any, rows: slice, shared: tuple[Any, Any]) -> "Selection | Mon
 
 
 def _table(group: Any, rows: slice) -> dict[str, Any]:
-    from geoadj.insar.kinematics.columns import Coded
+    from geoadj.insar.table import Coded
 
     table: dict[str, Any] = {}
     for dataset in _columns(group):

@@ -9,10 +9,10 @@ import numpy as np
 
 from geoadj.errors import InputError
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.columns import Coded
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.table import Coded
 from geoadj.io.products.egms import newer_names
 from geoadj.io.tables.columns import plain_name
 from geoadj.io.writers.writer import Block, as_texts, is_coded, kind_of

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import StackSimulator, correct_orbit, estimate_points, filter_atmosphere
+from geoadj.insar import estimate_points
+from geoadj.insar.arcs import PhaseSimulator, correct_orbit, filter_atmosphere
 
 SPOTS = 1500 * np.array([[0, 0], [0, 1], [1, 0], [1, 1], [0.5, 0.1], [0.2, 0.6]])
 
 
 def simulated(seed=0, points=150, reference=0, **settings):
-    scene = StackSimulator(extent=1500, velocity=-15, **settings).scene(points, seed)
-    return scene, estimate_points(scene.stack, reference=reference, sigma=0.3)
+    scene = PhaseSimulator(extent=1500, velocity=-15, **settings).scene(points, seed)
+    return scene, estimate_points(scene.stack, reference=reference, phase_sigma=0.3)
 
 
 def control_of(scene, estimates, spots=SPOTS):

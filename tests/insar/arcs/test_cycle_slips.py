@@ -6,7 +6,8 @@ import pytest
 
 from geoadj import GaussMarkovModel
 from geoadj.blocks import Schedule
-from geoadj.insar import StackSimulator, estimate_points
+from geoadj.insar import estimate_points
+from geoadj.insar.arcs import PhaseSimulator
 from geoadj.insar.arcs.consistency import consistent
 from geoadj.insar.arcs.cycles import point_cycles
 from geoadj.insar.arcs.stack import wrap
@@ -20,7 +21,7 @@ LINKS = [[0, 8], [3, 11], [4, 12], [5, 13], [6, 14], [7, 15]]
 @pytest.fixture(scope="module")
 def groups():
     network = ArcNetwork(np.vstack([LINKS, GROUP, GROUP + 8]))
-    stack = StackSimulator(velocity=0, image_noise=0.1).scene(16).stack
+    stack = PhaseSimulator(velocity=0, image_noise=0.1).scene(16).stack
     found = estimate_points(stack, network=network, reference=0)
     return found, attrs.evolve(found.arcs, coherence=np.r_[0.99, np.full(len(network) - 1, 0.9)])
 
@@ -44,7 +45,7 @@ def test_a_wrong_arc_in_the_spanning_tree_is_the_one_rejected(groups):
 
 def test_good_points_among_noisy_ones_keep_their_cycles():
     dates = np.datetime64("2020-01-03") + 12 * np.arange(80)
-    scene = StackSimulator(dates=dates, image_noise=0, velocity=-10).scene(600)
+    scene = PhaseSimulator(dates=dates, image_noise=0, velocity=-10).scene(600)
     random, is_good = np.random.default_rng(0), np.arange(600) % 6 == 0
     noise = np.where(is_good, 0.2, 0.8)[:, None] * random.standard_normal((600, 80))
     phase = scene.unwrapped + scene.stack.pair_graph.differences(noise.T).T
@@ -55,10 +56,12 @@ def test_good_points_among_noisy_ones_keep_their_cycles():
 
 
 def test_the_chosen_reference_is_not_merely_lucky():
-    simulator, noises = StackSimulator(velocity=0), []
+    simulator, noises = PhaseSimulator(velocity=0), []
     for seed in range(15):
         noises.append(
-            np.mean(estimate_points(simulator.scene(80, seed).stack, sigma=0.25)["sigma"] ** 2)
+            np.mean(
+                estimate_points(simulator.scene(80, seed).stack, phase_sigma=0.25)["sigma"] ** 2
+            )
         )
     expected = 2 * (0.25 * 55.5 / (4 * np.pi)) ** 2
     assert np.mean(noises) == pytest.approx(expected, rel=0.1)
@@ -67,15 +70,15 @@ def test_the_chosen_reference_is_not_merely_lucky():
 def test_the_chosen_reference_does_not_bias_the_velocities():
     biases = []
     for seed in range(8):
-        scene = StackSimulator(velocity=-15).scene(1000, seed)
-        found = estimate_points(scene.stack, sigma=0.25)
+        scene = PhaseSimulator(velocity=-15).scene(1000, seed)
+        found = estimate_points(scene.stack, phase_sigma=0.25)
         errors = found["velocity"] - scene.velocity + scene.velocity[found.references[0]]
         biases.append(errors.mean() / errors.std())
     assert abs(np.mean(biases)) < 3 / np.sqrt(8)
 
 
 def test_an_arc_that_lost_pairs_of_a_single_reference_stack_equals_the_core():
-    scene = StackSimulator(image_noise=(0.1, 0.4), velocity=0).scene(200)
+    scene = PhaseSimulator(image_noise=(0.1, 0.4), velocity=0).scene(200)
     model, y = estimate_points(scene.stack).model, scene.unwrapped[1:6] - scene.unwrapped[0]
     y[np.random.default_rng(0).random(y.shape) < 0.3] = np.nan
     fit, (dated, rank) = model.fit(y), model.on_dates(y)

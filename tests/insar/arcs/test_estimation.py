@@ -12,13 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geoadj import GaussMarkovModel, GeoadjError
 from geoadj.adjustment import robust_adjust
 from geoadj.blocks import Schedule
-from geoadj.insar import (
-    AmbiguityResolver,
-    Atmosphere,
-    PhaseStack,
-    estimate_points,
-    select_models,
-)
+from geoadj.insar import PhaseStack, estimate_points, select_models
+from geoadj.insar.arcs import AmbiguityResolver, Atmosphere
 from geoadj.insar.arcs.cycles import UNKNOWN, point_cycles
 from geoadj.insar.arcs.detectors import BMethodTests, CoherenceThreshold, w_tests
 from geoadj.insar.arcs.resolvers import CoherencePeriodogram, least_absolute
@@ -100,7 +95,7 @@ def test_errors_have_the_stated_size_also_where_points_differ_in_noise():
     squares = []
     for seed in range(12):
         made = scene("single", 60, sigma=np.resize([0.25, 0.1, 0.4], (60, 1)), seed=seed)
-        found = estimate_points(made.stack, reference=0, sigma=0.3)
+        found = estimate_points(made.stack, reference=0, phase_sigma=0.3)
         errors = [
             (found[n] - getattr(made, n))[1:] / found[f"{n}_std"][1:]
             for n in ("velocity", "height")
@@ -122,7 +117,7 @@ def test_each_image_gets_its_variance(kind):
 def test_every_resolver_keeps_only_arcs_that_are_right(resolver):
     kind = "short" if resolver in ("l1", "none") else "single"
     made = scene(kind, 150)
-    found = estimate_points(made.stack, reference=0, resolver=resolver, sigma=0.2)
+    found = estimate_points(made.stack, reference=0, resolver=resolver, phase_sigma=0.2)
     arcs = found.arcs
     truth = arcs.differences(made.unwrapped)
     ambiguous = (np.abs(truth) > np.pi).any(axis=1)
@@ -167,7 +162,7 @@ def test_the_b_method_detector_is_the_cores_tests():
 
 def test_detectability_says_what_each_detector_sees():
     stack = scene("short", 50).stack
-    found = estimate_points(stack, sigma=0.2, detectors="threshold,closure,b-method")
+    found = estimate_points(stack, phase_sigma=0.2, detectors="threshold,closure,b-method")
     rates = found.detectability.rates
     assert rates["closure"] == (0.0, 1.0, 0.0)  # a cycle in an image closes every loop
     assert rates["threshold"][0] < 0.01
@@ -208,7 +203,9 @@ class Misleading(AmbiguityResolver):
 
 def test_the_network_removes_arcs_that_passed_their_own_tests():
     made, clean = estimated("single")
-    found = estimate_points(made.stack, reference=0, resolver=Misleading(), detectors=[], sigma=0.2)
+    found = estimate_points(
+        made.stack, reference=0, resolver=Misleading(), detectors=[], phase_sigma=0.2
+    )
     wrong = np.abs(found.arcs.unwrapped(made.stack) - found.arcs.differences(made.unwrapped)) > 1
     assert wrong.any(axis=1).sum() > 20
     assert set(found.arcs.status[wrong.any(axis=1)]) == {"network"}

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import PhaseStack, correct_orbit, estimate_points
+from geoadj.insar import PhaseStack, estimate_points
+from geoadj.insar.arcs import correct_orbit
 from geoadj.insar.arcs.stack import wrap
 from geoadj.io import read_phase_stack, write_phase_stack
 

@@ -68,7 +68,7 @@ def test_noise_of_pairs_is_found_in_a_chain_without_loops(image, pair):
 
 
 def test_points_of_noise_do_not_count_as_noise_of_pairs_when_sigma_is_given():
-    found = estimate_points(scene(pair=0.1, junk=100).stack, reference=0, sigma=0.25)
+    found = estimate_points(scene(pair=0.1, junk=100).stack, reference=0, phase_sigma=0.25)
     assert np.sqrt(found.model.noise.pair_variance) == pytest.approx(0.1, rel=0.05)
 
 

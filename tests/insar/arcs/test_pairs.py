@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import (
-    StackSimulator,
+from geoadj.insar.arcs import (
+    PhaseSimulator,
     choose_reference_image,
     form_pairs,
     select_pairs,
@@ -44,7 +44,7 @@ def test_single_reference_pairs_put_the_earlier_date_first():
 
 def test_formed_pairs_equal_those_of_the_simulator():
     def stack(pairs):
-        return StackSimulator(dates=DATES, baselines=BASELINES, pairs=pairs).scene(30).stack
+        return PhaseSimulator(dates=DATES, baselines=BASELINES, pairs=pairs).scene(30).stack
 
     from_first = stack(single_reference_pairs(DATES, BASELINES, DATES[0]).pairs)
     images, short = np.column_stack([np.zeros(30), from_first.phase])[:, SHUFFLE], stack("short")

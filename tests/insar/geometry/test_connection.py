@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import (
+from geoadj.insar import Track, decompose
+from geoadj.insar.geometry import (
     ReferenceArea,
     SurfaceModel,
-    Track,
     connect_datum,
     correct_heights,
-    decompose,
     find_stable_area,
     join_vertical,
 )

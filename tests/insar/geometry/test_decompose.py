@@ -4,7 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from geoadj import GaussMarkovModel
 from geoadj.errors import InputError
-from geoadj.insar import Line, TimeSeries, Track, decompose, line_profile
+from geoadj.insar import TimeSeries, Track, decompose
+from geoadj.insar.geometry import Line, line_profile
 from geoadj.insar.geometry.frames import track_frame
 from geoadj.insar.geometry.solution import solve
 from tests.insar.geometry.scenes import (

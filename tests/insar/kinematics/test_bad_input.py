@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import NoiseModel, TimeSeries, fit_model, select_models
+from geoadj.insar import TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import NoiseModel
 
 DATES = np.datetime64("2020-01-01") + 12 * np.arange(20)
 VALUES = np.random.default_rng(0).normal(size=(3, 20))

@@ -5,15 +5,8 @@ import pytest
 import sympy
 
 from geoadj import BMethod, Reliability
-from geoadj.insar import (
-    Choice,
-    KinematicModel,
-    NoiseModel,
-    Simulator,
-    SymbolicTerm,
-    TimeSeries,
-    select_models,
-)
+from geoadj.insar import Simulator, TimeSeries, select_models
+from geoadj.insar.kinematics import Choice, KinematicModel, NoiseModel, SymbolicTerm
 
 EVENTS = ["breakpoint", "step", "outlier"]
 TRUTHS = ["linear", "step", "temperature+outlier", "breakpoint", "exponential+step", "step+step"]

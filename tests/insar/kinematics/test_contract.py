@@ -10,14 +10,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from geoadj.insar import (
-    NoiseModel,
-    SelectionOptions,
-    Simulator,
-    TimeSeries,
-    fit_model,
-    select_models,
-)
+from geoadj.insar import SelectionOptions, Simulator, TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import NoiseModel
 from geoadj.insar.kinematics.selector import Selector
 from geoadj.insar.stream import OneBlock
 

@@ -6,15 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geoadj import GaussMarkovModel, GeoadjError, Hypothesis
-from geoadj.insar import (
-    Simulator,
-    Term,
-    TimeSeries,
-    fit_model,
-    select_models,
-    update_models,
-)
-from geoadj.io import read_result, read_series, write_selection
+from geoadj.insar import Simulator, TimeSeries, fit_model, select_models, update_models
+from geoadj.insar.kinematics import Term
+from geoadj.io import read_result, read_series, write_result
 from geoadj.quality import hypothesis_test, w_test
 
 DATES = np.datetime64("2020-01-03") + 12 * np.arange(70)
@@ -128,12 +122,12 @@ def test_one_date_is_the_plain_w_test():
 def test_date_by_date_through_files_equals_all_at_once(tmp_path):
     series, celsius, result, at_once = correlated()
     for epochs in np.s_[60:61], np.s_[55:64], np.s_[64:]:
-        write_selection(result, tmp_path / "result.h5")
+        write_result(result, tmp_path / "result.h5")
         result = update_models(
             read_result(tmp_path / "result.h5"), part(series, epochs), temperature=celsius
         )
     assert_same_columns(result, at_once)
-    write_selection(result, tmp_path / "result.h5")
+    write_result(result, tmp_path / "result.h5")
     assert_same_columns(read_result(tmp_path / "result.h5"), result)
     assert read_result(tmp_path / "result.h5").summary() == result.summary()
     assert_array_equal(read_series(tmp_path / "result.h5").displacement, series.displacement)
@@ -279,7 +273,7 @@ def test_every_point_keeps_its_row_and_gets_a_status(tmp_path):
     assert first["id"].tolist() == series.ids.tolist()
     assert (first["x"][8], first["input_model"][8]) == (8.0, "i")
     assert np.isnan(first["velocity"]).tolist() == [status != "ok" for status in statuses]
-    write_selection(first, tmp_path / "first.h5")
+    write_result(first, tmp_path / "first.h5")
     second = update_models(
         read_result(tmp_path / "first.h5"), part(series, np.s_[65:]).take([1, 8])
     )
@@ -354,7 +348,7 @@ class Stretching(Creep):
 def test_a_stored_term_of_the_user_needs_its_code(tmp_path):
     series = plus(steady(4), np.outer([0, 0, 1, 1], 30 * np.sqrt(np.arange(70))))
     selection = select_models(part(series, np.s_[:60]), **QUICK | {"terms": [Creep()]})
-    write_selection(selection, tmp_path / "own.h5")
+    write_result(selection, tmp_path / "own.h5")
     stored = read_result(tmp_path / "own.h5")
     assert update_models(stored, series)["status"].tolist() == ["ok"] * 2 + ["unknown_term"] * 2
     assert_same_columns(

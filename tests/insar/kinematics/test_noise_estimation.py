@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from geoadj import GaussMarkovModel
-from geoadj.insar import NoiseModel, Simulator, TimeSeries, fit_model, select_models
+from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import NoiseModel
 
 DATES = np.datetime64("2020-01-03") + np.cumsum(np.random.default_rng(0).choice([6, 12, 18], 100))
 

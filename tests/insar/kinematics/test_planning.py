@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geoadj.errors import GeoadjError
-from geoadj.insar import NoiseModel, TimeSeries, plan_observations, required_span, select_models
+from geoadj.insar import TimeSeries, plan_observations, required_span, select_models
+from geoadj.insar.kinematics import NoiseModel
 
 DATES = np.datetime64("2021-01-05") + 12 * np.arange(60)
 YEARS = 12 * np.arange(60) / 365.25

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from geoadj.errors import InputError
-from geoadj.insar import PenaltyRule, Rule, Simulator, TimeSeries, select_models
+from geoadj.insar import Simulator, TimeSeries, select_models
+from geoadj.insar.kinematics import PenaltyRule, Rule
 from geoadj.insar.kinematics.criterion import Criterion
 
 EPOCHS = 30

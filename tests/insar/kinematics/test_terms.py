@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from geoadj.insar import Seasonal, Simulator, Step, TimeSeries, fit_model, select_models
+from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import Seasonal, Step
 
 NOISE = np.random.default_rng(0).normal(size=60)
 

@@ -8,7 +8,8 @@ import sympy
 from scipy import optimize
 
 from geoadj.errors import InputError
-from geoadj.insar import Choice, Interval, SymbolicTerm, Term, TimeSeries, fit_model, select_models
+from geoadj.insar import TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import Choice, Interval, SymbolicTerm, Term
 
 DATES = np.datetime64("2020-01-03") + 15 * np.arange(90)
 YEARS = np.arange(90) * 15 / 365.25

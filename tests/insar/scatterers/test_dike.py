@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import DikeOptions, ImageSimulator, estimate_dike, find_scatterers
+from geoadj.insar import DikeOptions, estimate_dike, find_scatterers
 from geoadj.insar.arcs.stack import wrap
+from geoadj.insar.scatterers import ImageSimulator
 from geoadj.insar.scatterers.dike.arc import DikeArcs, Observed
 from geoadj.insar.scatterers.dike.randomisation import chance_of_fit
 from geoadj.insar.scatterers.dike.selectors import coherent_pairs

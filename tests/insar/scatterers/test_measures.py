@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import ImageSimulator, PhaseStack
-from geoadj.insar.scatterers import measures
+from geoadj.insar import PhaseStack
+from geoadj.insar.scatterers import ImageSimulator, measures
 from geoadj.insar.scatterers.speckle import Speckle, dispersion_variogram
 
 

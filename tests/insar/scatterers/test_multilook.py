@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar.scatterers.multilook import coherence_matrices, multilook
+from geoadj.insar.scatterers.coherence import coherence_matrices, multilook
 
 
 def scene(rows=6, columns=7, epochs=5, window=(5, 7)):

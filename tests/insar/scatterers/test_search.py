@@ -2,14 +2,8 @@ import numpy as np
 import pytest
 
 from geoadj.errors import InputError
-from geoadj.insar import (
-    Georeference,
-    Grid,
-    ImageSimulator,
-    ImageStack,
-    estimate_points,
-    find_scatterers,
-)
+from geoadj.insar import Georeference, Grid, ImageStack, estimate_points, find_scatterers
+from geoadj.insar.scatterers import ImageSimulator
 
 STEADY = ImageSimulator(epochs=30, interval=22, summer=0.7, winter=0.7, memory=30, lasting=0.55)
 

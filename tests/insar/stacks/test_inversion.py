@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from geoadj.errors import InputError
-from geoadj.insar import InterferogramStack, PairNetwork, invert_stack
+from geoadj.insar import InterferogramStack, invert_stack
+from geoadj.insar.stacks import PairNetwork
 from geoadj.insar.stacks.network import free_date_model
 from geoadj.insar.stacks.simulation import simulate_stack
 from geoadj.quality import overall_model_test
@@ -91,7 +92,7 @@ def test_without_loops_the_noise_is_not_invented():
     assert np.isnan(inversion.standard_deviations[:, 1:]).all()
     assert inversion.interferograms["undetectable"].all()
     assert "cannot be detected" in inversion.summary()
-    given = invert_stack(stack, sigma=0.2).standard_deviations[0]
+    given = invert_stack(stack, phase_sigma=0.2).standard_deviations[0]
     assert given == pytest.approx(0.2 * np.sqrt(np.arange(5)) / -PER_MM)
 
 
@@ -188,12 +189,12 @@ def test_mirrored_pairs_count_once():
     [
         ({"model": "linear"}, "must be one of"),
         ({"height": "joint"}, "needs baselines"),
-        ({"sigma": -1}, "above 0"),
-        ({"sigma": 0.2}, "needs looks"),
+        ({"phase_sigma": -1}, "above 0"),
+        ({"phase_sigma": 0.2}, "needs looks"),
         ({"reference": 99}, "rows from 0 to 39"),
         ({"reference": 0}, "point 0 lacks 2020"),
         ({"max_days": 1}, "no interferogram"),
-        ({"fix": True}, "no option 'fix'"),
+        ({"fix": True}, "no setting 'fix'"),
     ],
 )
 def test_refusals(settings, message):

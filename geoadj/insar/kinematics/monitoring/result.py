@@ -1,6 +1,5 @@
 """The result of testing later acquisitions against a selection."""
 
-import html
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,13 +10,13 @@ import numpy as np
 from geoadj.adjustment import RecursiveAdjustment, update_adjustment
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.columns import Column, joined, taken
+from geoadj.insar.georeference import Georeference
 from geoadj.insar.kinematics.monitoring.designs import model_curves, terms_to_extend
 from geoadj.insar.kinematics.monitoring.watch import Watch
 from geoadj.insar.kinematics.selection import Selection
-from geoadj.insar.kinematics.table import PointTable
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
+from geoadj.insar.table import Column, PointTable, joined, taken
 
 MEANING_OF_KIND = {
     "none": "keeps to its model",
@@ -71,6 +70,10 @@ class Monitoring(PointTable):
         values = np.hstack([earlier.displacement, self.later])
         return earlier.replace(displacement=values, dates=self.dates)
 
+    @property
+    def georeference(self) -> Georeference:
+        return self.selection.georeference
+
     def design(self, row: int, terms: Any = None) -> Floats:
         """Of one point's model on all dates, for the parameters of ``selection.adjustment``."""
         selection, settings = self.selection, self.selection.settings
@@ -107,12 +110,6 @@ class Monitoring(PointTable):
 
     def summary(self) -> str:
         return str(self.tally())
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
 
 
 @attrs.frozen(eq=False)

@@ -11,7 +11,6 @@ from geoadj.adjustment.arrays import finite_number
 from geoadj.blocks import Schedule, prefetched
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.keywords import with_settings
 from geoadj.insar.kinematics.canonical import Offset, Temperature
 from geoadj.insar.kinematics.events import DatedEvent
 from geoadj.insar.kinematics.inputs import celsius_on_dates
@@ -26,6 +25,7 @@ from geoadj.insar.kinematics.select import as_stream
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
+from geoadj.settings import with_settings
 
 Result = Selection | Monitoring
 

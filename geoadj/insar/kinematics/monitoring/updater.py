@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.insar.kinematics.monitoring.arrivals import TYING_DATES, Arrivals, Rows
@@ -23,6 +22,7 @@ from geoadj.insar.kinematics.monitoring.result import Monitoring
 from geoadj.insar.kinematics.monitoring.tester import Tester
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.timeline import Floats
+from geoadj.insar.table import Coded, Column
 
 STATUSES = (*state.STATUSES, "new", "vanished", "repeated_id", "revised", "unknown_term")
 _NEW, _VANISHED, _REPEATED, _REVISED, _UNKNOWN_TERM = range(len(state.STATUSES), len(STATUSES))

@@ -22,6 +22,7 @@ from geoadj.insar.kinematics.request import Request, rule_and_library
 from geoadj.insar.kinematics.rules import Rule
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock
+from geoadj.settings import require_known
 
 _NOISE = tuple(inspect.signature(AssumedNoise.of).parameters)
 _SELECTION = (
@@ -43,9 +44,7 @@ class Setup:
 
     @classmethod
     def of(cls, settings: dict[str, Any]) -> "Setup":
-        known = (*_NOISE, "climate", "velocity", *_SELECTION)
-        for name in sorted(settings.keys() - known):
-            raise InputError(f"a plan has no setting {name!r}; the settings are {', '.join(known)}")
+        require_known(settings, (*_NOISE, "climate", "velocity", *_SELECTION))
         options = SelectionOptions(**{n: settings[n] for n in _SELECTION if n in settings})
         climate = settings.get("climate")
         if climate is not None and options.temperature is not None:

@@ -11,8 +11,6 @@ from scipy import spatial
 from geoadj.adjustment.arrays import Array, listing, read_only
 from geoadj.errors import InputError
 from geoadj.insar.arcs.points import parameter_columns
-from geoadj.insar.keywords import with_settings
-from geoadj.insar.kinematics.columns import Coded, Column
 from geoadj.insar.scatterers.dike.anchors import Anchors
 from geoadj.insar.scatterers.dike.arc import DikeArcs, Observed
 from geoadj.insar.scatterers.dike.options import DikeOptions
@@ -22,6 +20,8 @@ from geoadj.insar.scatterers.placing import placed, plane_coordinates
 from geoadj.insar.scatterers.result import Scatterers
 from geoadj.insar.scatterers.stack import Mask
 from geoadj.insar.scatterers.windows import Multilooking, Windows, significant_coherence
+from geoadj.insar.table import Coded, Column
+from geoadj.settings import with_settings
 
 Rows = dict[str, NDArray[Any]]
 
@@ -38,7 +38,7 @@ def estimate_dike(
     Unlike phase linking, this works where coherence comes and goes, as on grass. The windows are
     those of `find_scatterers`, and ``settings`` are the fields of :class:`DikeOptions`.
     """
-    if not isinstance(scatterers, Scatterers) or not isinstance(options, DikeOptions | None):
+    if not isinstance(scatterers, Scatterers):
         raise InputError("give the result of find_scatterers, and settings by name")
     options, multilooking = with_settings(DikeOptions, options, settings), scatterers.multilooking
     arcs = DikeArcs.of(multilooking.stack, options)

@@ -7,10 +7,9 @@ import attrs
 from numpy.typing import NDArray
 
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.columns import Column
-from geoadj.insar.kinematics.table import PointTable
 from geoadj.insar.scatterers.dike.options import DikeOptions
 from geoadj.insar.scatterers.result import Scatterers
+from geoadj.insar.table import Column, PointTable
 
 MEANING_OF_STATUS = {
     "ok": "has a result",

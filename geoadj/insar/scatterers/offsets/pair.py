@@ -9,7 +9,6 @@ from geoadj.adjustment import Adjustment
 from geoadj.adjustment.arrays import Array, read_only
 from geoadj.blocks import Schedule, for_each_block, one_blas_thread
 from geoadj.errors import InputError
-from geoadj.insar.keywords import with_settings
 from geoadj.insar.scatterers.offsets.alignment import Matcher, Warp, resampled
 from geoadj.insar.scatterers.offsets.options import SMALL_WINDOWS, OffsetOptions
 from geoadj.insar.scatterers.offsets.patches import covering
@@ -22,6 +21,7 @@ from geoadj.insar.scatterers.offsets.polynomial import (
 )
 from geoadj.insar.scatterers.stack import Mask, Pixels
 from geoadj.quality import DiaResult
+from geoadj.settings import with_settings
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -11,7 +11,6 @@ from geoadj.adjustment.arrays import listing
 from geoadj.blocks import one_blas_thread
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
-from geoadj.insar.keywords import with_settings
 from geoadj.insar.scatterers.offsets.alignment import Matcher, Warp, resampled
 from geoadj.insar.scatterers.offsets.options import SMALL_WINDOWS, OffsetOptions
 from geoadj.insar.scatterers.offsets.patches import covering, spread
@@ -23,6 +22,7 @@ from geoadj.insar.scatterers.offsets.polynomial import (
     fit_offsets,
 )
 from geoadj.insar.scatterers.stack import ImageStack, Pixels
+from geoadj.settings import with_settings
 
 _PATCHES = 25, 200
 """At most: at first, and for the images that those leave with too few points."""

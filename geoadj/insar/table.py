@@ -2,17 +2,57 @@
 
 import abc
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import read_only
 from geoadj.errors import InputError, MissingColumnError
-from geoadj.insar.kinematics.columns import Coded, Column
 
 if TYPE_CHECKING:
     import polars
+
+
+@attrs.frozen(eq=False)
+class Coded:
+    """A column of few distinct values, kept as indices until it is asked for; −1 is ``blank``."""
+
+    codes: NDArray[np.integer]
+    labels: NDArray[Any]
+    blank: Any
+
+    def values(self, compact: bool = False) -> NDArray[Any]:
+        """With ``compact``, text comes as shared Python strings: 8 bytes a row."""
+        labels = np.append(self.labels, np.array(self.blank, dtype=self.labels.dtype))
+        return (labels.astype(object) if compact and labels.dtype.kind == "U" else labels)[
+            self.codes
+        ]
+
+    def counts(self) -> dict[Any, int]:
+        """How often each label occurs, if it does."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+        return {
+            label: n for label, n in zip(self.labels.tolist(), counts.tolist(), strict=True) if n
+        }
+
+
+Column = NDArray[Any] | Coded
+
+
+def joined(parts: Sequence[Any]) -> Column:
+    """The same column of consecutive blocks, as one."""
+    if isinstance(parts[0], Coded):
+        return attrs.evolve(parts[0], codes=np.concatenate([part.codes for part in parts]))
+    return read_only(np.concatenate(parts))
+
+
+def taken(column: Column, rows: Any) -> Column:
+    if isinstance(column, Coded):
+        return attrs.evolve(column, codes=column.codes[rows])
+    return read_only(column[rows])
 
 
 class PointTable(abc.ABC):
@@ -35,12 +75,12 @@ class PointTable(abc.ABC):
         if not isinstance(name, str) or name not in self.table:
             raise MissingColumnError(f"there is no column {name!r}; see {', '.join(self.columns)}")
         column = self.table[name]
-        return column.values() if isinstance(column, Coded) else column
+        return read_only(column.values() if isinstance(column, Coded) else column.view())
 
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """All columns, with text as arrays of Python strings."""
         return {
-            name: column.values(compact=True) if isinstance(column, Coded) else column
+            name: column.values(compact=True) if isinstance(column, Coded) else self[name]
             for name, column in self.table.items()
         }
 

@@ -1,0 +1,10 @@
+from geoadj._version import __version__ as __version__
+from geoadj.adjustment import Adjustment as Adjustment
+from geoadj.adjustment import FunctionalModel as FunctionalModel
+from geoadj.adjustment import GaussMarkovModel as GaussMarkovModel
+from geoadj.adjustment import StochasticModel as StochasticModel
+from geoadj.errors import GeoadjError as GeoadjError
+from geoadj.quality import BMethod as BMethod
+from geoadj.quality import Hypothesis as Hypothesis
+from geoadj.quality import Reliability as Reliability
+from geoadj.quality import dia as dia

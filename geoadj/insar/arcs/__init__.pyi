@@ -1,0 +1,10 @@
+from geoadj.insar.arcs.corrections import correct_orbit as correct_orbit
+from geoadj.insar.arcs.corrections import filter_atmosphere as filter_atmosphere
+from geoadj.insar.arcs.detectors import AmbiguityDetector as AmbiguityDetector
+from geoadj.insar.arcs.noise import Atmosphere as Atmosphere
+from geoadj.insar.arcs.pairs import choose_reference_image as choose_reference_image
+from geoadj.insar.arcs.pairs import form_pairs as form_pairs
+from geoadj.insar.arcs.pairs import select_pairs as select_pairs
+from geoadj.insar.arcs.pairs import single_reference_pairs as single_reference_pairs
+from geoadj.insar.arcs.resolvers import AmbiguityResolver as AmbiguityResolver
+from geoadj.insar.arcs.simulation import PhaseSimulator as PhaseSimulator

@@ -1,0 +1,11 @@
+from geoadj.insar.geometry.datum import ReferenceArea as ReferenceArea
+from geoadj.insar.geometry.datum import connect_datum as connect_datum
+from geoadj.insar.geometry.datum import find_stable_area as find_stable_area
+from geoadj.insar.geometry.epochs import ComponentSeries as ComponentSeries
+from geoadj.insar.geometry.heights import HeightOffset as HeightOffset
+from geoadj.insar.geometry.heights import SurfaceModel as SurfaceModel
+from geoadj.insar.geometry.heights import correct_heights as correct_heights
+from geoadj.insar.geometry.joining import join_vertical as join_vertical
+from geoadj.insar.geometry.line import Line as Line
+from geoadj.insar.geometry.profile import Profile as Profile
+from geoadj.insar.geometry.profile import line_profile as line_profile

@@ -1,0 +1,16 @@
+from geoadj.report.any_result import report_page as report_page
+from geoadj.report.any_result import write_report as write_report
+from geoadj.report.charts import plot_autocorrelation as plot_autocorrelation
+from geoadj.report.charts import plot_events as plot_events
+from geoadj.report.charts import plot_precision as plot_precision
+from geoadj.report.charts import plot_reliability as plot_reliability
+from geoadj.report.maps import map_names as map_names
+from geoadj.report.maps import plot_map as plot_map
+from geoadj.report.network_figures import plot_network as plot_network
+from geoadj.report.network_figures import plot_observation_tests as plot_observation_tests
+from geoadj.report.options import ReportOptions as ReportOptions
+from geoadj.report.page import Page as Page
+from geoadj.report.page import Section as Section
+from geoadj.report.page import Table as Table
+from geoadj.report.point_figure import plot_point as plot_point
+from geoadj.report.profile_figure import plot_profile as plot_profile
