@@ -23,7 +23,7 @@ def selection():
 
 
 def decomposition(**settings):
-    places = {"x": 1005 + 20.0 * np.arange(12), "y": np.full(12, 1005.0)}
+    places = {"y": 1005 + 20.0 * np.arange(12), "x": np.full(12, 1005.0)}
     series = insar.TimeSeries(VALUES, DATES, coordinates=places)
     tracks = [insar.Track.of(series, incidence=38.0, heading=heading) for heading in (350.0, 190.0)]
     return insar.decompose(tracks, cell=40, **settings)
@@ -39,7 +39,7 @@ MAKERS = {
     "points": lambda: insar.estimate_points(PhaseSimulator().scene(30).stack),
     "inversion": lambda: insar.invert_stack(simulate_stack(12, 8, 3).stack),
     "decomposition": decomposition,
-    "profile": lambda: line_profile(decomposition(line=Line([[1000, 1000], [1250, 1000]]))),
+    "profile": lambda: line_profile(decomposition(line=Line([[1000, 1000], [1000, 1250]]))),
     "scatterers": lambda: insar.find_scatterers(images()),
     "dike": lambda: insar.estimate_dike(insar.find_scatterers(images())),
     "gradients": lambda: local_gradients(images(), stride=9),
