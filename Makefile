@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
+TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: benchmark-stacks benchmark-scatterers
-.PHONY: demo test lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
+.PHONY: demo test test-lowest lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
 
 # The stamp is written last, so that an interrupted install is taken up again.
 .venv/installed: pyproject.toml
@@ -15,7 +16,17 @@ demo: .venv/installed
 	$(BIN)/geoadj demo
 
 test: .venv/installed
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest $(TEST_FLAGS)
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) validation/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	touch $@
+
+# Each numba keeps its own cache, or the two environments would compile in turn.
+test-lowest: .venv-lowest/installed
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest $(TEST_FLAGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
