@@ -8,5 +8,5 @@ extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["gis"], *extras["dask"]):
     name, version = requirement.split(">=")
     print(f"{name.partition('[')[0]}=={version}")
-# Later ones warn about how the oldest matplotlib and xarray call them, and warnings fail a test.
-print("pyparsing<3.3", "pandas<3", sep="\n")
+# Later ones warn about how the oldest matplotlib, xarray and typer call them.
+print("pyparsing<3.3", "pandas<3", "click<8.3", sep="\n")
