@@ -3,8 +3,9 @@ BIN := .venv/bin
 DATA ?=
 TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: benchmark-stacks benchmark-scatterers
-.PHONY: demo test test-lowest lint validate benchmark benchmark-size benchmark-report benchmark-network benchmark-arcs
+BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs stacks scatterers)
+
+.PHONY: demo test test-lowest lint validate benchmarks $(BENCHMARKS)
 
 # The stamp is written last, so that an interrupted install is taken up again.
 .venv/installed: pyproject.toml
@@ -43,6 +44,10 @@ validate: .venv/installed
 	.venv-benchmark/bin/python -m pip install --quiet --editable . -r validation/requirements-benchmark.txt
 	touch $@
 
+# One at a time, and on past a missed target.
+benchmarks:
+	$(MAKE) --keep-going --jobs 1 $(BENCHMARKS)
+
 benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark
 
@@ -51,6 +56,9 @@ benchmark-size: .venv/installed
 
 benchmark-network: .venv/installed
 	$(BIN)/python -m validation.benchmark_network
+
+benchmark-integers: .venv/installed
+	$(BIN)/python -m validation.benchmark_integers
 
 benchmark-report: .venv/installed
 	$(BIN)/python -m validation.benchmark_report

@@ -2,17 +2,22 @@
 
 import importlib.util
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from geoadj.insar.scatterers import ImageSimulator
 from geoadj.insar.scatterers.coherence import multilook
 from geoadj.insar.scatterers.homogeneous import TESTS, homogeneous_pixels
 from geoadj.insar.scatterers.linking import link_phases, linked_covariance, phase_covariance
+from geoadj.io import write_image_stack
+from validation.benchmark_size import MEASURE, python
 from validation.coherence_models import coherence_models, phase_errors, rms, speckle
 from validation.tables import print_table
 
@@ -139,11 +144,30 @@ def linking(rng):
     return min(times[name] for name in peers) / times["geoadj"]
 
 
+def whole_command():
+    """Seconds and peak memory of the command, on a scene and on one of four times the area."""
+    tile, rows, peaks = ImageSimulator(epochs=30).dike(250, 250).stack, [], []
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "images.h5"), Path(folder, "phases.h5")
+        command = sys.executable, "-m", "geoadj", "scatterers", source, "-o", output
+        for repeats in (1, 6, 12):  # the first compiles
+            images = np.tile(tile.images, (repeats, repeats, 1))
+            write_image_stack(tile.replace(images=images), source)
+            seconds, peak = python("-c", MEASURE, *command)
+            peaks.append(peak / (1 << 20 if sys.platform == "darwin" else 1 << 10))
+            rows.append([len(images), images.nbytes >> 20, f"{seconds:.1f}", f"{peaks[-1]:.0f}"])
+    header = ["Pixels a side", "Input MiB", "Seconds", "Peak MiB"]
+    print_table("geoadj scatterers, 30 images", header, rows[1:])
+    return peaks[2] / peaks[1]
+
+
 def main():
     rng = np.random.default_rng(1)
     with threadpool_limits(1):
         speed_up, agreed = selection(rng)
         lead = linking(rng)
+    if whole_command() > 1.5:
+        sys.exit("Missed: four times the pixels take over 1.5 times the memory")
     if speed_up < 100 or not agreed or lead < 1:
         sys.exit("Missed: 100 times scipy's speed, its decisions, or the lead in phase linking")
 

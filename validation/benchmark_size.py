@@ -135,6 +135,8 @@ def checks(folder, options):
     source = folder / "scene.csv"
     write_csv(source, WIDTH)
     select(source, ".csv")  # compiles the kernels, if they are not yet cached
+    starts = [python("-c", MEASURE, sys.executable, "-m", "geoadj", "--help")[0] for _ in range(5)]
+    yield report("geoadj --help, the median of five, s", float(np.median(starts)), 0.5)
     print(f"CSV, {options.csv_points:,} points")
     yield from growth(source, write_csv, options.csv_points, ".csv")
     yield from against_polars(source, options.repeats, MOST_RATIO)
