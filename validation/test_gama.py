@@ -97,11 +97,11 @@ def one_step_from_gamas_start(stem):
     start = result.coordinates.copy()
     for (point, axis), value in coordinates(stem, "approximate").items():
         start[result.network.index[point], "xyz".index(axis)] = value
-    equations = attrs.evolve(result.solution.equations, start=start)
-    zero, model = np.zeros(len(equations.names)), network_model(equations, result.solution.factors)
-    fit = model.linearise(equations.values, zero, zero).fit
+    equations = attrs.evolve(result._solution.equations, start=start)
+    zero, model = np.zeros(len(equations.names)), network_model(equations, result._solution.factors)
+    fit = model._linearise(equations.values, zero, zero).fit
     solution = attrs.evolve(
-        result.solution, equations=equations, fit=fit, parameters=fit.parameters
+        result._solution, equations=equations, fit=fit, parameters=fit.parameters
     )
     return attrs.evolve(result, solution=solution)
 

@@ -26,7 +26,6 @@ from geoadj.adjustment.stochastic import (
     FullCovariance,
     ScalarCovariance,
     StochasticModel,
-    as_stochastic_model,
 )
 from geoadj.adjustment.symbolic import SymbolicEquations
 from geoadj.adjustment.variance_estimation import (
@@ -60,7 +59,6 @@ __all__ = [
     "StochasticModel",
     "SymbolicEquations",
     "VarianceComponent",
-    "as_stochastic_model",
     "epoch_variances",
     "estimate_components",
     "exponential_noise",

@@ -61,6 +61,36 @@ def finite_number(value: Any, what: str, error: type = InputError) -> float:
     return float(array)
 
 
+def whole_number(value: Any, what: str, least: int = 1) -> int:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def require_flag(value: Any, what: str) -> None:
+    """Refuse what is merely truthy, such as the text "no"."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {value!r}")
+
+
+def require_type(value: Any, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be of type {kind.__name__}, not {type(value).__name__}")
+
+
+def as_tuple(items: Any) -> tuple[Any, ...]:
+    """A lone item, or a string, is a tuple of one."""
+    return (items,) if isinstance(items, str) or not np.iterable(items) else tuple(items)
+
+
+def regular_array(values: Any, what: str) -> NDArray[Any]:
+    """As `numpy.asarray`, with the library's error for a ragged list."""
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must be a regular array, not a ragged sequence") from None
+
+
 def column_matrix(values: Any, what: str) -> Array:
     """A finite matrix with a row per observation; a vector is one column."""
     matrix = finite_array(values, what)
@@ -126,10 +156,11 @@ def dense_matrix(matrix: Any, what: str) -> Array:
 
 def distinct_names(names: Iterable[str], what: str) -> tuple[str, ...]:
     """The names as a tuple; a lone string is one name."""
-    given = (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
-    for name, count in Counter(given).items():
+    given = as_tuple(names)
+    for name in given:
         if not isinstance(name, str) or not name:
             raise InputError(f"a {what} name must be a non-empty string, not {name!r}")
+    for name, count in Counter(given).items():
         if count > 1:
             raise InputError(f"the {what} name {name!r} occurs {count} times; use each once")
     return tuple(map(str, given))
@@ -137,7 +168,7 @@ def distinct_names(names: Iterable[str], what: str) -> tuple[str, ...]:
 
 def row_indices(rows: Any, size: int) -> Indices:
     """The distinct rows that a boolean mask, a slice or a list of indices selects."""
-    chosen = np.arange(size)[rows] if isinstance(rows, slice) else np.asarray(rows)
+    chosen = np.arange(size)[rows] if isinstance(rows, slice) else regular_array(rows, "rows")
     if chosen.dtype == bool:
         if chosen.shape != (size,):
             raise InputError(f"a mask of rows must have shape ({size},), not {chosen.shape}")
@@ -161,6 +192,11 @@ def square_sums(columns: Array) -> Array:
 
 def column_norms(columns: Array) -> Array:
     return np.sqrt(square_sums(columns))
+
+
+def unit_scale(norms: Array) -> Array:
+    """Factors that bring these lengths near 1. They are powers of two, so they round nothing."""
+    return np.ldexp(1.0, -np.frexp(norms)[1])
 
 
 def scale_rows(factors: Array, columns: Array) -> Array:

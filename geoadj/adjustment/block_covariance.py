@@ -24,16 +24,14 @@ from geoadj.adjustment.stochastic import (
     StochasticModel,
     precision_of,
 )
-from geoadj.adjustment.whitening import ROUNDING, DiagonalWhitening, Whitening
+from geoadj.adjustment.whitening import ROUNDING, DiagonalWhitening, MatrixWhitening, Whitening
 from geoadj.errors import CovarianceError, InputError
 
 
 @attrs.frozen(eq=False)
-class BlockWhitening(Whitening):
+class BlockWhitening(MatrixWhitening):
     """A sparse T, and the ``root`` QT'. Correlated rows have the same number in ``groups``."""
 
-    matrix: Any
-    root: Any
     groups: Indices
 
     @property
@@ -41,21 +39,8 @@ class BlockWhitening(Whitening):
         return None
 
     @property
-    def rank(self) -> int:
-        return len(self.groups)
-
-    @property
     def weights(self) -> Array:
         return self.matrix.power(2).sum(axis=0)
-
-    def apply(self, columns: Array) -> Array:
-        return self.matrix @ columns
-
-    def apply_transposed(self, whitened: Array) -> Array:
-        return self.matrix.T @ whitened
-
-    def colour(self, whitened: Array) -> Array:
-        return self.root @ whitened
 
 
 @attrs.frozen(eq=False, init=False, repr=False)

@@ -58,7 +58,7 @@ class VarianceComponent:
 
 
 def _checked_components(components: Iterable[VarianceComponent]) -> tuple[VarianceComponent, ...]:
-    given = tuple(components) if isinstance(components, Iterable) else ()
+    given = tuple(components) if np.iterable(components) else ()
     if not given or not all(isinstance(part, VarianceComponent) for part in given):
         raise InputError("components must be a list of at least one VarianceComponent")
     distinct_names([part.name for part in given], "component")

@@ -72,13 +72,13 @@ class ConditionModel:
     def redundancy(self) -> int:
         return self.parametric.redundancy
 
-    def misclosures(self, y: Any) -> Array:
+    def misclosures(self, observations: Any) -> Array:
         """B'y − c."""
-        return self.parametric._checked(y) @ self.conditions - self.values
+        return self.parametric._checked(observations) @ self.conditions - self.values
 
-    def adjust(self, y: Any) -> Adjustment:
+    def adjust(self, observations: Any) -> Adjustment:
         """An ordinary `Adjustment`, whose parameters are the adjusted observations."""
-        return self.parametric.adjust(y)
+        return self.parametric.adjust(observations)
 
     def __repr__(self) -> str:
         return f"ConditionModel({self.parametric.size} observations, {len(self.values)} conditions)"

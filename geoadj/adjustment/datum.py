@@ -1,6 +1,5 @@
 """The datum of a free network: inner constraints and S-transformations (Baarda 1973)."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -9,10 +8,13 @@ import numpy as np
 from geoadj.adjustment.arrays import (
     Array,
     Indices,
+    as_tuple,
     column_norms,
     distinct_names,
     finite_array,
     read_only,
+    regular_array,
+    whole_number,
 )
 from geoadj.adjustment.functional import FunctionalModel
 from geoadj.adjustment.null_space import NullSpace
@@ -22,11 +24,10 @@ from geoadj.errors import InputError
 def _checked_choice(parameters: Any) -> Any:
     if parameters is None:
         return None
-    single = isinstance(parameters, str) or not isinstance(parameters, Iterable)
-    given = [parameters] if single else list(parameters)
+    given = as_tuple(parameters)
     if any(isinstance(item, str) for item in given):
         return distinct_names(given, "parameter")
-    choice = np.array(given)
+    choice = regular_array(given, "the datum's parameters")
     if choice.size == 0 or (choice.dtype == bool and not choice.any()):
         raise InputError("the datum has no parameters; choose some, or give None for all")
     if choice.ndim != 1 or choice.dtype.kind not in "iub":
@@ -52,11 +53,10 @@ class InnerConstraints:
     max_defect: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        limit = self.max_defect
-        if limit is not None and (not isinstance(limit, int | np.integer) or limit < 0):
-            raise InputError(f"max_defect must be a whole number, 0 or more, not {limit!r}")
+        if self.max_defect is not None:
+            whole_number(self.max_defect, "max_defect", 0)
 
-    def columns(self, functional: FunctionalModel) -> Indices:
+    def _columns(self, functional: FunctionalModel) -> Indices:
         """The columns of the chosen parameters, in ascending order."""
         choice, count = self.parameters, len(functional.names)
         if choice is None:
@@ -97,7 +97,7 @@ class STransformation:
     conditions: Array
 
     @classmethod
-    def of(
+    def _of(
         cls, null: NullSpace, datum: InnerConstraints | None, functional: FunctionalModel
     ) -> "STransformation":
         """Raises `RankDefectError` unless ``datum`` settles exactly what ``null`` leaves open."""
@@ -107,7 +107,7 @@ class STransformation:
         if datum is None:
             raise null.undetermined(functional)
         null.require_at_most(datum.max_defect, functional)
-        chosen = datum.columns(functional)
+        chosen = datum._columns(functional)
         null.require_fixed_by(chosen, functional)
         motions = null.unscaled
         basis, triangle = np.linalg.qr(motions[chosen])
@@ -116,22 +116,22 @@ class STransformation:
         conditions[:, chosen] = basis.T
         return cls(read_only(motions), read_only(conditions))
 
-    def apply(self, columns: Array) -> Array:
+    def _apply(self, columns: Array) -> Array:
         """S times a vector or a matrix, unchecked."""
         moved = columns - self.motions @ (self.conditions @ columns)
         # The second pass removes the rounding of a large shift.
         moved -= self.motions @ (self.conditions @ moved)
-        moved[self.held] = 0.0
+        moved[self._held] = 0.0
         return moved
 
-    def apply_transposed(self, columns: Array) -> Array:
+    def _apply_transposed(self, columns: Array) -> Array:
         """S' times a vector or a matrix, unchecked."""
         columns = columns.copy()
-        columns[self.held] = 0.0
+        columns[self._held] = 0.0
         return columns - self.conditions.T @ (self.motions.T @ columns)
 
     @property
-    def held(self) -> Indices:
+    def _held(self) -> Indices:
         """The parameters of a datum that has no more of them than it needs. They are zero."""
         used = np.flatnonzero(column_norms(self.conditions))
         return used if len(used) == len(self.conditions) else used[:0]
@@ -143,12 +143,12 @@ class STransformation:
             raise InputError(
                 f"parameters must have shape ({count},) or (vectors, {count}), not {array.shape}"
             )
-        return self.apply(array.T).T
+        return self._apply(array.T).T
 
     def covariance(self, matrix: Any) -> Array:
         """S Qx S'."""
         array, count = finite_array(matrix, "covariance"), len(self.motions)
         if array.shape != (count, count):
             raise InputError(f"covariance must have shape ({count}, {count}), not {array.shape}")
-        moved = self.apply(self.apply(array).T)
+        moved = self._apply(self._apply(array).T)
         return (moved + moved.T) / 2

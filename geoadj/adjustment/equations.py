@@ -34,14 +34,14 @@ class ObservationEquations:
 
     predict: Callable[[Array], Any]
     jacobian: Callable[[Array], Any] | None = None
-    difference: Callable[[Array, Array], Any] | None = None
+    difference: Callable[[Array, Array], Any] | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for name, value in attrs.asdict(self, recurse=False).items():
             if not callable(value) and (value is not None or name == "predict"):
                 raise InputError(f"{name} must be a function, not {type(value).__name__}")
 
-    def predictions(self, x: Array) -> Array:
+    def _predictions(self, x: Array) -> Array:
         """f(x), which may hold NaN where x is outside the domain."""
         with np.errstate(all="ignore"):
             values = real_array(self.predict(x.copy()), "the result of predict(x)")
@@ -49,29 +49,32 @@ class ObservationEquations:
             raise InputError(f"predict(x) must give a vector, not an array of shape {values.shape}")
         return values
 
-    def misclosures(self, y: Array, x: Array) -> Array:
+    def _misclosures(self, y: Array, x: Array) -> Array:
         """Observed minus predicted."""
-        predicted = self.predictions(x)
+        predicted = self._predictions(x)
         if predicted.shape != y.shape:
             raise InputError(
                 f"the equations predict {len(predicted)} observations, but y has {len(y)}"
             )
         return self._subtract(y, predicted)
 
-    def trial_misclosures(self, y: Array, x: Array) -> Array:
-        """`misclosures` at a point that may be outside the domain, where they are NaN."""
+    def _trial_misclosures(self, y: Array, x: Array) -> Array:
+        """`_misclosures` at a point that may be outside the domain, where they are NaN."""
         try:
-            return self.misclosures(y, x)
+            return self._misclosures(y, x)
         except InputError:
             raise
         except (ValueError, ArithmeticError):  # how the math module says NaN
             return np.full(len(y), np.nan)
 
-    def derivatives(self, x: Array) -> Any:
+    def derivatives(self, parameters: Any) -> Any:
         """The Jacobian as a float array, or as a sparse array by rows."""
+        x = real_array(parameters, "parameters")
+        if x.ndim != 1 or x.size == 0:
+            raise InputError(f"parameters must be one non-empty vector, not of shape {x.shape}")
         with np.errstate(all="ignore"):
             if self.jacobian is None:
-                return numerical_jacobian(self.trial_misclosures, x, self.predictions(x))
+                return numerical_jacobian(self._trial_misclosures, x, self._predictions(x))
             matrix = self.jacobian(x.copy())
         if is_sparse(matrix):
             from scipy import sparse

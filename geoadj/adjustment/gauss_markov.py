@@ -84,10 +84,10 @@ class GaussMarkovModel:
         object.__setattr__(self, "constraints", constraints)
         object.__setattr__(self, "sparse", sparse)
         if datum is not None:
-            _checked_datum(datum).columns(functional)
+            _checked_datum(datum)._columns(functional)
         if constraints is not None:
             _require_fitting(constraints, len(functional.names))
-        if sparse not in (None, True, False):
+        if not isinstance(sparse, bool | np.bool_ | None):
             raise InputError(f"sparse must be True, False or None, not {sparse!r}")
         if sparse and not self._has_sparse_weights:
             raise InputError(
@@ -145,7 +145,7 @@ class GaussMarkovModel:
 
     def s_transformation(self, datum: InnerConstraints) -> STransformation:
         """What takes this model's parameters and their covariance, in any datum, to ``datum``."""
-        return STransformation.of(self.solver.null, _checked_datum(datum), self.design)
+        return STransformation._of(self.solver.null, _checked_datum(datum), self.design)
 
     @cached_property
     def parameter_covariance(self) -> Array:
@@ -207,29 +207,29 @@ class GaussMarkovModel:
         """The model with further parameters, which take no part in the datum or constraints."""
         design, datum, constraints = self.design.extended(columns, names), self.datum, None
         if datum is not None:
-            datum = attrs.evolve(datum, parameters=datum.columns(self.design))
+            datum = attrs.evolve(datum, parameters=datum._columns(self.design))
         if self.constraints is not None:
-            constraints = self.constraints.extended(len(design.names) - len(self.names))
+            constraints = self.constraints._extended(len(design.names) - len(self.names))
         return attrs.evolve(self, design=design, datum=datum, constraints=constraints)
 
-    def adjust(self, y: Any) -> Adjustment:
-        """The best linear unbiased estimates from ``y``, of shape ``(m,)`` or ``(vectors, m)``."""
-        observations = self._checked(y)
+    def adjust(self, observations: Any) -> Adjustment:
+        """The best linear unbiased estimates, from shape ``(m,)`` or ``(vectors, m)``."""
+        observations = self._checked(observations)
         parameters, residuals = self.solver.solve(observations.reshape(-1, self.size).T)
         if observations.ndim == 1:
             parameters, residuals = parameters[:, 0], residuals[:, 0]
         return Adjustment(self, observations, read_only(parameters.T), read_only(residuals.T))
 
-    def _checked(self, y: Any) -> Array:
-        values, size = real_array(y, "y"), self.size
+    def _checked(self, observations: Any) -> Array:
+        values, size = real_array(observations, "observations"), self.size
         if values.ndim not in (1, 2) or values.shape[-1] != size:
             hint = "; transpose it" if values.ndim == 2 and len(values) == size else ""
             raise InputError(
-                f"y has shape {values.shape} but the model has {size} observations: "
+                f"observations has shape {values.shape} but the model has {size} observations: "
                 f"it must be ({size},) or (vectors, {size}){hint}"
             )
         remedy = "leave missing observations out with model.subset(rows).adjust(y[..., rows])"
-        require(np.isfinite(values), values, "y", remedy)
+        require(np.isfinite(values), values, "observations", remedy)
         return values
 
     def __repr__(self) -> str:

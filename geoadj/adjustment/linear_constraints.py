@@ -52,7 +52,7 @@ class LinearConstraints:
             raise InputError(f"{count} constraints need one value or {count}, not {given.shape}")
         self.__attrs_init__(rows, read_only(np.full(count, given)))
 
-    def extended(self, count: int) -> "LinearConstraints":
+    def _extended(self, count: int) -> "LinearConstraints":
         """The same constraints in a model with ``count`` further parameters."""
         if not is_sparse(self.matrix):
             return LinearConstraints(np.pad(self.matrix, ((0, 0), (0, count))), self.values)
@@ -60,7 +60,7 @@ class LinearConstraints:
         matrix.resize(matrix.shape[0], matrix.shape[1] + count)
         return LinearConstraints(matrix, self.values)
 
-    def solutions(self, scale: Array) -> tuple[Array, Array]:
+    def _solutions(self, scale: Array) -> tuple[Array, Array]:
         """One x that meets them, and an orthonormal basis of the changes allowed in x / scale."""
         matrix = dense_matrix(self.matrix, "the matrix of the constraints")
         rows, solution = independent_rows(matrix * scale, self.values, np.arange(len(matrix)))

@@ -72,7 +72,7 @@ def group_variances(groups: Iterable[Any], variance: float = 1.0) -> list[Varian
     >>> [(part.name, part.cofactor.tolist()) for part in group_variances(["a", "b", "a"])]
     [('a', [1.0, 0.0, 1.0]), ('b', [0.0, 1.0, 0.0])]
     """
-    if not isinstance(groups, Iterable):
+    if not np.iterable(groups):
         raise InputError(f"groups must hold one label an observation, not {groups!r}")
     labels = np.array([str(group) for group in groups])
     return [

@@ -14,6 +14,7 @@ from geoadj.adjustment.arrays import (
     listing,
     read_only,
     real_array,
+    whole_number,
 )
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.adjustment.functional import FunctionalModel
@@ -28,8 +29,7 @@ from geoadj.errors import ConvergenceError, InputError
 def checked_limits(tolerance: Any, max_iterations: Any) -> None:
     if finite_number(tolerance, "tolerance") < 0:
         raise InputError(f"tolerance is {tolerance:g}; it must not be negative")
-    if not isinstance(max_iterations, int | np.integer) or max_iterations < 1:
-        raise InputError(f"max_iterations must be a whole number from 1 up, not {max_iterations!r}")
+    whole_number(max_iterations, "max_iterations")
 
 
 def finite_vector(values: Any, what: str) -> Array:
@@ -93,13 +93,13 @@ class NonlinearModel:
         self.__attrs_init__(equations, covariance, names, datum, constraints)
 
     @property
-    def functions(self) -> ObservationEquations:
+    def _functions(self) -> ObservationEquations:
         """The equations as callables."""
         equations = self.equations
         return equations.compiled if isinstance(equations, SymbolicEquations) else equations
 
     def adjust(
-        self, y: Any, start: Any, *, tolerance: float = 1e-10, max_iterations: int = 100
+        self, observations: Any, start: Any, *, tolerance: float = 1e-10, max_iterations: int = 100
     ) -> "NonlinearAdjustment":
         """The least-squares estimates that Gauss–Newton iteration reaches from ``start``.
 
@@ -107,10 +107,10 @@ class NonlinearModel:
         Otherwise it raises a `ConvergenceError` that holds the ``history``.
         """
         checked_limits(tolerance, max_iterations)
-        y, start = self.checked(y, start)
+        y, start = self._checked(observations, start)
         last, history = iterate(
-            lambda x: self.linearise(y, x, start),
-            lambda x: self.functions.trial_misclosures(y, x),
+            lambda x: self._linearise(y, x, start),
+            lambda x: self._functions._trial_misclosures(y, x),
             start,
             tolerance,
             max_iterations,
@@ -124,24 +124,24 @@ class NonlinearModel:
             linearised = Adjustment(linear, observations, parameters, linearised.residuals)
         return NonlinearAdjustment(self, y, parameters, linearised, origin, history)
 
-    def checked(self, y: Any, start: Any) -> tuple[Array, Array]:
+    def _checked(self, y: Any, start: Any) -> tuple[Array, Array]:
         """The observations and the starting values as finite vectors."""
-        y, start = finite_vector(y, "y"), finite_vector(start, "start")
+        y, start = finite_vector(y, "observations"), finite_vector(start, "start")
         if self.names is not None and len(self.names) != len(start):
             raise InputError(
                 f"start has {len(start)} values; give one for each of {listing(self.names)}"
             )
         return y, start
 
-    def linearise(self, y: Array, x: Array, start: Array) -> Linearisation:
+    def _linearise(self, y: Array, x: Array, start: Array) -> Linearisation:
         """One iteration's linear adjustment, at ``x``, with the datum of ``start``."""
-        misclosures = self.functions.misclosures(y, x)
+        misclosures = self._functions._misclosures(y, x)
         if len(undefined := np.flatnonzero(~np.isfinite(misclosures))):
             raise InputError(
                 f"the predictions of observations {listing(undefined)} are not finite at the "
                 "starting values; start where the equations are defined"
             )
-        jacobian = self.functions.derivatives(x)
+        jacobian = self._functions.derivatives(x)
         self._check_derivatives(jacobian, len(y), len(x), at_start=x is start)
         origin = x if self.datum is None else start
         linear = self._linear_model(FunctionalModel(jacobian, self.names), origin)
@@ -238,6 +238,9 @@ class NonlinearAdjustment:
     def standard_deviation(self, name: str) -> float:
         return self.linearised.standard_deviation(name)
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
         table = attrs.evolve(self.linearised, parameters=self.parameters)
         return f"{table!r}\nConverged in {len(self.history)} iterations"
+
+    def __repr__(self) -> str:
+        return self.summary()

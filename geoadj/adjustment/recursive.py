@@ -67,11 +67,11 @@ def update_adjustment(
     earlier: Adjustment | RecursiveAdjustment,
     design: Any,
     covariance: Any,
-    y: Any,
+    observations: Any,
     *,
     cross_covariance: Any = None,
 ) -> RecursiveAdjustment:
-    """Add observations ``y`` of the same parameters. The result equals one adjustment of all.
+    """Add ``observations`` of the same parameters. The result equals one adjustment of all.
 
     ``cross_covariance``, of shape (new, earlier), is their covariance with the observations of
     ``earlier``. That must then be a batch adjustment, since its residuals predict their noise.
@@ -88,10 +88,10 @@ def update_adjustment(
             "an update would take the datum of a free network for exact knowledge; adjust all "
             "observations together, or fix the datum with LinearConstraints"
         )
-    rows, values = _rows(design, earlier.names), finite_array(y, "y")
+    rows, values = _rows(design, earlier.names), finite_array(observations, "observations")
     noise, count = as_stochastic_model(covariance, len(rows)).matrix, len(earlier.names)
     if values.shape != (expected := (*earlier.parameters.shape[:-1], len(rows))):
-        raise InputError(f"y has shape {values.shape}, but must have {expected}")
+        raise InputError(f"observations has shape {values.shape}, but must have {expected}")
     if cross_covariance is not None:
         cross, regression = _regression(earlier, cross_covariance, len(rows))
         assert isinstance(earlier, Adjustment)

@@ -109,8 +109,11 @@ class Adjustment:
         notes.append(f"{note}; standard deviations are a priori")
         return Display(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
         return self._display().text()
+
+    def __repr__(self) -> str:
+        return self.summary()
 
     def _repr_html_(self) -> str:
         return self._display().html()

@@ -48,7 +48,7 @@ class RobustAdjustment:
 
 def robust_adjust(
     model: GaussMarkovModel | NonlinearModel,
-    y: Any,
+    observations: Any,
     method: str = "huber",
     *,
     start: Any = None,
@@ -70,7 +70,7 @@ def robust_adjust(
     checked_limits(tolerance, max_iterations)
     if finite_number(threshold, "threshold") <= 0:
         raise InputError(f"threshold is {threshold:g}; it must be positive")
-    if method not in ("huber", "l1"):
+    if not isinstance(method, str) or method not in ("huber", "l1"):
         raise InputError(f"there is no method {method!r}; choose from huber, l1")
     if not isinstance(model, GaussMarkovModel | NonlinearModel):
         raise InputError(f"model must be a GaussMarkovModel or a NonlinearModel, not {model!r}")
@@ -79,11 +79,11 @@ def robust_adjust(
     limits = tolerance, max_iterations
     estimator = Huber(threshold, *limits) if method == "huber" else LeastAbsolute(*limits)
     if isinstance(model, NonlinearModel):
-        y, start = model.checked(y, start)
+        y, start = model._checked(observations, start)
         parameters, linear, iterations = _nonlinear(model, y, start, estimator)
-        residuals = model.functions.misclosures(y, parameters)
+        residuals = model._functions._misclosures(y, parameters)
     else:
-        linear, fit = model, model.adjust(finite_vector(y, "y"))
+        linear, fit = model, model.adjust(finite_vector(observations, "observations"))
         change, iterations = _from_least_squares(fit, estimator)
         parameters, residuals = (
             fit.parameters + change,
@@ -126,7 +126,7 @@ def _nonlinear(
     """Solve robustly at each linearisation, and shorten the step until the true loss falls."""
     x = start
     for iteration in range(1, estimator.max_iterations + 1):
-        here = model.linearise(y, x, start)
+        here = model._linearise(y, x, start)
         whiten, drift = here.whitening.apply, _drift(here)
         step = here.step + _from_least_squares(here.fit, estimator)[0] - drift
         base = here.misclosures - here.jacobian @ drift
@@ -136,9 +136,9 @@ def _nonlinear(
         unresolved = estimator.loss(rounding) + estimator.negligible(loss)
         blur = estimator.loss(np.abs(whiten(base)) + rounding[here.whitening.weights > 0]) - loss
         x = x + drift
-        before = estimator.loss(whiten(model.functions.trial_misclosures(y, x)))
+        before = estimator.loss(whiten(model._functions._trial_misclosures(y, x)))
         for size in 0.5 ** np.arange(HALVINGS):
-            after = estimator.loss(whiten(model.functions.trial_misclosures(y, x + size * step)))
+            after = estimator.loss(whiten(model._functions._trial_misclosures(y, x + size * step)))
             if before - after + 2 * blur + 8 * EPSILON * loss >= 0.1 * size * promised:
                 x = x + size * step
                 break

@@ -15,6 +15,7 @@ from geoadj.adjustment.arrays import (
     read_only,
     scale_rows,
     square_sums,
+    unit_scale,
 )
 from geoadj.adjustment.constraints import ExactConstraints
 from geoadj.adjustment.datum import InnerConstraints, STransformation
@@ -73,9 +74,9 @@ class Solver:
             # Whitening can leave nothing but rounding of a column, which must not be scaled up.
             norms = column_norms(exact.standardise(design))
             norms = np.where(norms > 0, norms, column_norms(design))
-        scale = np.ldexp(1.0, -np.frexp(norms)[1])
+        scale = unit_scale(norms)
         whitened = whitened * scale
-        offset, free = (None, None) if linear is None else linear.solutions(scale)
+        offset, free = (None, None) if linear is None else linear._solutions(scale)
         constraints = None if exact is None else ExactConstraints.of(design, scale, exact, free)
         free = free if constraints is None else constraints.free
 
@@ -103,7 +104,7 @@ class Solver:
             basis, triangle = np.linalg.qr(whitening.apply(image))
             root = root @ np.linalg.inv(triangle)
         if null is not None:
-            to_datum = STransformation.of(null, datum, functional).apply
+            to_datum = STransformation._of(null, datum, functional)._apply
             root, offset = to_datum(root), None if offset is None else to_datum(offset)
             if constraints is not None:
                 constraints = attrs.evolve(constraints, inverse=to_datum(constraints.inverse))

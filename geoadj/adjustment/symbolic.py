@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, distinct_names, finite_array, listing
+from geoadj.adjustment.arrays import Array, as_tuple, distinct_names, finite_array, listing
 from geoadj.adjustment.equations import ObservationEquations
 from geoadj.errors import InputError
 
@@ -28,12 +28,8 @@ def check_expression(expression: Any, owner: str) -> None:
             raise InputError(f"{owner} uses {function}, which is not defined")
 
 
-def _as_tuple(items: Any) -> tuple[Any, ...]:
-    return (items,) if isinstance(items, str) or not np.iterable(items) else tuple(items)
-
-
 def _as_names(parameters: Any) -> tuple[str, ...]:
-    return distinct_names(map(str, _as_tuple(parameters)), "parameter")
+    return distinct_names(map(str, as_tuple(parameters)), "parameter")
 
 
 def _as_constants(constants: Any) -> dict[str, Array]:
@@ -74,7 +70,7 @@ class SymbolicEquations:
     array([ 2.,  8., 18.,  2.])
     """
 
-    expressions: tuple[Any, ...] = attrs.field(converter=_as_tuple)
+    expressions: tuple[Any, ...] = attrs.field(converter=as_tuple)
     parameters: tuple[str, ...] = attrs.field(converter=_as_names)
     constants: dict[str, Array] = attrs.field(default=None, converter=_as_constants)
     difference: Callable[[Array, Array], Any] | None = attrs.field(default=None, kw_only=True)
@@ -111,7 +107,7 @@ class SymbolicEquations:
                     matrix[end - group.rows : end, group.columns] = slopes.T
             return matrix
 
-        return ObservationEquations(predict, jacobian, self.difference)
+        return ObservationEquations(predict, jacobian, difference=self.difference)
 
     def _rows(self, expression: Any) -> int:
         used = sorted(set(map(str, expression.free_symbols)).intersection(self.constants))

@@ -13,9 +13,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, finite_number, read_only, require_room
+from geoadj.adjustment.arrays import Array, as_tuple, finite_number, read_only, require_room
 from geoadj.adjustment.components import ComponentCovariance, VarianceComponent
 from geoadj.adjustment.gauss_markov import GaussMarkovModel
+from geoadj.adjustment.nonlinear import checked_limits
 from geoadj.adjustment.stochastic import checked_symmetric
 from geoadj.errors import ConvergenceError, InputError, RankDefectError
 
@@ -61,13 +62,13 @@ class ResidualSample:
             )
 
     @classmethod
-    def of(cls, model: GaussMarkovModel, y: Any) -> "ResidualSample":
+    def of(cls, model: GaussMarkovModel, observations: Any) -> "ResidualSample":
         """From observations of shape ``(m,)`` or ``(vectors, m)``."""
         _require_components(model)
         if model.is_sparse:
             remedy = "use a part of the network, or scale groups by their redundancy numbers"
             require_room(model.size, model.size, "the scatter of the residuals", remedy)
-        residuals = np.atleast_2d(model.adjust(y).residuals)
+        residuals = np.atleast_2d(model.adjust(observations).residuals)
         return cls(model, residuals.T @ residuals / max(len(residuals), 1), len(residuals))
 
     @property
@@ -75,7 +76,7 @@ class ResidualSample:
         assert isinstance(self.model.covariance, ComponentCovariance)
         return self.model.covariance.components
 
-    def with_variances(self, variances: Mapping[str, float]) -> "ResidualSample":
+    def _with_variances(self, variances: Mapping[str, float]) -> "ResidualSample":
         components = [
             attrs.evolve(part, variance=variances.get(part.name, part.variance))
             for part in self.components
@@ -110,15 +111,15 @@ class ComponentEstimate:
         return self.models[0]
 
     def __getitem__(self, name: str) -> float:
-        if name not in self.names:
+        if not isinstance(name, str) or name not in self.names:
             raise InputError(f"no component {name!r} was estimated; there are {self.names}")
         return float(self.variances[self.names.index(name)])
 
 
 def estimate_components(
-    model: GaussMarkovModel, y: Any, *, known: Iterable[str] = ()
+    model: GaussMarkovModel, observations: Any, *, known: Iterable[str] = ()
 ) -> ComponentEstimate:
-    """The variance components of one series, or pooled over the rows of ``y``.
+    """The variance components of one series, or pooled over the rows of ``observations``.
 
     Components named in ``known`` keep their variance.
 
@@ -127,7 +128,7 @@ def estimate_components(
     >>> round(estimate["white"], 3), estimate.standard_deviations.round(3)
     (4.667, array([3.81]))
     """
-    return pool_components([ResidualSample.of(model, y)], known=known)
+    return pool_components([ResidualSample.of(model, observations)], known=known)
 
 
 def pool_components(
@@ -141,11 +142,12 @@ def pool_components(
 
     Iteration ends when no estimate moves by more than ``tolerance`` standard deviations.
     """
-    samples = list(samples) if isinstance(samples, Iterable) else []
+    checked_limits(tolerance, max_iterations)
+    samples = list(samples) if np.iterable(samples) else []
     if not samples or not all(isinstance(sample, ResidualSample) for sample in samples):
         raise InputError("samples must be a list of at least one ResidualSample")
     starts = {part.name: part.variance for sample in samples for part in sample.components}
-    names = _unknown_names(starts, [known] if isinstance(known, str) else list(known or ()))
+    names = _unknown_names(starts, list(as_tuple(() if known is None else known)))
     current = _Iterate.at(samples, names, np.array([starts[name] for name in names]))
     for iteration in range(1, max_iterations + 1):
         proposal, covariance = current.solve()
@@ -172,7 +174,7 @@ def pool_components(
 
 def _unknown_names(starts: Mapping[str, float], known: list[str]) -> tuple[str, ...]:
     for name in known:
-        if name not in starts:
+        if not isinstance(name, str) or name not in starts:
             raise InputError(f"known names {name!r}, but the components are {tuple(starts)}")
     names = tuple(name for name in starts if name not in known)
     if not names:
@@ -195,7 +197,7 @@ class _Iterate:
         cls, samples: Sequence[ResidualSample], names: tuple[str, ...], variances: Array
     ) -> "_Iterate":
         trial = dict(zip(names, variances, strict=True))
-        updated = tuple(sample.with_variances(_floored(sample, trial)) for sample in samples)
+        updated = tuple(sample._with_variances(_floored(sample, trial)) for sample in samples)
         projectors, log_likelihood = [], 0.0
         for sample in updated:
             solver = sample.model.solver

@@ -1,6 +1,7 @@
 """Factorisations of a covariance Q: a whitening T with TQT' = I, and what has no variance."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import attrs
 import numpy as np
@@ -134,11 +135,30 @@ class DiagonalWhitening(Whitening):
 
 
 @attrs.frozen(eq=False)
-class DenseWhitening(Whitening):
-    """T as a ``matrix``, and the ``root`` QT' of the covariance."""
+class MatrixWhitening(Whitening):
+    """T as a ``matrix``, and the ``root`` QT' of the covariance, dense or sparse."""
 
-    matrix: Array
-    root: Array
+    matrix: Any
+    root: Any
+
+    @property
+    def rank(self) -> int:
+        return self.matrix.shape[0]
+
+    def apply(self, columns: Array) -> Array:
+        return self.matrix @ columns
+
+    def apply_transposed(self, whitened: Array) -> Array:
+        return self.matrix.T @ whitened
+
+    def colour(self, whitened: Array) -> Array:
+        return self.root @ whitened
+
+
+@attrs.frozen(eq=False)
+class DenseWhitening(MatrixWhitening):
+    """Of any covariance matrix, regular or not."""
+
     exact: ExactDirections | None
 
     @classmethod
@@ -163,21 +183,8 @@ class DenseWhitening(Whitening):
         )
 
     @property
-    def rank(self) -> int:
-        return len(self.matrix)
-
-    @property
     def weights(self) -> Array:
         return square_sums(self.matrix)
-
-    def apply(self, columns: Array) -> Array:
-        return self.matrix @ columns
-
-    def apply_transposed(self, whitened: Array) -> Array:
-        return self.matrix.T @ whitened
-
-    def colour(self, whitened: Array) -> Array:
-        return self.root @ whitened
 
 
 # A root of the correlation matrix, its left inverse, the null space and the accuracy of that.

@@ -7,9 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.adjustment import as_stochastic_model
 from geoadj.adjustment.arrays import Array, finite_array, read_only, real_array, require
-from geoadj.adjustment.stochastic import StochasticModel
+from geoadj.adjustment.stochastic import StochasticModel, as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 from geoadj.integer.reduction import LARGEST_MULTIPLE, reduce_factors
 
@@ -47,7 +46,7 @@ class Decorrelation:
         return self.root @ self.root.T
 
     @cached_property
-    def bound_weights(self) -> Array:
+    def _bound_weights(self) -> Array:
         """Weights h for the search. With values 0 to i fixed, the others add at least Σ h[i, j] e²
         to the squared norm, where e is the distance of value j's estimate from an integer.
 
@@ -63,7 +62,7 @@ class Decorrelation:
             weights[first - 1 : first - 1 + stride, first:] = (1 - 1e-6) / (largest * variances)
         return read_only(weights)
 
-    def leading(self, count: int) -> "Decorrelation":
+    def _leading(self, count: int) -> "Decorrelation":
         """The first ``count`` values of z, as a problem of their own."""
         identity = read_only(np.eye(count, dtype=np.int64))
         lower = self.unit_lower[:count, :count]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, finite_array, finite_number, require
+from geoadj.adjustment.arrays import Array, finite_array, require
 from geoadj.errors import InputError
 from geoadj.integer.decorrelation import Integers
 
@@ -37,10 +37,3 @@ def checked_count(value: Any, what: str) -> int:
     if not (isinstance(value, int | np.integer | float) and 1 <= value < 2**62 and value % 1 == 0):
         raise InputError(f"{what} must be a whole number from 1 up, not {value!r}")
     return int(value)
-
-
-def checked_probability(value: Any, what: str) -> float:
-    probability = finite_number(value, what)
-    if not 0 < probability < 1:
-        raise InputError(f"{what} is {probability:g}; it must lie between 0 and 1")
-    return probability

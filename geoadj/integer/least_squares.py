@@ -119,7 +119,13 @@ def integer_least_squares_batch(
         values = real_array(values, "float_values")
     if values.ndim != 2 or values.shape[1] == 0:
         raise InputError(f"float_values must have shape (vectors, n), not {values.shape}")
-    if dtype not in (int, np.int8, np.int16, np.int32, np.int64):
+    if not isinstance(dtype, type | np.dtype) or dtype not in (
+        int,
+        np.int8,
+        np.int16,
+        np.int32,
+        np.int64,
+    ):
         raise InputError(f"dtype must be a signed integer type such as np.int16, not {dtype!r}")
     vectors, size = values.shape
     decorrelation = as_decorrelation(covariance, size)
@@ -154,5 +160,5 @@ def _kernel_matrices(decorrelation: Decorrelation) -> tuple[Any, Any, Any, Any, 
         decorrelation.inverse.T.copy(),
         decorrelation.unit_lower.T.copy(),
         1 / decorrelation.conditional_variances,
-        decorrelation.bound_weights.copy(),
+        decorrelation._bound_weights.copy(),
     )

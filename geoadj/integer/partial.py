@@ -8,9 +8,10 @@ import numpy as np
 from geoadj.adjustment.arrays import Array, read_only
 from geoadj.errors import InputError
 from geoadj.integer.decorrelation import Integers, as_decorrelation
-from geoadj.integer.float_values import checked_probability, split_vector
+from geoadj.integer.float_values import split_vector
 from geoadj.integer.least_squares import MAX_NODES, IntegerSolution, integer_least_squares
 from geoadj.integer.success import rounding_rates
+from geoadj.quality.b_method import one_probability
 
 
 @attrs.frozen(eq=False)
@@ -55,7 +56,7 @@ def partial_fix(
     decorrelation = as_decorrelation(covariance, len(whole))
     Z, inverse, L = decorrelation.transformation, decorrelation.inverse, decorrelation.unit_lower
     rates = np.cumprod(rounding_rates(decorrelation.conditional_variances))
-    required = 0.0 if success_rate is None else checked_probability(success_rate, "success_rate")
+    required = 0.0 if success_rate is None else one_probability(success_rate, "success_rate")
     count = int(np.count_nonzero(rates >= required))
     free_root = inverse[:, count:] @ decorrelation.root[count:, count:]
     remaining = read_only(free_root @ free_root.T)
@@ -65,7 +66,7 @@ def partial_fix(
     if (np.abs(Z[:count]) @ np.abs(whole).astype(np.float64)).max() > 2.0**62:
         raise InputError("the fixed combinations exceed 64 bits; subtract approximate integers")
     z = Z @ fractions
-    solution = integer_least_squares(z[:count], decorrelation.leading(count), max_nodes=max_nodes)
+    solution = integer_least_squares(z[:count], decorrelation._leading(count), max_nodes=max_nodes)
     errors = np.linalg.solve(L[:count, :count], z[:count] - solution.best)
     free = z[count:] - L[count:, :count] @ errors
     values = whole + inverse[:, :count] @ solution.best + inverse[:, count:] @ free

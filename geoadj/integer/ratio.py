@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from geoadj.adjustment.arrays import finite_number
+from geoadj.adjustment.arrays import finite_number, require_type
 from geoadj.errors import InputError
 from geoadj.integer.decorrelation import as_decorrelation
-from geoadj.integer.float_values import checked_count, checked_probability
+from geoadj.integer.float_values import checked_count
 from geoadj.integer.least_squares import MAX_NODES_IN_BATCH, IntegerSolution
 from geoadj.integer.success import complete_search, simulated_errors, success_rates
+from geoadj.quality.b_method import one_probability
 
 _FAILURES_SIMULATED = 100
 _FEWEST_FAILURES = 10
@@ -21,6 +22,7 @@ def ratio_test(solution: IntegerSolution, critical_value: float) -> Any:
 
     It tells how clearly the candidates differ, not whether the model is right.
     """
+    require_type(solution, IntegerSolution, "solution")
     if finite_number(critical_value, "critical_value") < 1:
         raise InputError(
             f"critical_value is {critical_value:g}, but the ratio is second best over best, "
@@ -43,7 +45,7 @@ def ratio_critical_value(
     of 100 / ``failure_rate`` samples gives that rate to about a tenth of itself. The value is 1
     if the model is so strong that no test is needed.
     """
-    rate = checked_probability(failure_rate, "failure_rate")
+    rate = one_probability(failure_rate, "failure_rate")
     if samples is None:
         samples = math.ceil(_FAILURES_SIMULATED / rate)
     samples = checked_count(samples, "samples")
@@ -56,7 +58,7 @@ def ratio_critical_value(
     decorrelation = as_decorrelation(covariance)
     if 1 - success_rates(decorrelation).bootstrapping <= rate:
         return 1.0
-    problem, of_wrong = decorrelation.leading(decorrelation.size), []
+    problem, of_wrong = decorrelation._leading(decorrelation.size), []
     for errors in simulated_errors(problem, samples, seed):
         solution = complete_search(errors, problem, 2, max_nodes)
         of_wrong.append(solution.ratio[solution.best.any(axis=1)])

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from geoadj.adjustment.arrays import Array, listing
+from geoadj.adjustment.arrays import Array, listing, whole_number
 from geoadj.errors import InputError
 from geoadj.integer.decorrelation import Decorrelation, as_decorrelation
 from geoadj.integer.float_values import checked_count
@@ -96,11 +96,12 @@ def simulate_success_rate(
     seed: int = 0,
     max_nodes: int = MAX_NODES_IN_BATCH,
 ) -> SimulatedRate:
-    """The success rate of ``rounding``, ``bootstrapping`` or ``least squares``, by simulation."""
-    if estimator not in (known := [*_WITHOUT_SEARCH, "least-squares"]):
+    """The success rate of ``rounding``, ``bootstrapping`` or ``least-squares``, by simulation."""
+    known = [*_WITHOUT_SEARCH, "least-squares"]
+    if not isinstance(estimator, str) or estimator not in known:
         raise InputError(f"there is no estimator {estimator!r}; choose from {listing(known)}")
     decorrelation, samples = as_decorrelation(covariance), checked_count(samples, "samples")
-    problem, wrong = decorrelation.leading(decorrelation.size), 0
+    problem, wrong = decorrelation._leading(decorrelation.size), 0
     for errors in simulated_errors(problem, samples, seed):
         if estimator in _WITHOUT_SEARCH:
             estimates: Any = _WITHOUT_SEARCH[estimator](errors, problem)
@@ -112,7 +113,7 @@ def simulate_success_rate(
 
 def simulated_errors(decorrelation: Decorrelation, samples: int, seed: int) -> Iterator[Array]:
     """Blocks of decorrelated float values whose true integers are zero."""
-    generator, root = np.random.default_rng(seed), decorrelation.root
+    generator, root = np.random.default_rng(whole_number(seed, "seed", 0)), decorrelation.root
     for first in range(0, samples, _SAMPLES_AT_ONCE):
         yield generator.normal(size=(min(_SAMPLES_AT_ONCE, samples - first), len(root))) @ root.T
 

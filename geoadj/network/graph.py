@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from geoadj.adjustment.arrays import Array, Indices, read_only, real_array
+from geoadj.adjustment.arrays import Array, Indices, read_only, real_array, regular_array
+from geoadj.adjustment.datum import checked_indices
 from geoadj.errors import InputError
 
 
@@ -49,7 +50,7 @@ class ArcNetwork:
 
     def subset(self, arcs: Any) -> "ArcNetwork":
         """Some arcs, by a mask, a slice or indices. Points keep their numbers."""
-        return ArcNetwork(self.arcs[arcs], self.points)
+        return ArcNetwork(self.arcs[_selection(arcs, len(self), "arcs")], self.points)
 
     @property
     def incidence(self) -> sparse.csr_array:
@@ -70,11 +71,16 @@ class ArcNetwork:
 
     def connected_to(self, points: Any) -> np.ndarray:
         """Which points a chain of arcs joins to any of these."""
-        return np.isin(self.components, self.components[points])
+        return np.isin(self.components, self.components[_selection(points, self.points, "points")])
 
     def differences(self, values: Any) -> Array:
         """The arcs' values, from an array with a row for each point."""
-        values = np.asarray(values)
+        values = regular_array(values, "values")
+        if values.dtype.kind not in "iufc" or values.shape[:1] != (self.points,):
+            raise InputError(
+                f"values must be numbers with a row for each of the {self.points} points, "
+                f"not {values.dtype} of shape {values.shape}"
+            )
         return values[self.arcs[:, 1]] - values[self.arcs[:, 0]]
 
     def cycle_basis(self) -> sparse.csr_array:
@@ -105,12 +111,12 @@ class ArcNetwork:
 
     def misclosures(self, values: Any) -> Array:
         """``cycle_basis() @ values``, without forming the cycles, which may be long."""
-        values = self.checked_values(values)
+        values = self._checked_values(values)
         return (values - self.differences(self.accumulated(values)))[self.closing_arcs]
 
     def accumulated(self, values: Any) -> Array:
         """By point, the sum of the arcs' values along the forest, from its part's first point."""
-        values, forest = self.checked_values(values), self._forest
+        values, forest = self._checked_values(values), self._forest
         padded = np.concatenate([values, np.zeros((1, *values.shape[1:]))])
         return _sum_to_root(forest.parent, (padded[forest.arc].T * forest.sign).T)
 
@@ -128,7 +134,7 @@ class ArcNetwork:
             parent = parent[parent]
         return read_only(np.isin(np.arange(len(self)), forest.arc[below == 0]))
 
-    def checked_values(self, values: Any, what: str = "values") -> Array:
+    def _checked_values(self, values: Any, what: str = "values") -> Array:
         values = real_array(values, what)
         if values.ndim not in (1, 2) or len(values) != len(self):
             raise InputError(
@@ -179,11 +185,20 @@ def _adjacency(arcs: Indices, points: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(arcs)), (ends[0], ends[1])), shape=(points, points))
 
 
+def _selection(chosen: Any, count: int, what: str) -> Any:
+    """A slice, a mask or indices. Unlike the rows of a model, they may be none, or repeat."""
+    if isinstance(chosen, slice):
+        return chosen
+    array = regular_array(chosen, what)
+    if array.dtype != bool:
+        return checked_indices(array, count, what)
+    if array.shape != (count,):
+        raise InputError(f"a mask of {what} must have shape ({count},), not {array.shape}")
+    return array
+
+
 def _index_pairs(arcs: Any) -> Indices:
-    try:
-        pairs = np.asarray(arcs)
-    except ValueError:
-        raise InputError("arcs must be pairs of point indices, not a ragged sequence") from None
+    pairs = regular_array(arcs, "arcs")
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise InputError(
             f"arcs must be integers of shape (arcs, 2), not {pairs.dtype} of shape {pairs.shape}"

@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.adjustment import Adjustment, as_stochastic_model
-from geoadj.adjustment.arrays import Array, finite_array, real_array, require
+from geoadj.adjustment import Adjustment
+from geoadj.adjustment.arrays import Array, finite_array, real_array, regular_array, require
+from geoadj.adjustment.stochastic import as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 from geoadj.network.graph import ArcNetwork
 from geoadj.network.screening import screened
@@ -77,7 +78,7 @@ def integrate_arcs(
     """
     if not isinstance(network, ArcNetwork):
         network = ArcNetwork(network)
-    given = network.checked_values(values)
+    given = network._checked_values(values)
     columns = given if given.ndim == 2 else given[:, np.newaxis]
     require(~np.isinf(given), given, "values", "give a finite number, or NaN for a missing arc")
     usable: Any = ~np.isnan(columns).any(axis=1)
@@ -120,7 +121,8 @@ def _variances(variances: Any, usable: Mask) -> Array:
 
 
 def _references(reference: Any, points: int, width: int) -> tuple[Any, Array]:
-    indices = np.atleast_1d(list(reference) if isinstance(reference, Mapping) else reference)
+    given = list(reference) if isinstance(reference, Mapping) else reference
+    indices = np.atleast_1d(regular_array(given, "reference"))
     valid = indices.dtype.kind in "iu" and indices.ndim == 1 and len(indices)
     if not valid or indices.min() < 0 or indices.max() >= points:
         raise InputError(f"a reference must be a point from 0 to {points - 1}, not {reference!r}")

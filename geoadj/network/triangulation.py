@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import spatial
 
-from geoadj.adjustment.arrays import Array, Indices, finite_number, real_array
+from geoadj.adjustment.arrays import Array, Indices, finite_number, real_array, whole_number
 from geoadj.errors import InputError
 from geoadj.network.graph import ArcNetwork
 
@@ -29,7 +29,11 @@ def delaunay_network(coordinates: Any, max_length: float | None = None) -> ArcNe
 
 
 def local_delaunay_network(
-    coordinates: Any, spacing: float = 100.0, radius: float = 750.0, max_length: float | None = None
+    coordinates: Any,
+    spacing: float = 100.0,
+    radius: float = 750.0,
+    *,
+    max_length: float | None = None,
 ) -> ArcNetwork:
     """The merged triangulations of the points within ``radius`` of each node of a grid.
 
@@ -45,15 +49,14 @@ def local_delaunay_network(
 
 
 def nearest_network(
-    coordinates: Any, neighbours: int = 8, max_length: float | None = None
+    coordinates: Any, neighbours: int = 8, *, max_length: float | None = None
 ) -> ArcNetwork:
     """Arcs from each point to its nearest ``neighbours``. Distant clusters stay apart.
 
     >>> nearest_network([[0, 0], [1, 0], [5, 0], [7, 0]], neighbours=1).arcs.tolist()
     [[0, 1], [2, 3]]
     """
-    if not isinstance(neighbours, int | np.integer) or neighbours < 1:
-        raise InputError(f"neighbours must be a whole number from 1 up, not {neighbours!r}")
+    whole_number(neighbours, "neighbours")
     return _network(
         coordinates,
         lambda places: _nearest_links(places, np.arange(len(places)), neighbours),

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from enum import StrEnum
 
 import attrs
-import numpy as np
 
 from geoadj.adjustment import Adjustment
+from geoadj.adjustment.arrays import whole_number
 from geoadj.errors import InputError
 from geoadj.quality.decision import DEFAULT_METHOD, Decision, Level
 from geoadj.quality.hypothesis import Hypothesis, PreparedHypothesis, model_of, prepared_set
@@ -76,6 +76,7 @@ def dia(
 
     Without ``hypotheses`` there is one for each observation: iterated data snooping.
 
+    >>> import numpy as np
     >>> from geoadj import GaussMarkovModel
     >>> result = dia(GaussMarkovModel(np.ones(6), 1.0).adjust([1, 1, 9, 1, 1, 1]))
     >>> print(result.outcome, result.adapted, result.adjustment.parameters.round(9))
@@ -84,9 +85,9 @@ def dia(
     model = model_of(fit)
     if fit.residuals.ndim != 1:
         raise InputError("dia adapts the model to one observation vector; call it for each vector")
-    _require_count("runners_up", runners_up)
+    whole_number(runners_up, "runners_up", 0)
     if max_adaptations is not None:
-        _require_count("max_adaptations", max_adaptations)
+        whole_number(max_adaptations, "max_adaptations", 0)
     listed = None if hypotheses is None else prepared_set(hypotheses, model)
     if listed == ():
         raise InputError("hypotheses is empty; give at least one, or None for data snooping")
@@ -111,8 +112,3 @@ def _alternatives(fit: Adjustment, listed: tuple[PreparedHypothesis, ...] | None
     if listed is None:
         return OutlierAlternatives(PreparedOutliers(fit.model))
     return ListedAlternatives(prepared_set(listed, fit.model))
-
-
-def _require_count(what: str, value: int) -> None:
-    if not isinstance(value, int | np.integer) or value < 0:
-        raise InputError(f"{what} must be a whole number, 0 or more, not {value!r}")

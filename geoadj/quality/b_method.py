@@ -11,31 +11,33 @@ import numpy as np
 from scipy import special
 
 from geoadj.adjustment.arrays import Array, finite_array, finite_number, real_array, require
+from geoadj.errors import InputError
 
 
-def critical_value(alpha: Any, q: Any) -> Any:
+def critical_value(alpha: Any, degrees_of_freedom: Any) -> Any:
     """The value that a central χ²(q) exceeds with probability ``alpha``.
 
     >>> critical_value(0.05, [1, 2]).round(3)
     array([3.841, 5.991])
     """
-    return special.chdtri(_dimension(q), checked_probability(alpha, "alpha"))
+    q, alpha = _together(_dimension(degrees_of_freedom), checked_probability(alpha, "alpha"))
+    return special.chdtri(q, alpha)
 
 
-def noncentrality(alpha: Any, power: Any, q: Any = 1) -> Any:
+def noncentrality(alpha: Any, power: Any, degrees_of_freedom: Any = 1) -> Any:
     """The λ at which a χ²(q) test of level ``alpha`` has this ``power``.
 
     >>> print(noncentrality(0.001, 0.8).round(6))
     17.074647
     """
-    alpha, power = np.broadcast_arrays(
+    alpha, power = _together(
         checked_probability(alpha, "alpha"), checked_probability(power, "power")
     )
     require(power > alpha, power, "power", "it must exceed alpha, the power without any bias")
-    return noncentrality_for(critical_value(alpha, q), power, q)
+    return noncentrality_for(critical_value(alpha, degrees_of_freedom), power, degrees_of_freedom)
 
 
-def noncentrality_for(critical_value: Any, power: Any, q: Any) -> Any:
+def noncentrality_for(critical_value: Any, power: Any, degrees_of_freedom: Any) -> Any:
     """The least λ at which χ²(q, λ) exceeds ``critical_value`` with probability ``power``.
 
     It is 0 where the central distribution already does.
@@ -43,19 +45,21 @@ def noncentrality_for(critical_value: Any, power: Any, q: Any) -> Any:
     >>> print(noncentrality_for(18.987147, 0.8, 10).round(4))
     17.0746
     """
-    value, q = _not_negative(critical_value, "critical_value"), _dimension(q)
+    value, q = _not_negative(critical_value, "critical_value"), _dimension(degrees_of_freedom)
     miss = 1 - checked_probability(power, "power")
+    value, q, miss = _together(value, q, miss)
     return np.where(special.chdtr(q, value) > miss, special.chndtrinc(value, q, miss), 0.0)[()]
 
 
-def power_critical_value(noncentrality: Any, power: Any, q: Any) -> Any:
+def power_critical_value(noncentrality: Any, power: Any, degrees_of_freedom: Any) -> Any:
     """The value k_q that χ²(q, ``noncentrality``) exceeds with probability ``power``.
 
     >>> print(power_critical_value(17.074647, 0.8, 10).round(5))
     18.98715
     """
     miss = 1 - checked_probability(power, "power")
-    return special.chndtrix(miss, _dimension(q), _not_negative(noncentrality, "noncentrality"))
+    q, shift = _dimension(degrees_of_freedom), _not_negative(noncentrality, "noncentrality")
+    return special.chndtrix(*_together(miss, q, shift))
 
 
 def checked_probability(values: Any, what: str) -> Array:
@@ -64,9 +68,26 @@ def checked_probability(values: Any, what: str) -> Array:
     return array
 
 
-def _dimension(q: Any) -> Array:
-    array = finite_array(q, "q")
-    require(array > 0, array, "q", "a test needs a positive number of degrees of freedom")
+def one_probability(value: Any, what: str) -> float:
+    return float(checked_probability(finite_number(value, what), what))
+
+
+def _together(*arrays: Any) -> tuple[Array, ...]:
+    try:
+        return tuple(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = " and ".join(str(np.shape(array)) for array in arrays if np.ndim(array))
+        raise InputError(f"arguments of shapes {shapes} do not broadcast together") from None
+
+
+def _dimension(degrees_of_freedom: Any) -> Array:
+    array = finite_array(degrees_of_freedom, "degrees_of_freedom")
+    require(
+        array > 0,
+        array,
+        "degrees_of_freedom",
+        "a test needs a positive number of degrees of freedom",
+    )
     return array
 
 
@@ -103,10 +124,12 @@ class BMethod:
         """λ0."""
         return float(noncentrality(self.alpha, self.power))
 
-    def critical_value(self, q: Any = 1) -> Any:
-        """k_q, for a χ² statistic with ``q`` degrees of freedom."""
-        return power_critical_value(self.noncentrality, self.power, q)
+    def critical_value(self, degrees_of_freedom: Any = 1) -> Any:
+        """k_q, for a χ² statistic with q degrees of freedom."""
+        return power_critical_value(self.noncentrality, self.power, degrees_of_freedom)
 
-    def level(self, q: Any = 1) -> Any:
+    def level(self, degrees_of_freedom: Any = 1) -> Any:
         """α_q, the probability of a false alarm at k_q."""
-        return special.chdtrc(_dimension(q), self.critical_value(q))
+        return special.chdtrc(
+            _dimension(degrees_of_freedom), self.critical_value(degrees_of_freedom)
+        )

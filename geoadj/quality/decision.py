@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from geoadj.adjustment.arrays import finite_number
-from geoadj.quality.b_method import BMethod, checked_probability, critical_value
+from geoadj.adjustment.arrays import real_array, whole_number
+from geoadj.quality.b_method import BMethod, critical_value, one_probability
 
 # A B-method, or one probability of a false alarm for tests of every dimension.
 Level = BMethod | float
@@ -19,8 +19,12 @@ def alpha_and_critical_value(level: Level, q: int) -> tuple[float, float]:
     """Of a χ²(q) test; NaN if q is 0."""
     if isinstance(level, BMethod):
         return (float(level.level(q)), float(level.critical_value(q))) if q else (np.nan, np.nan)
-    alpha = float(checked_probability(finite_number(level, "level"), "level"))
+    alpha = one_probability(level, "level")
     return (alpha, float(critical_value(alpha, q))) if q else (np.nan, np.nan)
+
+
+def _numbers(statistic: Any) -> Any:
+    return real_array(statistic, "statistic")[()]
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +34,7 @@ class Decision:
     ``distribution`` is ``"chi-square"``, ``"F"``, or the two-sided ``"normal"`` or ``"t"``.
     Where nothing can be tested the statistic is NaN, and neither accepted nor rejected.
 
-    >>> decision = Decision.chi_square(7.0, q=2, level=0.05)
+    >>> decision = Decision.chi_square(7.0, degrees_of_freedom=2, level=0.05)
     >>> print(decision.rejected, round(decision.critical_value, 3), decision.p_value.round(4))
     True 5.991 0.0302
     """
@@ -42,12 +46,23 @@ class Decision:
     degrees_of_freedom: tuple[int, ...]
 
     @classmethod
-    def chi_square(cls, statistic: Any, q: int, level: Level) -> "Decision":
+    def chi_square(cls, statistic: Any, degrees_of_freedom: int, level: Level) -> "Decision":
+        statistic, q = (
+            _numbers(statistic),
+            whole_number(degrees_of_freedom, "degrees_of_freedom", 0),
+        )
         alpha, critical = alpha_and_critical_value(level, q)
         return cls(statistic if q else statistic * np.nan, critical, alpha, "chi-square", (q,))
 
     @classmethod
-    def fisher(cls, statistic: Any, q: int, redundancy: int, level: Level) -> "Decision":
+    def fisher(
+        cls, statistic: Any, degrees_of_freedom: int, redundancy: int, level: Level
+    ) -> "Decision":
+        statistic, q = (
+            _numbers(statistic),
+            whole_number(degrees_of_freedom, "degrees_of_freedom", 0),
+        )
+        redundancy = whole_number(redundancy, "redundancy", 0)
         alpha, _ = alpha_and_critical_value(level, q)
         if q == 0:
             return cls(statistic * np.nan, np.nan, alpha, "F", (q, redundancy))
@@ -58,11 +73,12 @@ class Decision:
     @classmethod
     def normal(cls, statistic: Any, level: Level) -> "Decision":
         alpha, critical = alpha_and_critical_value(level, 1)
-        return cls(statistic, critical**0.5, alpha, "normal", ())
+        return cls(_numbers(statistic), critical**0.5, alpha, "normal", ())
 
     @classmethod
     def student(cls, statistic: Any, redundancy: int, level: Level) -> "Decision":
         alpha, _ = alpha_and_critical_value(level, 1)
+        statistic, redundancy = _numbers(statistic), whole_number(redundancy, "redundancy", 0)
         critical = -float(special.stdtrit(redundancy, alpha / 2))
         return cls(statistic, critical, alpha, "t", (redundancy,))
 

@@ -12,9 +12,11 @@ from geoadj.adjustment.arrays import (
     column_matrix,
     column_norms,
     distinct_names,
+    finite_array,
     read_only,
     scale_rows,
     square_sums,
+    whole_number,
 )
 from geoadj.adjustment.solver import ABSORBED_BELOW, Solver
 from geoadj.adjustment.whitening import ROUNDING
@@ -49,6 +51,7 @@ class Hypothesis:
     @classmethod
     def outlier(cls, row: int, size: int) -> "Hypothesis":
         """An error in observation ``row`` alone, counted from 0, of ``size`` observations."""
+        size = whole_number(size, "size")
         if not isinstance(row, int | np.integer) or not 0 <= row < size:
             raise InputError(f"row must be an integer from 0 to {size - 1}, not {row!r}")
         return cls(outlier_name(row), np.arange(size) == row)
@@ -164,8 +167,11 @@ class PreparedHypothesis:
         root = self._bias_root()
         return root @ root.T
 
-    def detectability(self, bias: Array) -> float:
+    def detectability(self, bias: Any) -> float:
         """The root of ∇'M∇: 0 if the bias is absorbed, infinite if it contradicts Q."""
+        bias = np.atleast_1d(finite_array(bias, "bias"))
+        if bias.shape != self._lengths.shape:
+            raise InputError(f"bias must have shape {self._lengths.shape}, not {bias.shape}")
         scaled = bias * self._lengths
         length = column_norms(scaled)
         if column_norms(self._certain @ scaled) > ROUNDING * length:
@@ -173,7 +179,7 @@ class PreparedHypothesis:
         shift = float(column_norms(self.sensitivity @ bias))
         return shift if shift > self._tolerance * length else 0.0
 
-    def contradicting_directions(self) -> Array:
+    def _contradicting_directions(self) -> Array:
         """Rows X such that a bias with X∇ ≠ 0 contradicts a singular covariance."""
         return self._certain * self._lengths
 

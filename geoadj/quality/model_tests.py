@@ -4,7 +4,6 @@
 taken as known up to a factor: χ² becomes F and w becomes Student's t, at the same level.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from geoadj.adjustment.arrays import (
     Array,
     distinct_names,
     finite_array,
+    require_flag,
     square_sums,
 )
 from geoadj.errors import InputError
@@ -55,6 +55,7 @@ def hypothesis_test(
     """
     ready = prepared(hypothesis, model_of(fit))
     statistic, q = ready.statistic(fit), ready.degrees_of_freedom
+    require_flag(known_variance, "known_variance")
     if known_variance:
         return Decision.chi_square(statistic, q, level)
     scaled = _studentised(fit, statistic, statistic, q) / max(q, 1)
@@ -109,6 +110,7 @@ def parameter_tests(
     """
     deviations = model_of(fit).standard_deviations
     ratios = fit.parameters / np.where(deviations > 0, deviations, np.nan)
+    require_flag(known_variance, "known_variance")
     if known_variance:
         return Decision.normal(ratios, level)
     t = np.copysign(np.sqrt(_studentised(fit, ratios**2, 0.0, 0)), ratios)
@@ -147,6 +149,7 @@ def significance_test(
         )
     misfit = (fit.parameters @ rows.T - expected) / lengths
     statistic = square_sums((misfit @ right.T / singular_values).T)
+    require_flag(known_variance, "known_variance")
     if known_variance:
         return Decision.chi_square(statistic, count, level)
     scaled = _studentised(fit, statistic, 0.0, 0) / count
@@ -155,7 +158,7 @@ def significance_test(
 
 def _function_rows(fit: Adjustment, functions: Any) -> Array:
     count = len(fit.names)
-    if isinstance(functions, Iterable) and not isinstance(functions, str):
+    if np.iterable(functions) and not isinstance(functions, str):
         functions = list(functions)
     if np.iterable(functions) and any(isinstance(item, str) for item in functions):
         columns = [fit.model.design.index(name) for name in distinct_names(functions, "parameter")]
@@ -170,6 +173,7 @@ def _function_rows(fit: Adjustment, functions: Any) -> Array:
 
 
 def _one_dimensional(fit: Adjustment, w: Any, level: Level, known_variance: bool) -> Decision:
+    require_flag(known_variance, "known_variance")
     if known_variance:
         return Decision.normal(w, level)
     t = np.copysign(np.sqrt(_studentised(fit, w**2, w**2, 1)), w)

@@ -6,9 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment import GaussMarkovModel, as_stochastic_model
+from geoadj.adjustment import GaussMarkovModel
 from geoadj.adjustment.arrays import Array, column_norms, distinct_names
 from geoadj.adjustment.direct_blocks import unit_columns
+from geoadj.adjustment.stochastic import as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 from geoadj.quality.hypothesis import solver_of
 

@@ -64,7 +64,7 @@ class Reliability:
     def ellipsoid(self) -> Ellipsoid:
         """The biases with ∇'M∇ = λ0: the MDV in every direction."""
         ready = self._prepared
-        contradicting = ready.contradicting_directions()
+        contradicting = ready._contradicting_directions()
         certain, others = np.split(np.linalg.svd(contradicting)[2], [len(contradicting)])
         _, values, right = np.linalg.svd(ready.sensitivity @ others.T)
         absorbed = np.zeros(len(others) - len(values))
@@ -74,7 +74,7 @@ class Reliability:
 
     def external(self, direction: Any = None) -> Array:
         """∇x̂ = Qx A'W C∇: the shift of the parameters by an undetected bias of the MDV's size."""
-        influence = self.model.solver.estimate(self._signature(direction))
+        influence = solver_of(self.model).estimate(self._signature(direction))
         return _shifts(self.model, influence.T, np.array([self.mdv(direction)]))[0]
 
     def bias_to_noise(self, direction: Any = None) -> float:

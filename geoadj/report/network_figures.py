@@ -40,7 +40,7 @@ def plan_positions(result: SurveyAdjustment) -> Any:
     """As east + i·north. A levelled point is drawn where the input puts it, if anywhere."""
     xyz = np.where(np.isnan(result.coordinates), result.network.coordinates, result.coordinates)
     places = result.network.frame.on_map(xyz[:, 0], xyz[:, 1])
-    return np.where(result.layout.observed.any(axis=1), places, np.nan)
+    return np.where(result._layout.observed.any(axis=1), places, np.nan)
 
 
 def plot_network(
@@ -52,7 +52,7 @@ def plot_network(
     """
     places = plan_positions(result)
     shown = np.flatnonzero(np.isfinite(places))
-    if len(np.unique(places[shown])) < 2 or 2 * len(shown) < result.layout.observed.any(1).sum():
+    if len(np.unique(places[shown])) < 2 or 2 * len(shown) < result._layout.observed.any(1).sum():
         return _plot_heights(result, figure)
     width, height = np.ptp(places[shown].real), np.ptp(places[shown].imag)
     figure = blank_figure(figure, 10, float(np.clip(1 + 9 * height / max(width, 1e-9), 4, 7.5)))
@@ -102,8 +102,8 @@ def _plot_heights(result: SurveyAdjustment, figure: Figure | None) -> Figure:
 
 
 def _draw_lines(axes: Axes, result: SurveyAdjustment, places: Any) -> list[Line2D]:
-    statuses, keys = np.array(result.statuses), []
-    batches = list(zip(result.network.rows.batches, result.layout.places, strict=True))
+    statuses, keys = np.array(result.observation_status), []
+    batches = list(zip(result.network.rows.batches, result._layout.places, strict=True))
     for status, (colour, style, width, label) in _LINES.items():
         pairs = [
             ends[statuses[rows] == status][:, [0, role]]
@@ -122,7 +122,7 @@ def _draw_lines(axes: Axes, result: SurveyAdjustment, places: Any) -> list[Line2
 
 
 def _draw_points(axes: Axes, result: SurveyAdjustment, places: Any) -> list[Line2D]:
-    statuses, keys = np.array(result.point_statuses), []
+    statuses, keys = np.array(result.status), []
     for status, (marker, colour) in _POINTS.items():
         chosen = places[(statuses == status) & np.isfinite(places)]
         size = 7.5 if status == "fixed" else 4 if len(places) <= _MOST_LABELS else 1.8
@@ -212,7 +212,7 @@ def _draw_labels(axes: Axes, result: SurveyAdjustment, places: Any) -> None:
     centred = places[shown] - places[shown].mean()
     offset = (6, -11) if centred.real @ centred.imag > 0 else (6, 5)  # beside a long network
     taken = np.zeros(0, complex)
-    for place in shown[np.argsort(~result.layout.fixed[shown].any(axis=1), kind="stable")]:
+    for place in shown[np.argsort(~result._layout.fixed[shown].any(axis=1), kind="stable")]:
         name, at = literal(result.network.ids[place], 14), places[place]
         near = (np.abs((taken - at).imag) < gap) & (
             np.abs((taken - at).real) < gap * (1 + len(name) / 1.6)

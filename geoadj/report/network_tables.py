@@ -40,8 +40,8 @@ def point_table(result: SurveyAdjustment) -> Table:
     network, ellipses = result.network, result.ellipses
     spread = np.nansum(result.standard_deviations**2, axis=1)
     places = np.sort(np.argsort(-spread, kind="stable")[:MOST_ROWS])
-    axes = np.flatnonzero(result.layout.observed.any(axis=0))
-    std = np.where(result.layout.unknown, 1e3 * result.standard_deviations, np.nan)
+    axes = np.flatnonzero(result._layout.observed.any(axis=0))
+    std = np.where(result._layout.unknown, 1e3 * result.standard_deviations, np.nan)
     columns = {f"{'xyz'[axis]} (m)": (result.coordinates[:, axis], 4) for axis in axes}
     columns |= {f"Std {'xyz'[axis]} (mm)": (std[:, axis], 2) for axis in axes}
     if np.isfinite(ellipses.major).any():
@@ -52,7 +52,7 @@ def point_table(result: SurveyAdjustment) -> Table:
     rows = (
         [
             network.ids[p],
-            result.point_statuses[p],
+            result.status[p],
             *(_decimals(v[p], n) for v, n in columns.values()),
         ]
         for p in places
@@ -62,7 +62,7 @@ def point_table(result: SurveyAdjustment) -> Table:
 
 def observation_table(result: SurveyAdjustment, rows: Iterable[int]) -> Table:
     network, table = result.network, result.network.rows
-    std = table.std * np.sqrt(result.solution.factors)
+    std = table.std * np.sqrt(result._solution.factors)
     headings = ["Line" if table.lines.any() else "Row", "Type", "Points", "Observed", "Std"]
     headings += ["Residual", "Redundancy", statistic_name(result), "Error", "MDB", "Status"]
     return _table(
@@ -81,7 +81,7 @@ def observation_table(result: SurveyAdjustment, rows: Iterable[int]) -> Table:
                 _decimals(result.tests.statistic[row], 2, "+"),
                 _small(result, row, result.estimated_errors[row], "+"),
                 _small(result, row, result.mdb[row]),
-                result.statuses[row],
+                result.observation_status[row],
             ]
             for row in rows
         ),
@@ -90,7 +90,7 @@ def observation_table(result: SurveyAdjustment, rows: Iterable[int]) -> Table:
 
 def listed_observations(result: SurveyAdjustment) -> list[int]:
     """In the order given; of too many, those left out and the most suspect."""
-    urgency = np.where(result.layout.active, np.nan_to_num(result.tests.ratio), np.inf)
+    urgency = np.where(result._layout.active, np.nan_to_num(result.tests.ratio), np.inf)
     return np.sort(np.argsort(-urgency, kind="stable")[:MOST_ROWS]).tolist()
 
 
@@ -112,7 +112,7 @@ def blunder_table(result: SurveyAdjustment) -> Table:
 def group_table(result: SurveyAdjustment) -> Table:
     table, rows = result.network.rows, []
     for group in result.groups[:MOST_ROWS]:
-        members = np.flatnonzero((table.groups == group.name) & result.layout.active)
+        members = np.flatnonzero((table.groups == group.name) & result._layout.active)
         checked = members[np.isfinite(result.mdb[members])]
         # In standard deviations, since a group may mix lengths and angles.
         checked = checked[np.argsort(result.mdb[checked] / table.std[checked])]

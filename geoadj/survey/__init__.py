@@ -18,7 +18,7 @@ from geoadj.survey.linear_types import (
     observed_coordinates,
 )
 from geoadj.survey.network import Network
-from geoadj.survey.observations import Observations, per_row
+from geoadj.survey.observations import Observations
 from geoadj.survey.options import SurveyOptions
 from geoadj.survey.points import Point
 from geoadj.survey.result import SurveyAdjustment
@@ -57,5 +57,4 @@ __all__ = [
     "compare_epochs",
     "gnss_vectors",
     "observed_coordinates",
-    "per_row",
 ]

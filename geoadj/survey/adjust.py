@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from geoadj.adjustment.arrays import require_type
 from geoadj.settings import with_settings
 from geoadj.survey.blunders import without_blunders
 from geoadj.survey.connection import check_connected
@@ -26,6 +27,7 @@ def adjust_network(
     >>> round(result["B"]["z"], 4), round(result["B"]["z_std"], 4), result.redundancy
     (11.501, 0.0007, 1)
     """
+    require_type(network, Network, "network")
     options, layout = with_settings(SurveyOptions, options, settings), Layout.of(network)
     check_connected(layout)
     equations = Equations(layout, starting_coordinates(layout))

@@ -44,8 +44,8 @@ def observation_tests(solution: Solution, options: SurveyOptions) -> Decision:
 
 def error_sizes(solution: Solution, options: SurveyOptions) -> tuple[Array, Array]:
     """Each row's minimal detectable bias, and its error if it alone were wrong."""
-    mdb = ObservationReliability(solution.fit.model, options.method).mdv()
-    estimates = data_snooping(solution.fit).statistic * mdb / options.method.noncentrality**0.5
+    mdb = ObservationReliability(solution.fit.model, options.level).mdv()
+    estimates = data_snooping(solution.fit).statistic * mdb / options.level.noncentrality**0.5
     return solution.for_all_rows(mdb), solution.for_all_rows(estimates)
 
 

@@ -45,12 +45,12 @@ def cautions(result: "SurveyAdjustment") -> Iterator[str]:
 
 
 def _omissions(result: "SurveyAdjustment") -> Iterator[str]:
-    layout, table = result.layout, result.network.rows
+    layout, table = result._layout, result.network.rows
     for row, reason in list(layout.unusable.items())[:_NAMED]:
         yield f"Not used: {table.describe(row)}, because {reason}."
     if len(layout.unusable) > _NAMED:
         yield f"{len(layout.unusable) - _NAMED:,} more observations were not used."
-    lacking = result.network.marked("adjusted") & ~layout.fixed & ~layout.observed
+    lacking = result.network._marked("adjusted") & ~layout.fixed & ~layout.observed
     bare = ~(layout.observed | layout.fixed).any(axis=1, keepdims=True)
     # Nobody expects heights of a plane network, or more of a point that is only held.
     partial = lacking & layout.unknown.any(axis=1, keepdims=True) & layout.observed.any(axis=0)
@@ -65,13 +65,13 @@ def _omissions(result: "SurveyAdjustment") -> Iterator[str]:
 
 
 def _datum(result: "SurveyAdjustment") -> Iterator[str]:
-    guessed = result.layout.datum & np.isnan(result.network.coordinates)
+    guessed = result._layout.datum & np.isnan(result.network.coordinates)
     if result.defect and guessed.any():
         yield (
             "The datum rests on computed approximate coordinates, of point "
-            f"{listing(result.layout.ids(guessed), _NAMED)}, so it is arbitrary."
+            f"{listing(result._layout.ids(guessed), _NAMED)}, so it is arbitrary."
         )
-    layout = result.layout
+    layout = result._layout
     idle = layout.fixed & ~layout.observed & layout.observed.any(axis=0)
     if result.defect and idle.any():
         yield (
@@ -82,24 +82,24 @@ def _datum(result: "SurveyAdjustment") -> Iterator[str]:
 
 
 def _weak_points(result: "SurveyAdjustment") -> Iterator[str]:
-    placed = result.layout.observed[:, :2].all(axis=1)
-    if result.solution.equations.linear or not placed.any():
+    placed = result._layout.observed[:, :2].all(axis=1)
+    if result._solution.equations.linear or not placed.any():
         return
-    if (weak := result.standard_deviations > _WEAK * result.solution.equations.extent).any():
+    if (weak := result.standard_deviations > _WEAK * result._solution.equations.extent).any():
         yield (
-            f"Point {listing(result.layout.ids(weak), _NAMED)} is so weakly determined that its "
+            f"Point {listing(result._layout.ids(weak), _NAMED)} is so weakly determined that its "
             "coordinates and precision mean little; check the geometry of its observations."
         )
 
 
 def _far_from_start(result: "SurveyAdjustment") -> Iterator[str]:
     """A mirror image can fit the observations perfectly, so no test would show it."""
-    equations = result.solution.equations
+    equations = result._solution.equations
     shifts = np.nan_to_num(np.abs(result.coordinates - result.network.coordinates))
     far = shifts > _FAR * equations.extent
     if far.any() and not equations.linear:
         yield (
-            f"Point {listing(result.layout.ids(far), _NAMED)} ended up to {shifts.max():,.1f} m "
+            f"Point {listing(result._layout.ids(far), _NAMED)} ended up to {shifts.max():,.1f} m "
             "from the given approximate coordinates. Check those, the axes and the sense of the "
             "angles: the result may be a mirror image or a false solution."
         )
@@ -137,8 +137,8 @@ def _precision(result: "SurveyAdjustment") -> Iterator[str]:
             + " The a priori standard deviations may be too small."
             * (not result.aposteriori)
         )
-        computed = np.isnan(result.network.coordinates)[result.layout.unknown].any()
-        if computed and ratio > _GROSS and not result.solution.equations.linear:
+        computed = np.isnan(result.network.coordinates)[result._layout.unknown].any()
+        if computed and ratio > _GROSS and not result._solution.equations.linear:
             yield (
                 "Computed approximate coordinates can lead to a false solution. "
                 "If no blunder explains the misfit, give approximate coordinates."

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment import Adjustment, GaussMarkovModel
-from geoadj.adjustment.arrays import Array, Indices, listing
+from geoadj.adjustment.arrays import Array, Indices, as_tuple, listing, require_type
 from geoadj.errors import InputError
 from geoadj.quality import Decision, Hypothesis
 from geoadj.survey.datum import Motions
@@ -43,8 +43,11 @@ class Congruence:
     notes: tuple[str, ...]
     second: SurveyAdjustment
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
         return congruence_summary(self)
+
+    def __repr__(self) -> str:
+        return self.summary()
 
 
 def compare_epochs(
@@ -55,14 +58,14 @@ def compare_epochs(
     Only ``reference`` points, by default all, are presumed stable. The others are tested against
     those that prove so. The epochs must be independent; their datums may differ.
     """
+    require_type(first, SurveyAdjustment, "first")
+    require_type(second, SurveyAdjustment, "second")
     differences = _Differences.of(first, second)
     points = np.unique(differences.owners).tolist()
     ids = differences.ids
-    presumed = set(
-        ids if reference is None else [reference] if isinstance(reference, str) else reference
-    )
+    presumed = set(ids if reference is None else map(str, as_tuple(reference)))
     # A point that both epochs hold fixed is stable by definition, and has no differences.
-    held = [set(epoch.layout.ids(epoch.layout.fixed)) for epoch in (first, second)]
+    held = [set(epoch._layout.ids(epoch._layout.fixed)) for epoch in (first, second)]
     if strangers := sorted(presumed - set(ids) - (held[0] & held[1])):
         raise InputError(
             f"the reference point {listing(strangers)} is not in both epochs, or is not observed"
@@ -120,7 +123,7 @@ class _Differences:
         common = [name for name in first.network.ids if name in second.network.index]
         places = [np.array(epoch.network.places(common), int) for epoch in epochs]
         before, after = (e.coordinates[p] for e, p in zip(epochs, places, strict=True))
-        unknown = first.layout.unknown[places[0]] | second.layout.unknown[places[1]]
+        unknown = first._layout.unknown[places[0]] | second._layout.unknown[places[1]]
         for place in np.flatnonzero((~unknown & (np.abs(after - before) > 0)).any(axis=1))[:1]:
             raise InputError(
                 f"point {common[place]} is fixed at other coordinates in each epoch, which would "
@@ -132,10 +135,10 @@ class _Differences:
                 f"the epochs share {len(owners):,} adjusted coordinates, but a comparison takes "
                 f"1 to {_MOST_COORDINATES:,}; check that the points have the same ids"
             )
-        columns = [e.layout.columns[p[owners], axes] for e, p in zip(epochs, places, strict=True)]
+        columns = [e._layout.columns[p[owners], axes] for e, p in zip(epochs, places, strict=True)]
         covariance = _covariance(first, columns[0]) + _covariance(second, columns[1])
         values = (after - before)[owners, axes]
-        similarities = [found for epoch in epochs if (found := epoch.solution.motions)]
+        similarities = [found for epoch in epochs if (found := epoch._solution.motions)]
         middle = (before + after) / 2
         motions = _datum_motions(similarities, middle, owners, axes, values)
         redundancy = None

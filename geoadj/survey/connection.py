@@ -19,7 +19,7 @@ def check_connected(layout: Layout) -> None:
         held: Any = observed & layout.fixed[:, axes].any(axis=1)
         links = [np.zeros((0, 2), int)]
         for (batch, rows), places in zip(layout.network.rows.batches, layout.places, strict=True):
-            ends = places[layout.active[rows] & batch.axes_used()[:, axes].any(axis=1)]
+            ends = places[layout.active[rows] & batch._axes_used()[:, axes].any(axis=1)]
             links += [ends[:, [0, role]] for role in range(1, ends.shape[1])]
             if ends.shape[1] == 1:
                 held[ends] = True

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, finite_array
+from geoadj.adjustment.arrays import Array, as_tuple, finite_array, require_type
 from geoadj.adjustment.stochastic import checked_symmetric
 from geoadj.errors import CovarianceError
 from geoadj.survey.observations import Observations
@@ -26,7 +26,9 @@ class Correlated:
     def __init__(
         self, observations: Observations | Iterable[Observations], covariance: Any
     ) -> None:
-        parts = (observations,) if isinstance(observations, Observations) else tuple(observations)
+        parts = as_tuple(observations)
+        for part in parts:
+            require_type(part, Observations, "each of the correlated observations")
         values = finite_array(covariance, "covariance", CovarianceError)
         matrices = map(checked_symmetric, values if values.ndim == 3 else [values])
         blocks = tuple(block for matrix in matrices for block in _diagonal_blocks(matrix))

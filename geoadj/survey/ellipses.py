@@ -15,7 +15,7 @@ class Ellipses:
 
     ``bearing`` is that of the major axis: from the x axis, in the frame's sense, 0 to π.
 
-    >>> ellipse = Ellipses.of(np.array([[[1.0, 0.0], [0.0, 4.0]]]), Frame())
+    >>> ellipse = Ellipses._of(np.array([[[1.0, 0.0], [0.0, 4.0]]]), Frame())
     >>> ellipse.major, ellipse.minor, np.degrees(ellipse.bearing)
     (array([2.]), array([1.]), array([90.]))
     """
@@ -25,7 +25,7 @@ class Ellipses:
     bearing: Array
 
     @classmethod
-    def of(cls, covariances: Array, frame: Frame) -> "Ellipses":
+    def _of(cls, covariances: Array, frame: Frame) -> "Ellipses":
         xx, yy, xy = covariances[:, 0, 0], covariances[:, 1, 1], covariances[:, 0, 1]
         mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
         bearing = frame.bearing(xx - yy, 2 * xy) / 2 % np.pi

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment import ObservationEquations
+from geoadj.adjustment.angles import middle_angle, wrap
 from geoadj.adjustment.arrays import Array, Indices
 from geoadj.errors import InputError
 from geoadj.survey.approximate.clues import Clues
 from geoadj.survey.approximate.search import approximate_coordinates
-from geoadj.survey.frame import AXES, middle_angle, wrapped
+from geoadj.survey.frame import AXES
 from geoadj.survey.layout import Layout
 from geoadj.survey.observations import Observations
 
@@ -24,7 +25,7 @@ def starting_coordinates(layout: Layout) -> Array:
         return network.coordinates
     clues = Clues()
     for batch, _ in network.rows.batches:
-        batch.add_clues(clues, network.frame)
+        batch._add_clues(clues, network.frame)
     given = network.coordinates
     return approximate_coordinates(network.ids, given, layout.observed, clues, network.frame)
 
@@ -111,7 +112,7 @@ class Equations:
         table = self.layout.network.rows
         offsets = self.first_offsets + parameters[self.coordinate_count :]
         excess = table.values - self._geometry(parameters) - self._offset_design @ offsets
-        return np.where(table.angular, wrapped(excess), excess)
+        return np.where(table.angular, wrap(excess), excess)
 
     def jacobian(self, parameters: Array) -> Any:
         """Of the active rows."""
@@ -121,7 +122,7 @@ class Equations:
         for batch, rows, places, xyz in self._batches(parameters):
             with np.errstate(all="ignore"):
                 slopes = _shaped(batch.gradient(xyz, layout.network.frame), xyz.shape, batch)
-            used = batch.axes_used() & layout.active[rows, None]
+            used = batch._axes_used() & layout.active[rows, None]
             columns = layout.columns[places]
             kept = used[:, None, :] & (columns >= 0)
             batch.require(

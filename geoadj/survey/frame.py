@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import require_flag
 from geoadj.errors import InputError
 
 AXES = "xyz"
@@ -29,8 +30,11 @@ class Frame:
 
     @axes.validator
     def _known(self, _: Any, axes: str) -> None:
-        if axes not in _PAIRS:
+        if not isinstance(axes, str) or axes not in _PAIRS:
             raise InputError(f"the axes must be one of {', '.join(_PAIRS)}, not {axes!r}")
+
+    def __attrs_post_init__(self) -> None:
+        require_flag(self.clockwise, "clockwise")
 
     @property
     def sense(self) -> int:
@@ -51,14 +55,3 @@ class Frame:
     def on_map(self, x: Any, y: Any) -> Any:
         """As east + i·north."""
         return x * _COMPASS[self.axes[0]] + y * _COMPASS[self.axes[1]]
-
-
-def wrapped(angle: Any) -> Any:
-    """Into [−π, π], keeping every digit of a small angle."""
-    return angle - 2 * np.pi * np.round(angle / (2 * np.pi))
-
-
-def middle_angle(angles: Any) -> float:
-    """The median of angles that lie close together, apart from blunders."""
-    centre = np.angle(np.exp(1j * np.asarray(angles)).sum())
-    return float(centre + np.median(wrapped(angles - centre)))

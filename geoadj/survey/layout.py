@@ -23,12 +23,12 @@ class Layout:
 
     @classmethod
     def of(cls, network: Network) -> "Layout":
-        available = np.vstack([network.marked("fixed") | network.marked("adjusted"), [False] * 3])
+        available = np.vstack([network._marked("fixed") | network._marked("adjusted"), [False] * 3])
         index, places, unusable = network.index, [], {}
         for batch, rows in network.rows.batches:
             found = np.array([index.get(name, -1) for name in batch.points.ravel().tolist()])
             places.append(found.reshape(batch.points.shape))
-            lacking = batch.axes_used()[:, None, :] & ~available[places[-1]]
+            lacking = batch._axes_used()[:, None, :] & ~available[places[-1]]
             for row, role in np.argwhere(lacking.any(axis=2)):
                 name = batch.points[row, role]
                 axes = "".join(np.array(list(AXES))[lacking[row, role]])
@@ -59,13 +59,13 @@ class Layout:
         """The coordinates that some active row depends on, shape ``(points, 3)``."""
         observed = np.zeros((len(self.network.points), 3), bool)
         for (batch, rows), places in zip(self.network.rows.batches, self.places, strict=True):
-            row, axis = np.nonzero(batch.axes_used() & self.active[rows, None])
+            row, axis = np.nonzero(batch._axes_used() & self.active[rows, None])
             observed[places[row], axis[:, None]] = True
         return observed
 
     @cached_property
     def fixed(self) -> Mask:
-        return self.network.marked("fixed")
+        return self.network._marked("fixed")
 
     @cached_property
     def unknown(self) -> Mask:
@@ -73,7 +73,7 @@ class Layout:
 
     @cached_property
     def datum(self) -> Mask:
-        return self.unknown & self.network.marked("datum")
+        return self.unknown & self.network._marked("datum")
 
     @cached_property
     def columns(self) -> Indices:

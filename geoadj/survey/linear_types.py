@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, finite_array, real_array
+from geoadj.adjustment.arrays import Array, as_tuple, finite_array, real_array
 from geoadj.errors import InputError
 from geoadj.survey.approximate.clues import Clues
 from geoadj.survey.correlated import Correlated
@@ -26,7 +26,7 @@ class HeightDifferences(Observations):
     def gradient(self, xyz: Array, frame: Frame) -> Array:
         return np.broadcast_to([[0.0, 0.0, -1.0], [0.0, 0.0, 1.0]], xyz.shape)
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         clues.rises.extend(zip(*self.points.T, self.values.tolist(), strict=True))
 
 
@@ -42,10 +42,10 @@ class _Components(Observations):
         super().__attrs_post_init__()
         self.require((self.axis >= 0) & (self.axis < 3), "has an axis other than 0, 1 and 2")
 
-    def axes_used(self) -> Mask:
+    def _axes_used(self) -> Mask:
         return self.axis[:, None] == np.arange(3)
 
-    def kinds(self) -> list[str]:
+    def _kinds(self) -> list[str]:
         return [f"{self.kind} {AXES[axis]}" for axis in self.axis]
 
 
@@ -62,12 +62,12 @@ class VectorComponents(_Components):
         return (self.axis == 2) * (self.target_height - self.instrument_height)
 
     def predict(self, xyz: Array, frame: Frame) -> Array:
-        return (xyz[:, 1] - xyz[:, 0])[self.axes_used()] + self._lift()
+        return (xyz[:, 1] - xyz[:, 0])[self._axes_used()] + self._lift()
 
     def gradient(self, xyz: Array, frame: Frame) -> Array:
-        return self.axes_used()[:, None, :] * np.array([[-1.0], [1.0]])
+        return self._axes_used()[:, None, :] * np.array([[-1.0], [1.0]])
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         along_x = {}
         between_marks = self.values - self._lift()
         for (start, end), axis, value in zip(self.points, self.axis, between_marks, strict=True):
@@ -87,19 +87,20 @@ class CoordinateComponents(_Components):
     kind, roles = "coordinate", ("point",)
 
     def predict(self, xyz: Array, frame: Frame) -> Array:
-        return xyz[:, 0][self.axes_used()]
+        return xyz[:, 0][self._axes_used()]
 
     def gradient(self, xyz: Array, frame: Frame) -> Array:
-        return self.axes_used()[:, None, :].astype(float)
+        return self._axes_used()[:, None, :].astype(float)
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         clues.coordinates.extend(zip(self.points[:, 0], self.axis, self.values, strict=True))
 
 
 def gnss_vectors(
-    points: Sequence[tuple[str, str]], differences: Any, covariance: Any, group: str = ""
+    points: Sequence[tuple[str, str]], differences: Any, covariance: Any, *, group: str = ""
 ) -> Correlated:
     """Baselines of shape ``(n, 3)``, with a covariance of ``(n, 3, 3)`` or ``(3n, 3n)``."""
+    points = as_tuple(points)
     values = _triples(finite_array(differences, "differences"), len(points), "differences")
     rows, axis = np.indices(values.shape).reshape(2, -1)
     pairs = [points[row] for row in rows]
@@ -107,9 +108,10 @@ def gnss_vectors(
 
 
 def observed_coordinates(
-    points: Sequence[str], coordinates: Any, covariance: Any, group: str = ""
+    points: Sequence[str], coordinates: Any, covariance: Any, *, group: str = ""
 ) -> Correlated:
     """Positions of shape ``(n, 3)``. The covariance covers those not NaN, point by point."""
+    points = as_tuple(points)
     values = _triples(real_array(coordinates, "coordinates"), len(points), "coordinates")
     rows, axis = np.nonzero(~np.isnan(values))
     ids = [points[row] for row in rows.tolist()]

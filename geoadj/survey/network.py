@@ -2,23 +2,27 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import Array, distinct_names, listing, read_only
+from geoadj.adjustment.arrays import (
+    Array,
+    as_tuple,
+    distinct_names,
+    finite_number,
+    listing,
+    read_only,
+    require_flag,
+    require_type,
+)
 from geoadj.errors import InputError
-from geoadj.quality.b_method import checked_probability
+from geoadj.quality.b_method import one_probability
 from geoadj.survey.correlated import Correlated
 from geoadj.survey.frame import AXES, Frame
 from geoadj.survey.observations import Mask, Observations
 from geoadj.survey.points import Point
 from geoadj.survey.rows import Rows
-
-
-def _items(items: Any) -> tuple[Any, ...]:
-    return tuple(items) if isinstance(items, Iterable) else (items,)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -39,18 +43,22 @@ class Network:
         What a reader assumed. Results repeat them.
     """
 
-    points: tuple[Point, ...] = attrs.field(converter=_items)
-    observations: tuple[Observations | Correlated, ...] = attrs.field(converter=_items)
+    points: tuple[Point, ...] = attrs.field(converter=as_tuple)
+    observations: tuple[Observations | Correlated, ...] = attrs.field(converter=as_tuple)
     frame: Frame = attrs.field(factory=Frame)
     aposteriori: bool = attrs.field(default=False, kw_only=True)
     confidence: float = attrs.field(default=0.95, kw_only=True)
     unit_std: float = attrs.field(default=1.0, kw_only=True)
     degrees: bool = attrs.field(default=False, kw_only=True)
     description: str = attrs.field(default="", kw_only=True)
-    notes: tuple[str, ...] = attrs.field(default=(), converter=_items, kw_only=True)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        checked_probability(self.confidence, "the confidence")
+        one_probability(self.confidence, "the confidence")
+        finite_number(self.unit_std, "unit_std")
+        require_type(self.frame, Frame, "frame")
+        require_flag(self.aposteriori, "aposteriori")
+        require_flag(self.degrees, "degrees")
         for items, kinds in (self.points, Point), (self.observations, Observations | Correlated):
             for item in items:
                 if not isinstance(item, kinds):
@@ -83,15 +91,17 @@ class Network:
         """1 − ``confidence``, without the rounding that would print as 0.050000000000000044."""
         return float(f"{1 - self.confidence:.12g}")
 
-    def marked(self, role: str) -> Mask:
+    def _marked(self, role: str) -> Mask:
         """Which coordinates are ``"fixed"``, ``"datum"`` or ``"adjusted"``."""
         marks = [getattr(point, role) for point in self.points]
         return np.array([[axis in mark for mark in marks] for axis in AXES], dtype=bool).T
 
     def places(self, ids: Iterable[str]) -> list[int]:
         """Of these points, which must exist."""
-        names = [ids] if isinstance(ids, str) else list(ids)
-        if missing := [name for name in names if name not in self.index]:
+        names = as_tuple(ids)
+        if missing := [
+            name for name in names if not isinstance(name, str) or name not in self.index
+        ]:
             raise InputError(f"the network has no point {listing(missing)}; check the spelling")
         return [self.index[name] for name in names]
 

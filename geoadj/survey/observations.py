@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.angles import wrap
 from geoadj.adjustment.arrays import Array, read_only
 from geoadj.errors import InputError
 from geoadj.survey.approximate.clues import Clues
-from geoadj.survey.frame import AXES, LARGEST, Frame, wrapped
+from geoadj.survey.frame import AXES, LARGEST, Frame
 
 Texts = NDArray[np.object_]
 Mask = NDArray[np.bool_]
@@ -70,21 +71,21 @@ class Observations(ABC):
                 behind[:, role, axis] -= _STEP
                 change = self.predict(ahead, frame) - self.predict(behind, frame)
                 step = ahead[:, role, axis] - behind[:, role, axis]
-                result[:, role, axis] = (wrapped(change) if self.angular else change) / step
+                result[:, role, axis] = (wrap(change) if self.angular else change) / step
         return result
 
     def offsets(self) -> Sequence[str] | None:
         """For each row, the name of a further unknown that is subtracted from `predict`."""
         return None
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:  # noqa: B027
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:  # noqa: B027
         """Tell the search for approximate coordinates what these rows say."""
 
-    def axes_used(self) -> Mask:
+    def _axes_used(self) -> Mask:
         """Shape ``(rows, 3)``."""
         return np.tile([axis in self.axes for axis in AXES], (len(self), 1))
 
-    def kinds(self) -> list[str]:
+    def _kinds(self) -> list[str]:
         """The type of each row, as results name it."""
         return [self.kind] * len(self)
 
@@ -139,13 +140,13 @@ class Observations(ABC):
         return {f.name: f.metadata["row"] for f in attrs.fields(cls) if "row" in f.metadata}
 
     @classmethod
-    def can_join(cls) -> bool:
+    def _can_join(cls) -> bool:
         """Whether all that an instance holds is in its rows."""
         only_fields = "__attrs_attrs__" in vars(cls)  # not so in a plain subclass
         return only_fields and len(cls._row_fields()) == len(attrs.fields(cls)) - 1
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
+    def _joined(cls, parts: Sequence[Self]) -> Self:
         """The rows of all ``parts``, to be evaluated at once."""
         if len(parts) == 1:
             return parts[0]

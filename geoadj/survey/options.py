@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import require_flag
 from geoadj.errors import InputError
 from geoadj.quality import BMethod
 
@@ -33,10 +34,12 @@ class SurveyOptions:
     robust: str | None = None
 
     def __attrs_post_init__(self) -> None:
-        _ = self.method
+        _ = self.level
+        require_flag(self.known_variance, "known_variance")
+        require_flag(self.variance_components, "variance_components")
         if not isinstance(self.remove_blunders, int | np.integer) or self.remove_blunders < 0:
             raise InputError(f"--remove-blunders takes a count, not {self.remove_blunders!r}")
-        if self.robust not in (None, "huber", "l1"):
+        if not isinstance(self.robust, str | None) or self.robust not in (None, "huber", "l1"):
             raise InputError(f"--robust must be huber or l1, not {self.robust!r}")
         needs = self.remove_blunders or self.variance_components or not self.known_variance
         if self.robust and needs:
@@ -46,5 +49,5 @@ class SurveyOptions:
             )
 
     @property
-    def method(self) -> BMethod:
+    def level(self) -> BMethod:
         return BMethod(self.alpha, self.power)

@@ -28,7 +28,7 @@ class SurveyAdjustment:
     no value. ``result[id]`` gives one point's coordinates and standard deviations.
     """
 
-    solution: Solution
+    _solution: Solution
     options: SurveyOptions
     blunders: tuple[Blunder, ...] = ()
     held_groups: tuple[str, ...] = ()  # whose variance factor could not be estimated
@@ -39,17 +39,17 @@ class SurveyAdjustment:
         return (*self.network.notes, *cautions(self))
 
     @property
-    def layout(self) -> Layout:
-        return self.solution.layout
+    def _layout(self) -> Layout:
+        return self._solution.layout
 
     @property
     def network(self) -> Network:
-        return self.layout.network
+        return self._layout.network
 
     @property
     def fit(self) -> Adjustment:
         """The core's linear adjustment of the active rows, for further tests."""
-        return self.solution.fit
+        return self._solution.fit
 
     @property
     def redundancy(self) -> int:
@@ -76,13 +76,13 @@ class SurveyAdjustment:
     @cached_property
     def coordinates(self) -> Array:
         """Shape ``(points, 3)``; NaN unless fixed or determined."""
-        known = self.layout.fixed | self.layout.unknown
-        return read_only(np.where(known, self.solution.coordinates, np.nan))
+        known = self._layout.fixed | self._layout.unknown
+        return read_only(np.where(known, self._solution.coordinates, np.nan))
 
     @cached_property
     def covariances(self) -> Array:
         """Of each point, shape ``(points, 3, 3)``; zero where it is fixed."""
-        layout = self.layout
+        layout = self._layout
         blocks = np.zeros((len(layout.unknown), 3, 3))
         patterns = layout.unknown @ [1, 2, 4]
         for pattern in np.unique(patterns[patterns > 0]):
@@ -100,10 +100,10 @@ class SurveyAdjustment:
 
     @cached_property
     def ellipses(self) -> Ellipses:
-        in_plane = self.layout.unknown[:, :2, None].any(axis=1, keepdims=True)
+        in_plane = self._layout.unknown[:, :2, None].any(axis=1, keepdims=True)
         blocks = np.where(in_plane, self.covariances, np.nan)
         blocks[:, [0, 1], [0, 1]] = np.maximum(blocks[:, [0, 1], [0, 1]], 0.0)
-        return Ellipses.of(blocks, self.network.frame)
+        return Ellipses._of(blocks, self.network.frame)
 
     @property
     def confidence_factor(self) -> float:
@@ -112,9 +112,9 @@ class SurveyAdjustment:
         return confidence_factor(self.network.confidence, redundancy)
 
     @cached_property
-    def point_statuses(self) -> list[str]:
+    def status(self) -> list[str]:
         """``adjusted``, ``datum`` (of a free network), ``fixed`` or ``not observed``."""
-        layout = self.layout
+        layout = self._layout
         masks = layout.datum & (self.defect > 0), layout.unknown, layout.fixed
         cases = [mask.any(axis=1) for mask in masks]
         return np.select(cases, ["datum", "adjusted", "fixed"], "not observed").tolist()
@@ -122,11 +122,11 @@ class SurveyAdjustment:
     @cached_property
     def offsets(self) -> dict[str, tuple[float, float]]:
         """Orientations and other further unknowns, each with its standard deviation."""
-        equations, angular = self.solution.equations, self.network.rows.angular
+        equations, angular = self._solution.equations, self.network.rows.angular
         if not equations.offsets:
             return {}
         part = slice(equations.coordinate_count, None)
-        values = equations.first_offsets + self.solution.parameters[part]
+        values = equations.first_offsets + self._solution.parameters[part]
         deviations = self.fit.standard_deviations[part] * self.variance_scale**0.5
         return {
             name: (float(value % (2 * np.pi) if angular[rows[0]] else value), float(std))
@@ -136,12 +136,12 @@ class SurveyAdjustment:
         }
 
     @cached_property
-    def statuses(self) -> list[str]:
+    def observation_status(self) -> list[str]:
         """Of each observation: ``ok``, ``suspect``, ``unchecked``, ``removed`` or ``unused``."""
-        rows = np.arange(len(self.layout.active))
+        rows = np.arange(len(self._layout.active))
         cases = {
-            "removed": np.isin(rows, self.layout.rejected),
-            "unused": ~self.layout.active,
+            "removed": np.isin(rows, self._layout.rejected),
+            "unused": ~self._layout.active,
             "suspect": self.tests.rejected,
             "ok": self.tests.accepted,
         }
@@ -150,24 +150,24 @@ class SurveyAdjustment:
     @cached_property
     def residuals(self) -> Array:
         """Observed less adjusted; also of the observations that were removed."""
-        residuals = self.solution.equations.residuals(self.solution.parameters)
-        residuals[list(self.layout.unusable)] = np.nan
+        residuals = self._solution.equations.residuals(self._solution.parameters)
+        residuals[list(self._layout.unusable)] = np.nan
         return read_only(residuals)
 
     @cached_property
-    def adjusted_std(self) -> Array:
+    def adjusted_standard_deviations(self) -> Array:
         """Of the adjusted observations, scaled as those of the points are."""
         variances = self.variance_scale * np.maximum(self.fit.model.adjusted_variances, 0.0)
-        return read_only(self.solution.for_all_rows(np.sqrt(variances)))
+        return read_only(self._solution.for_all_rows(np.sqrt(variances)))
 
     @cached_property
     def redundancy_numbers(self) -> Array:
-        return read_only(self.solution.for_all_rows(self.fit.redundancy_numbers))
+        return read_only(self._solution.for_all_rows(self.fit.redundancy_numbers))
 
     @cached_property
     def tests(self) -> Decision:
         """Of each observation: Baarda's w, or t if the variance is not taken as known."""
-        return observation_tests(self.solution, self.options)
+        return observation_tests(self._solution, self.options)
 
     @cached_property
     def ranking(self) -> Indices:
@@ -176,7 +176,7 @@ class SurveyAdjustment:
 
     @cached_property
     def _error_sizes(self) -> tuple[Array, Array]:
-        return error_sizes(self.solution, self.options)
+        return error_sizes(self._solution, self.options)
 
     @property
     def mdb(self) -> Array:
@@ -195,7 +195,7 @@ class SurveyAdjustment:
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
-        return groups_of(self.solution)
+        return groups_of(self._solution)
 
     def __getitem__(self, point: str) -> dict[str, float]:
         (place,) = self.network.places([point])
@@ -203,5 +203,8 @@ class SurveyAdjustment:
         names = [*AXES, *(f"{axis}_std" for axis in AXES)]
         return {n: value for n, value in zip(names, values, strict=True) if not np.isnan(value)}
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
         return summary(self)
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -48,7 +48,7 @@ class RobustSurveyAdjustment(SurveyAdjustment):
             with naming_misfits(equations, factors):
                 found = robust_adjust(model, equations.values, method, start=zero, tolerance=1e-8)
             # A blunder distorts the geometry of least squares, and with it every precision.
-            fit = model.linearise(equations.values, found.parameters, zero).fit
+            fit = model._linearise(equations.values, found.parameters, zero).fit
         robust = Solution(equations, factors, fit, found.parameters, found.iterations)
         check_geometry(robust)
         return cls(robust, options)

@@ -40,11 +40,11 @@ class Rows:
                 blocks[first] = block
                 first += len(block)
             for part in item.observations if isinstance(item, Correlated) else (item,):
-                key = type(part) if part.can_join() else size
+                key = type(part) if part._can_join() else size
                 alike[key].append((part, range(size, size + len(part))))
                 size += len(part)
         batches = tuple(
-            (same[0][0].joined([part for part, _ in same]), np.concatenate([r for _, r in same]))
+            (same[0][0]._joined([part for part, _ in same]), np.concatenate([r for _, r in same]))
             for same in alike.values()
         )
 
@@ -57,7 +57,7 @@ class Rows:
         std = column(float, lambda batch: batch.standard_deviations)
         for first, block in blocks.items():
             std[first : first + len(block)] = np.sqrt(np.diag(block))
-        kinds = column(object, lambda batch: batch.kinds())
+        kinds = column(object, lambda batch: batch._kinds())
         columns = [
             kinds,
             column(object, lambda batch: np.fromiter(map(tuple, batch.points.tolist()), object)),

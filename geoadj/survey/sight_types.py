@@ -74,7 +74,7 @@ class Distances(_Sights):
     def gradient(self, xyz: Array, frame: Frame) -> Array:
         return _both_ends(self._measured(xyz) / self.predict(xyz, frame)[:, None])
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         clues.lengths.extend(zip(*self.points.T, self.values.tolist(), strict=True))
 
 
@@ -87,7 +87,7 @@ class SlopeDistances(Distances):
     def _measured(self, xyz: Array) -> Array:
         return self._sight(xyz)
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         clues.slopes.extend(zip(*self.points.T, self.values, self._lift(), strict=True))
 
 
@@ -114,7 +114,7 @@ class ZenithAngles(_Sights):
         slopes = np.array([dx * dz / level, dy * dz / level, -level]) / (level**2 + dz**2)
         return _both_ends((self._face() * slopes).T)
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         first_face = np.minimum(self.values, 2 * np.pi - self.values)
         clues.zeniths.extend(zip(*self.points.T, first_face, self._lift(), strict=True))
 
@@ -146,7 +146,7 @@ class Directions(_Bearings):
             for station, setup in zip(stations, self.setup, strict=True)
         ]
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         clues.readings.extend(zip(self.offsets(), *self.points.T, self.values, strict=True))
 
 
@@ -159,7 +159,7 @@ class Azimuths(_Bearings):
     def predict(self, xyz: Array, frame: Frame) -> Array:
         return super().predict(xyz, frame) - frame.north
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         for (station, target), value in zip(self.points, self.values, strict=True):
             clues.add_bearing(station, target, value + frame.north)
 
@@ -178,7 +178,7 @@ class Angles(Observations):
         back, fore = (_bearing_gradient(_level_sight(xyz, role), frame) for role in (1, 2))
         return np.stack([back - fore, -back, fore], axis=1)
 
-    def add_clues(self, clues: Clues, frame: Frame) -> None:
+    def _add_clues(self, clues: Clues, frame: Frame) -> None:
         for (station, back, fore), value in zip(self.points, self.values, strict=True):
             circle = len(clues.readings)
             clues.readings += [(circle, station, back, 0.0), (circle, station, fore, value)]

@@ -60,7 +60,7 @@ def solve(equations: Equations, factors: Array) -> Solution:
     model, zero = network_model(equations, factors), np.zeros(len(equations.names))
     try:
         if equations.linear or model.datum is not None:
-            fit = model.linearise(equations.values, zero, zero).fit
+            fit = model._linearise(equations.values, zero, zero).fit
             _motions(equations, equations.start, fit)
         if equations.linear:
             return Solution(equations, factors, fit, fit.parameters, 1)
@@ -75,7 +75,7 @@ def solve(equations: Equations, factors: Array) -> Solution:
 def first_step(equations: Equations, factors: Array) -> Solution:
     """The linear adjustment at the approximate coordinates, for when iteration fails."""
     zero = np.zeros(len(equations.names))
-    fit = network_model(equations, factors).linearise(equations.values, zero, zero).fit
+    fit = network_model(equations, factors)._linearise(equations.values, zero, zero).fit
     return Solution(equations, factors, fit, fit.parameters, 1)
 
 
@@ -114,7 +114,7 @@ def _motions(equations: Equations, xyz: Array, fit: Adjustment) -> Motions | Non
 def _explain_defect(equations: Equations, model: NonlinearModel) -> None:
     """Raise in terms of points what the core found in terms of parameters."""
     free, zero = attrs.evolve(model, datum=InnerConstraints()), np.zeros(len(equations.names))
-    fit = free.linearise(equations.values, zero, zero).fit
+    fit = free._linearise(equations.values, zero, zero).fit
     if _motions(equations, equations.start, fit):
         raise missing_datum(equations.layout, fit.model.defect) from None
 

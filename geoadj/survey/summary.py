@@ -30,7 +30,7 @@ def printable(text: str) -> str:
 
 
 def headlines(result: "SurveyAdjustment") -> list[str]:
-    counts = ", ".join(f"{n:,} {status}" for status, n in Counter(result.point_statuses).items())
+    counts = ", ".join(f"{n:,} {status}" for status, n in Counter(result.status).items())
     used, total, test = result.fit.model.size, len(result.network.rows), result.overall_test
     lines = [
         f"Points: {counts}",
@@ -47,8 +47,8 @@ def headlines(result: "SurveyAdjustment") -> list[str]:
 
 
 def _points(result: "SurveyAdjustment") -> str:
-    places = np.flatnonzero(result.layout.unknown.any(axis=1))
-    axes = np.flatnonzero(result.layout.unknown.any(axis=0))
+    places = np.flatnonzero(result._layout.unknown.any(axis=1))
+    axes = np.flatnonzero(result._layout.unknown.any(axis=0))
     title = f"Adjusted points, with {'a posteriori' if result.aposteriori else 'a priori'} std"
     if len(places) > _POINTS_SHOWN:
         title += f": the {_POINTS_SHOWN} least precise of {len(places):,}"
@@ -107,7 +107,7 @@ def _largest_statistics(result: "SurveyAdjustment") -> str:
             f"{tests.statistic[row]:+z.2f}",
             small_text(network, table.angular[row], result.estimated_errors[row], "+"),
             small_text(network, table.angular[row], result.mdb[row]),
-            result.statuses[row],
+            result.observation_status[row],
         ]
         for row in result.ranking[:_ROWS_SHOWN]
     ]

@@ -45,5 +45,5 @@ def test_the_textbook_formula_for_many_vectors(covariance):
 def test_unusable_conditions():
     with pytest.raises(InputError, match="no parameters meet constraints"):
         ConditionModel(LOOPS, 1.0, [0, 0, 0, 1]).adjust(Y)
-    with pytest.raises(InputError, match="y has shape"):
+    with pytest.raises(InputError, match="observations has shape"):
         ConditionModel(LOOPS.T, 1.0).adjust(Y)

@@ -157,8 +157,8 @@ def test_too_few_observations():
 @pytest.mark.parametrize(
     ("y", "message"),
     [
-        (np.where(TIMES == 4, np.nan, 0), r"y\[4\] is nan.*subset"),
-        (np.ma.masked_equal(TIMES, 2), r"y\[2\] is nan.*subset"),
+        (np.where(TIMES == 4, np.nan, 0), r"observations\[4\] is nan.*subset"),
+        (np.ma.masked_equal(TIMES, 2), r"observations\[2\] is nan.*subset"),
         (Y.T, "transpose it"),
         (Y[0, 1:], r"shape \(8,\) but the model has 9"),
         (Y[0] + 1j, "real numbers"),

@@ -58,7 +58,7 @@ def test_bad_input_is_named():
     for message, arguments, cross in [
         ("3 parameters", (fit, DESIGN[0], 1.0, [0.0]), None),
         ("has the parameters", (fit, FunctionalModel(DESIGN[:1], list("abc")), 1.0, [0.0]), None),
-        ("y has shape", (fit, DESIGN[:2], 1.0, [0.0]), None),
+        ("observations has shape", (fit, DESIGN[:2], 1.0, [0.0]), None),
         ("new observations by earlier", (fit, DESIGN[:1], 1.0, [0.0]), np.zeros((14, 1))),
         ("does not keep", (once, DESIGN[:1], 1.0, [0.0]), np.zeros((1, 15))),
     ]:

@@ -8,8 +8,8 @@ from geoadj.adjustment import (
     FullCovariance,
     ScalarCovariance,
     VarianceComponent,
-    as_stochastic_model,
 )
+from geoadj.adjustment.stochastic import as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 
 ROOT = np.random.default_rng(1).normal(size=(5, 5))

@@ -55,7 +55,7 @@ def test_is_a_value():
         (lambda: BMethod(power=1), "power is 1"),
         (lambda: BMethod(0.5, 0.4), "must exceed alpha"),
         (lambda: BMethod([0.1, 0.2]), "one number"),
-        (lambda: BMethod().critical_value([1, 0]), r"q\[1\] is 0"),
+        (lambda: BMethod().critical_value([1, 0]), r"degrees_of_freedom\[1\] is 0"),
         (lambda: critical_value([0.1, np.nan], 1), r"alpha\[1\] is nan"),
         (lambda: power_critical_value(-1, 0.5, 1), "noncentrality is -1"),
     ],

@@ -52,7 +52,7 @@ def test_the_start_is_the_truth(make_site, case, axes):
     site, (fixed, observe) = make_site(axes), CASES[case]
     result = adjust_network(site.network(observe(site), fixed=fixed))
     truth = np.array([site.xyz(name) for name in site.places])
-    assert np.abs(result.solution.equations.start - truth)[result.layout.unknown].max() < 1e-6
+    assert np.abs(result._solution.equations.start - truth)[result._layout.unknown].max() < 1e-6
 
 
 @pytest.mark.parametrize("lines", ["AC BC", "AC BC AD BD CD"])
@@ -89,7 +89,7 @@ def test_errors_do_not_run_away_in_a_wide_network(make_site, with_distances):
     points = site.points(fixed=["0/0", "19/19"], given=[], datum=[])
     result = adjust_network(survey.Network(points, observations))
     assert site.error(result) < 0.02
-    assert np.nanmax(np.abs(result.solution.equations.start - result.coordinates)) < 1
+    assert np.nanmax(np.abs(result._solution.equations.start - result.coordinates)) < 1
 
 
 def test_errors_do_not_run_away_over_many_free_stations(make_site):
@@ -102,4 +102,4 @@ def test_errors_do_not_run_away_over_many_free_stations(make_site):
     lines = [(f"{i}/{j}", f"{i + a}/{j + b}") for i, j in cells if i % 2 for a, b in sides]
     points = site.points(fixed=["0/0", "40/40"], given=[], datum=[])
     result = adjust_network(survey.Network(points, [site.directions(lines), site.distances(lines)]))
-    assert np.nanmax(np.abs(result.solution.equations.start - result.coordinates)) < 2
+    assert np.nanmax(np.abs(result._solution.equations.start - result.coordinates)) < 2

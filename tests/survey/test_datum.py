@@ -99,8 +99,8 @@ def test_a_missing_datum_is_not_made_up(site, datum, cause):
 def test_nothing_vanishes(site):
     stray = survey.HeightDifferences([("A", "typo")], 1.0, 0.001)
     result = adjust_network(site.network([site.rises([("A", "C"), ("B", "C")]), stray]))
-    assert result.statuses == ["ok", "ok", "unused"]
-    assert result.point_statuses[2:4] == ["adjusted", "not observed"]
+    assert result.observation_status == ["ok", "ok", "unused"]
+    assert result.status[2:4] == ["adjusted", "not observed"]
     assert result["D"] == {}
     assert "point typo is not defined" in result.notes[0]
     assert "point D, E, F" in result.notes[1]
@@ -109,7 +109,10 @@ def test_nothing_vanishes(site):
 def test_without_redundancy_the_precision_is_a_priori(site):
     network = attrs.evolve(site.network(site.rises([("A", "C")])), aposteriori=True)
     result = adjust_network(network)
-    assert (result["C"]["z_std"], result.statuses) == (pytest.approx(0.002), ["unchecked"])
+    assert (result["C"]["z_std"], result.observation_status) == (
+        pytest.approx(0.002),
+        ["unchecked"],
+    )
     assert "no redundancy" in result.notes[-1]
 
 

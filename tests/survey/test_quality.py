@@ -21,7 +21,11 @@ def blundered(noisy):
 
 def test_blunders_are_ranked_but_kept_unless_asked(blundered):
     result = adjust_network(blundered)
-    assert (result.ranking[0], result.statuses[11], result.blunders) == (11, "suspect", ())
+    assert (result.ranking[0], result.observation_status[11], result.blunders) == (
+        11,
+        "suspect",
+        (),
+    )
     assert result.overall_test.rejected
 
 
@@ -31,7 +35,7 @@ def test_the_repeated_search_takes_the_largest_first(noisy, blundered, known):
     assert [found.row for found in result.blunders] == [11, 3]
     assert result.residuals[[11, 3]] == pytest.approx([-0.3, 0.05], abs=0.006)
     assert result.blunders[1].size == pytest.approx(result.residuals[3], rel=1e-3)
-    assert result.statuses.count("removed") == 2
+    assert result.observation_status.count("removed") == 2
     assert noisy.error(result) < 0.005
 
 

@@ -16,6 +16,8 @@ def test_the_page(tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
     assert names["result"]["P"]["x"] == pytest.approx(40, abs=0.003)
+    assert names["located"]["Q"]["x"] == pytest.approx(30, abs=0.003)
+    assert names["located"].offsets["zero error"][0] == pytest.approx(0.02, abs=0.001)
     assert names["found"].moved == ("P3",)
     assert Path("lines.json").exists()
 

@@ -30,7 +30,7 @@ def test_every_type_in_every_frame(make_site, axes, clockwise):
     result = adjust_network(site.network(everything(site), fixed="A"))
     assert site.error(result) < 1e-9
     assert np.abs(result.residuals).max() < 1e-9
-    assert result.solution.equations.start == pytest.approx(result.coordinates, abs=1e-6)
+    assert result._solution.equations.start == pytest.approx(result.coordinates, abs=1e-6)
 
 
 def test_derivatives_equal_central_differences(make_site):

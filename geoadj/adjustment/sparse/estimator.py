@@ -26,9 +26,9 @@ class Estimator:
     def root(self, coordinates: Array) -> Array:
         """F."""
         solution = self.factor.solve(self.restrictions.allowed(coordinates))
-        return scale_rows(self.scale, self.restrictions.settling.apply(solution))
+        return scale_rows(self.scale, self.restrictions.settling._apply(solution))
 
     def root_transposed(self, columns: Array) -> Array:
         """F'."""
-        settled = self.restrictions.settling.apply_transposed(scale_rows(self.scale, columns))
+        settled = self.restrictions.settling._apply_transposed(scale_rows(self.scale, columns))
         return self.restrictions.allowed(self.factor.solve_transposed(settled))

@@ -84,7 +84,7 @@ class Restrictions:
                 f"a rank defect of {rank.defect:,} is too large to settle in a model of this "
                 "size; fix a parameter in each disconnected part, or adjust the parts one by one"
             )
-        inner = STransformation.of(null, datum, functional)
+        inner = STransformation._of(null, datum, functional)
         motions, conditions = inner.motions / scale[:, None], inner.conditions * scale
         offset = split.solution - motions @ (conditions @ split.solution)
         # Motions that the constraints stop must not disturb the datum.

@@ -7,7 +7,14 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from geoadj.adjustment.arrays import Array, Indices, column_norms, require_room, scale_rows
+from geoadj.adjustment.arrays import (
+    Array,
+    Indices,
+    column_norms,
+    require_room,
+    scale_rows,
+    unit_scale,
+)
 from geoadj.adjustment.block_covariance import BlockWhitening
 from geoadj.adjustment.datum import InnerConstraints
 from geoadj.adjustment.direct_blocks import VALUES_AT_ONCE
@@ -51,7 +58,7 @@ class SparseSolver:
             raise InputError("the sparse path needs at least one parameter; use sparse=False")
         design, blocks = sparse.csr_array(functional.design), _as_blocks(whitening)
         whitened = blocks.matrix @ design
-        scale = np.ldexp(1.0, -np.frexp(np.sqrt(whitened.power(2).sum(axis=0)))[1])
+        scale = unit_scale(np.sqrt(whitened.power(2).sum(axis=0)))
         whitened = (whitened @ sparse.diags_array(scale)).tocsr()
         split = SplitConstraints.of(linear, scale)
         whole = datum is not None or len(split.rows) > 0

@@ -27,7 +27,7 @@ def first_arcs(coordinates: Array, usable: Mask, options: ArcOptions) -> Indices
         return _short(kind.arcs[usable[kind.arcs].all(axis=1)], coordinates, limit)
     places = np.where(usable[:, np.newaxis], coordinates, np.nan)
     if kind == "nearest":
-        return nearest_network(places, options.neighbours, limit).arcs
+        return nearest_network(places, options.neighbours, max_length=limit).arcs
     build = delaunay_network if kind == "delaunay" else local_delaunay_network
     network = build(places, max_length=limit)
     if len(network.closing_arcs):

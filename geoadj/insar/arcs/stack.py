@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.angles import wrap as wrap
 from geoadj.adjustment.arrays import Array, Indices, finite_array, read_only, real_array, require
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
@@ -16,15 +17,6 @@ from geoadj.insar.series import checked_wavelength, named_columns, per_point
 from geoadj.network import ArcNetwork
 
 _ROUNDED_PI = np.pi + 1e-3
-
-
-def wrap(phase: Any) -> Any:
-    """To the interval from −π to π.
-
-    >>> wrap(np.array([0.5, 7.0])).round(3)
-    array([0.5  , 0.717])
-    """
-    return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))
 
 
 @attrs.frozen(eq=False, init=False, repr=False)

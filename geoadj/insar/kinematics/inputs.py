@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geoadj.adjustment import as_stochastic_model
 from geoadj.adjustment.arrays import real_array
+from geoadj.adjustment.stochastic import as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.dates import DatedValues
 from geoadj.insar.kinematics.batch import gets_no_result

@@ -71,7 +71,7 @@ def _overview(result: SurveyAdjustment) -> dict[str, Any]:
         "axes": network.frame.axes,
         "clockwise": network.frame.clockwise,
         "estimator": options.robust or "least squares",
-        "iterations": result.solution.iterations,
+        "iterations": result._solution.iterations,
         "unknowns": len(result.fit.names),
         "defect": result.defect,
         "redundancy": result.redundancy,
@@ -141,7 +141,7 @@ def _points(result: SurveyAdjustment) -> Iterator[tuple[str, dict[str, Any]]]:
     columns = [result.coordinates, result.standard_deviations]
     columns += [result.covariances[:, [0, 0, 1], [1, 2, 2]]]
     table = _numbers(np.column_stack([*columns, ellipses.major, ellipses.minor, ellipses.bearing]))
-    for name, status, row in zip(result.network.ids, result.point_statuses, table, strict=True):
+    for name, status, row in zip(result.network.ids, result.status, table, strict=True):
         yield name, _known(names, row) | {"status": status}
 
 
@@ -149,9 +149,9 @@ def _observations(result: SurveyAdjustment) -> Iterator[dict[str, Any]]:
     table = result.network.rows
     numbers = {
         "value": table.values,
-        "std": table.std * np.sqrt(result.solution.factors),
+        "std": table.std * np.sqrt(result._solution.factors),
         "adjusted": table.values - result.residuals,
-        "adjusted_std": result.adjusted_std,
+        "adjusted_std": result.adjusted_standard_deviations,
         "residual": result.residuals,
         "redundancy": result.redundancy_numbers,
         "statistic": result.tests.statistic,
@@ -161,7 +161,7 @@ def _observations(result: SurveyAdjustment) -> Iterator[dict[str, Any]]:
     columns = {
         "unit": np.where(table.angular, "rad", "m").tolist(),
         **{name: _numbers(values) for name, values in numbers.items()},
-        "status": result.statuses,
+        "status": result.observation_status,
         "group": table.groups.tolist(),
         "line": [line or None for line in table.lines.tolist()],
     }
@@ -170,5 +170,5 @@ def _observations(result: SurveyAdjustment) -> Iterator[dict[str, Any]]:
         record = {"type": table.kinds[row]}
         record.update(zip(roles[row], table.points[row], strict=True))
         record.update(zip(columns, values, strict=True))
-        extras = table.labels[row] or None, result.layout.unusable.get(row)
+        extras = table.labels[row] or None, result._layout.unusable.get(row)
         yield record | _known(("label", "reason"), extras)

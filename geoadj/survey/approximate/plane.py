@@ -13,10 +13,10 @@ from statistics import median
 
 import numpy as np
 
+from geoadj.adjustment.angles import middle_angle, wrap
 from geoadj.survey.approximate.clues import BEARINGS
 from geoadj.survey.approximate.loci import Arc, Circle, Locus, Ray, best_places, clearly_better
 from geoadj.survey.approximate.sightings import Sightings
-from geoadj.survey.frame import middle_angle, wrapped
 
 Places = dict[str, complex]
 
@@ -53,7 +53,7 @@ class Sketch:
         for (station, target), reading in self.seen.circles[circle].items():
             back = self.seen.sights.get((target, station))
             if back and back[0] in self.zeros:
-                carried.append(wrapped(self.zeros[back[0]] + back[1] + cmath.pi - reading - rough))
+                carried.append(wrap(self.zeros[back[0]] + back[1] + cmath.pi - reading - rough))
         agreeing = [turn for turn in carried if abs(turn) < _BLUNDER]
         return rough + (median(agreeing) if agreeing else 0.0)
 
