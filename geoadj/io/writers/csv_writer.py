@@ -1,5 +1,6 @@
 """CSV output: UTF-8, commas, ISO dates and floats that read back exactly."""
 
+import io
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,6 @@ class CsvWriter(Writer):
         self._labels: dict[str, tuple[Any, pl.Series]] = {}
         header = _quoted(pl.Series(list(map(str, first.columns))))
         self._file.write(",".join(header).encode() + b"\n")
-        self._file.flush()  # polars writes past Python's buffer
 
     def write(self, block: Block) -> None:
         whole = Block({name: _days_if_whole(column) for name, column in block.columns.items()})
@@ -36,7 +36,9 @@ class CsvWriter(Writer):
                 self._file.flush()
                 start_saving(self._file)
             else:
-                self._frames.of(columns).write_csv(self._file, **_STYLE)
+                text = io.BytesIO()  # some versions of polars overlook a full disk
+                self._frames.of(columns).write_csv(text, **_STYLE)
+                self._file.write(text.getbuffer())
 
     @staticmethod
     def _compiles(columns: dict[str, Any]) -> bool:
