@@ -19,13 +19,18 @@ def on_first_use(package: str) -> tuple[list[str], Callable[[str], Any], Callabl
     imports = (node for node in ast.parse(stub).body if isinstance(node, ast.ImportFrom))
     homes = {name.name: str(node.module) for node in imports for name in node.names}
 
+    def inner() -> list[str]:
+        """The packages within, which need no import of their own either."""
+        found = [path.parent.name for path in Path(module.__path__[0]).glob("*/__init__.py")]
+        return found + ["errors"] * (package == "geoadj")
+
     def attribute(name: str) -> Any:
         if name in homes:
             setattr(module, name, getattr(importlib.import_module(homes[name]), name))
-        elif name.isidentifier() and (Path(module.__path__[0]) / name / "__init__.py").exists():
+        elif name in inner():
             importlib.import_module(f"{package}.{name}")
         else:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return vars(module)[name]
 
-    return sorted(homes), attribute, lambda: sorted(homes)
+    return sorted(homes), attribute, lambda: sorted([*homes, *inner()])

@@ -13,7 +13,7 @@ PROBE = """
 import json, sys
 import attrs, numpy, scipy.special
 before = set(sys.modules)
-import geoadj
+from geoadj import *
 print(json.dumps(sorted(set(sys.modules) - before)))
 """
 
@@ -31,3 +31,18 @@ def test_import_loads_only_the_core_and_its_three_dependencies():
 def test_public_names_exist_and_are_safe_to_import_into_a_test_module(package):
     assert all(hasattr(package, name) for name in package.__all__)
     assert not [name for name in package.__all__ if name.lower().startswith("test")]
+
+
+HELP = """
+import contextlib, sys, typer
+from geoadj.cli import app, main
+for name in ["", *typer.main.get_command(app).commands]:
+    with contextlib.suppress(SystemExit):
+        main(f"{name} --help".split())
+sys.exit(" ".join({"numpy", "scipy", "numba", "polars", "matplotlib"} & set(sys.modules)) or 0)
+"""
+
+
+def test_help_loads_no_numerical_library():
+    run = subprocess.run([sys.executable, "-c", HELP], capture_output=True, check=False)
+    assert (run.returncode, run.stderr) == (0, b"")

@@ -2,9 +2,15 @@
 
 import re
 import runpy
+import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
+
+from geoadj.insar import Georeference, Grid, Simulator, select_models
+from geoadj.io import write_result, write_series, write_table
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -46,7 +52,54 @@ def test_the_page_on_monitoring():
 def test_the_page_on_extending():
     names = run_blocks("docs/extending.md")
     assert names["selection"]["creep_tau"][0] == pytest.approx(0.2, abs=0.02)
+    assert names["counts"][0]["linear"] >= 48
     assert names["fitted"]["semiannual_sine"][1] == pytest.approx(3.0, abs=0.4)
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """What the pages on files speak of."""
+    monkeypatch.chdir(tmp_path)
+    scene = Simulator().scene(["linear", "step"], 12)
+    series, grid = (
+        scene.series,
+        Georeference("x", "y", "EPSG:3035", Grid(3, 4, (1, 0, 0, 0, -1, 3))),
+    )
+    row, column = np.divmod(np.arange(12), 4)
+    series = series.replace(coordinates={"x": 1000.5 + column, "y": 2.5 - row})
+    write_series(series.replace(displacement=series.displacement / 1000), "metres.csv")
+    Path("points.csv").write_text(Path("metres.csv").read_text().replace(" (mm)", ""))
+    write_series(series, "country.parquet")
+    write_series(series, "burst.csv")
+    with zipfile.ZipFile("burst.zip", "w") as archive:
+        archive.write("burst.csv")
+    write_table({"date": series.dates, "celsius": scene.temperature}, "weather.csv")
+    places = {**series.coordinates, "row": row, "column": column}
+    selection = select_models(series.replace(coordinates=places, georeference=grid), sigma=3.0)
+    for name in ("result.tif", "result.h5"):
+        write_result(selection, name)
+    return series
+
+
+def test_the_page_on_formats(files):
+    assert run_blocks("docs/formats.md")["series"].displacement == pytest.approx(files.displacement)
+
+
+def test_the_page_on_output(files):
+    names = run_blocks("docs/output.md")
+    assert len(names["selection"]) == names["codes"].size == 12
+
+
+def test_the_page_on_the_report(files):
+    run_blocks("docs/report.md")
+    assert "No cracks were seen" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_the_page_on_clusters(files):
+    values = ("space", "time"), files.displacement, {"units": "mm"}
+    dataset = xr.Dataset({"displacement": values}, {"time": files.dates.astype("datetime64[ns]")})
+    dataset.to_zarr("stack.zarr", zarr_format=2)
+    assert sum(run_blocks("docs/cluster.md")["selection"].counts().values()) == 12
 
 
 def test_the_page_on_planning():

@@ -132,7 +132,7 @@ def test_a_dike_is_recovered_within_its_stated_precision():
     for name, settings in SCENES.items():
         on_grass, errors = 0, {"dike": [], "linked": []}
         for seed in range(3):
-            scene = ImageSimulator(seed=seed, **settings).dike(sinking=4)
+            scene = ImageSimulator(**settings).dike(sinking=4, seed=seed)
             found = find_scatterers(scene.stack)
             first = np.flatnonzero(scene.points)[0]
             dike = estimate_dike(found, reference=found.row_of(first))

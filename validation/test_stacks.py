@@ -41,7 +41,7 @@ def test_repair_success():
 
 
 def test_the_tests_keep_their_level_and_deviations_their_meaning():
-    stack, truth, _ = simulate_stack(8000, 23, sigma=0.0)
+    stack, truth, _ = simulate_stack(8000, 23, phase_sigma=0.0)
     random = np.random.default_rng(1)
     coherence = random.uniform(0.4, 0.95, stack.phase.shape)
     phase = stack.phase + random.normal(0, np.sqrt(phase_variance(coherence, 20)))

@@ -2,7 +2,7 @@
 
 import gc
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,19 +30,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(demo.demo)
-app.command()(select.select)
-app.command()(fit.fit)
-app.command()(report.report)
-app.command()(plot.plot)
-app.command()(update.update)
-app.command()(inspect.inspect)
-app.command()(plan.plan)
-app.command()(scatterers.scatterers)
-app.command()(arcs.arcs)
-app.command()(decompose.decompose)
-app.command()(invert.invert)
-app.command()(adjust.adjust)
+_PANELS: dict[str, list[Any]] = {
+    "Time series": [demo.demo, inspect.inspect, select.select, fit.fit, decompose.decompose],
+    "Reports and monitoring": [report.report, plot.plot, update.update, plan.plan],
+    "From radar data to time series": [scatterers.scatterers, arcs.arcs, invert.invert],
+    "Surveys": [adjust.adjust],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:

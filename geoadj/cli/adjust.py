@@ -56,20 +56,16 @@ def adjust(
     **given: Any,
 ) -> None:
     """Adjust a survey network, test its observations, and compare it with an earlier epoch."""
+    from geoadj.cli.reporting import check_report, fill_report
     from geoadj.io.destination import whole_files, writing
     from geoadj.io.networks.adjustment_json import check_json_path, fill_json
     from geoadj.survey import compare_epochs
 
     report, earlier = given["report"], given["compare"]
-    for flag, needed in ("title", "report"), ("reference", "compare"):
-        if given[flag] is not None and given[needed] is None:
-            raise InputError(f"--{flag} goes with --{needed}; add that, or leave it out")
+    flags.require_with(given, "reference", "compare")
     if output:
         check_json_path(output, [source, earlier])
-    if report:
-        from geoadj.report.page import check_page_path  # loads matplotlib
-
-        check_page_path(report, [source, earlier])
+    check_report(given, [source, earlier])
     result, comparison = _adjusted(source, given), None
     if earlier:
         comparison = compare_epochs(_adjusted(earlier, given), result, _ids(given["reference"]))
@@ -78,12 +74,7 @@ def adjust(
             with writing(output):
                 fill_json(temporaries[0], result, comparison)
         if report:
-            from geoadj.report.network_report import network_page
-
-            files = source.name + (f", against {earlier.name}" if earlier else "")
-            page = network_page(result, comparison, title=given["title"], source=files)
-            with writing(report):
-                temporaries[-1].write_bytes(page.encoded())
+            fill_report(comparison or result, given, [source, earlier], temporaries[-1])
     written = [f"{what}: {path}" for what, path in [("Result", output), ("Report", report)] if path]
     typer.echo("\n\n".join(str(part) for part in (result, comparison, "\n".join(written)) if part))
 

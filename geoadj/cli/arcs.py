@@ -21,8 +21,7 @@ _FLAGS = flags.in_panels(
             "min_share": (float | None, "P", "Share of the pairs that a point needs: 0.5."),
         },
         "Model": {
-            "terms": (str | None, "A,B", "quadratic, temperature, seasonal, step@DATE and so on."),
-            "temperature": (Path | None, "CSV", "A date column and a Celsius column."),
+            **flags.ARC_TERMS,
             "no_height": (bool, None, "Estimate no height."),
             "phase_sigma": (float | None, "RAD", "A point's noise in an image; else estimated."),
             "atmosphere_noise": (str | None, "RAD,M", "Its size and correlation length."),
@@ -54,10 +53,7 @@ _FLAGS = flags.in_panels(
         "Reading a space-time matrix": {
             "layer": (str | None, "NAME", "The variable of the phases."),
             "dates": (Path | None, "FILE", "One date a line, for epochs that are only numbered."),
-            "baselines": (Path | None, "FILE", "Rows of a date and a perpendicular baseline in m."),
-            "wavelength": (float | None, "M", "Radar wavelength."),
-            "slant_range": (float | None, "M", "Distance to the satellite."),
-            "incidence": (float | None, "DEGREES", "Incidence angle."),
+            **flags.GEOMETRY,
             "mother": (str | None, "DATE", "The image that all pairs share."),
             "sign": (str | None, "towards|away", "With which motion the phase grows: away."),
         },

@@ -9,16 +9,16 @@ import numpy as np
 import typer
 
 from geoadj import insar
-from geoadj.cli.flags import assignments
+from geoadj.cli.flags import assignments, given_fields, require_with
 from geoadj.cli.progress import progress_line
+from geoadj.cli.reporting import check_report, fill_report
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import ArcOptions, PhaseStack
 from geoadj.insar.arcs import Atmosphere, correct_orbit, filter_atmosphere
-from geoadj.insar.arcs.moving_reference import moving_reference_notes
 from geoadj.insar.kinematics import KinematicModel
 from geoadj.io import PhaseReadOptions, ReadOptions, read_phase_stack, read_temperature
-from geoadj.io.destination import whole_files, writing
+from geoadj.io.destination import whole_files
 from geoadj.io.phases.point_output import check_tables, write_tables
 
 _TITLES = {"points": "Result", "arcs": "Arcs", "arc_series": "Series of the arcs"}
@@ -35,12 +35,7 @@ def run(source: Path, output: Path, given: Mapping[str, Any]) -> None:
     if len(control) < 3 and (control or given["control_std"] is not None):
         raise InputError("an orbit surface needs --control for three or more points")
     check_tables(paths, inputs)
-    if report:
-        from geoadj.report.page import check_page_path  # loads matplotlib
-
-        check_page_path(report, inputs)
-    elif given["title"] is not None:
-        raise InputError("--title goes with --report; add that, or leave it out")
+    check_report(given, inputs)
     with stopping_promptly(), progress_line() as show:
         show(f"Reading {source.name}")
         stack = read_phase_stack(source, _reading(given))
@@ -60,25 +55,19 @@ def run(source: Path, output: Path, given: Mapping[str, Any]) -> None:
             estimates = filter_atmosphere(estimates)
         with whole_files([report] if report else []) as pages:
             if report:
-                from geoadj.report.arc_report import arc_page
-
                 show("Drawing the report")
-                page = arc_page(estimates, title=given["title"], source=source.name)
-                with writing(report):
-                    pages[0].write_bytes(page.encoded())
+                fill_report(estimates, given, [source], pages[0])
             show("Writing")
             notes = write_tables(estimates, paths, inputs)
     written = [f"{_TITLES[table]}: {path}" for table, path in paths.items()]
     written += [f"Report: {report}"] if report else []
-    cautions = moving_reference_notes(estimates)
-    typer.echo("\n".join([estimates.summary(), *cautions, *notes, *written]))
+    typer.echo("\n".join([estimates.summary(), *notes, *written]))
 
 
 def _options(given: Mapping[str, Any]) -> ArcOptions:
     terms = given["terms"] or ("temperature" if given["temperature"] else ())
     KinematicModel(terms or "linear")  # catches a mistyped name
-    if given["neighbours"] is not None and given["network"] != "nearest":
-        raise InputError("--neighbours goes with --network nearest; add that, or leave it out")
+    require_with(given, "neighbours", "network", "nearest")
     ranges = assignments(given["range"], "--range", "a parameter and a size, as in height=40")
     return ArcOptions(
         **{name: given[name] for name in _AS_GIVEN if given[name] is not None},
@@ -104,7 +93,7 @@ def _atmosphere(text: str | None) -> Atmosphere | None:
 
 
 def _reading(given: Mapping[str, Any]) -> PhaseReadOptions:
-    settings = {name: given[name] for name in attrs.fields_dict(PhaseReadOptions) if name in given}
+    settings = given_fields(PhaseReadOptions, given)
     return PhaseReadOptions(**settings, needs_baselines=not given["no_height"])
 
 

@@ -26,6 +26,7 @@ from geoadj.io import ReadOptions, read_line, read_series, read_surface
 from geoadj.io.decomposition_output import check_formats, write_results
 from geoadj.io.destination import whole_files
 from geoadj.io.options import as_crs
+from geoadj.io.products.egms import is_ortho
 
 Given = Mapping[str, Any]
 
@@ -132,6 +133,8 @@ def _read_tracks(sources: Sequence[Path], given: Given, notes: list[str]) -> lis
     crs, tracks = as_crs(given.get("metric_crs")), []
     for source, reading, incidence, heading in zip(sources, readings, *angles, strict=True):
         series, name = read_series(source, reading), str(source)
+        if is_ortho(series.notes):
+            raise InputError(f"{source} is an ortho tile, which is decomposed already; give bursts")
         track = Track.of(series, incidence=incidence, heading=heading, metric_crs=crs, name=name)
         notes += [f"{source.name}: {note}" for note in series.notes]
         if surface:

@@ -48,6 +48,27 @@ def given_fields(options: Any, given: Mapping[str, Any]) -> Any:
     return {name: given[name] for name in names if given.get(name) is not None}
 
 
+def require_with(given: Mapping[str, Any], name: str, needed: str, value: Any = None) -> None:
+    """Refuse a flag that would be ignored without another, or without this ``value`` of it."""
+    present = given.get(needed) is not None if value is None else given.get(needed) == value
+    if given.get(name) is not None and not present:
+        one, other = (f"--{flag.replace('_', '-')}" for flag in (name, needed))
+        raise InputError(
+            f"{one} goes with {other} {value or ''}".rstrip() + "; add that, or leave it out"
+        )
+
+
+GEOMETRY: dict[str, tuple[Any, str | None, str]] = {
+    "baselines": (Path | None, "FILE", "Rows of a date and a perpendicular baseline in m."),
+    "wavelength": (float | None, "M", "Radar wavelength."),
+    "slant_range": (float | None, "M", "Distance to the satellite."),
+    "incidence": (float | None, "DEGREES", "Incidence angle."),
+}
+ARC_TERMS: dict[str, tuple[Any, str | None, str]] = {
+    "terms": (str | None, "A,B", "quadratic, temperature, seasonal, step@DATE and so on."),
+    "temperature": (Path | None, "CSV", "A date column and a Celsius column."),
+}
+
 _EXPORTS, _CORRECTIONS = "Further output", "Corrections"
 
 Sources = Annotated[

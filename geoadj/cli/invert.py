@@ -46,13 +46,10 @@ _FLAGS = flags.in_panels(
             "export_pairs": (Path | None, "OUT", "Closures and tests of each interferogram."),
         },
         "Reading": {
-            "wavelength": (float | None, "M", "Radar wavelength."),
             "unit": (str | None, "rad|mm|cm|m", "Of the values; else as stated, or rad."),
             "sign": (str | None, "towards|away", "With which motion the values grow: away."),
             "no_data": (float | None, "VALUE", "A code for a missing phase."),
-            "baselines": (Path | None, "FILE", "Rows of a date and a perpendicular baseline in m."),
-            "slant_range": (float | None, "M", "Distance to the satellite."),
-            "incidence": (float | None, "DEGREES", "Incidence angle."),
+            **flags.GEOMETRY,
         },
     }
 )

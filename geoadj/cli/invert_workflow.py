@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import attrs
 import typer
 
+from geoadj.cli.flags import given_fields, require_with
 from geoadj.cli.progress import progress_line
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
@@ -33,7 +33,7 @@ def run(path: Path, output: Path, given: Mapping[str, Any]) -> None:
     with stopping_promptly(), progress_line() as show:
         show(f"Reading {path.name}")
         source = open_interferograms(
-            path, InterferogramReadOptions(**_of(InterferogramReadOptions, given))
+            path, InterferogramReadOptions(**given_fields(InterferogramReadOptions, given))
         )
         stages = iter(["Sampling (a first run then compiles)", "Inverting"])
 
@@ -48,14 +48,9 @@ def run(path: Path, output: Path, given: Mapping[str, Any]) -> None:
     typer.echo("\n".join([summary, *(f"{_TITLES[table]}: {to}" for table, to in paths.items())]))
 
 
-def _of(options: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in attrs.fields_dict(options) if given.get(name) is not None}
-
-
 def _options(given: Mapping[str, Any]) -> InversionOptions:
-    if given["short_days"] is not None and given["height"] != "short-pairs":
-        raise InputError("--short-days goes with --height short-pairs; add that, or leave it out")
-    settings = _of(InversionOptions, given)
+    require_with(given, "short_days", "height", "short-pairs")
+    settings = given_fields(InversionOptions, given)
     settings["weighted"] = not given["no_weights"]
     if given["iterative_repair"]:
         settings["repair"] = "iterative"

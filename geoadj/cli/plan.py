@@ -62,6 +62,7 @@ def plan(
     **shared: Any,
 ) -> None:
     """Give precision and detectable sizes before any data, or the span that a goal takes."""
+    from geoadj.cli.reporting import check_report
     from geoadj.io import ReadOptions, read_dates
     from geoadj.io.plan_file import check_plan_output, write_plan
 
@@ -72,10 +73,7 @@ def plan(
     inputs = source, given.get("noise"), given.get("temperature")
     if output:
         check_plan_output(output, inputs)
-    if report:
-        from geoadj.report.page import check_page_path
-
-        check_page_path(report, inputs)
+    check_report({"report": report}, inputs)
     if source and "dates" in given:
         raise InputError("both a file and --dates are given; leave one out")
     if "dates" in given:
@@ -88,9 +86,9 @@ def plan(
         write_plan(result, output, inputs)
         typer.echo(f"\nPlan: {output}")
     if report:
-        from geoadj.report.plan_page import plan_page
+        from geoadj.report import write_report
 
-        plan_page(result).write(report, inputs)
+        write_report(result, report, inputs)
         typer.echo(f"Report: {report}")
 
 

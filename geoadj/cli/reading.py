@@ -23,6 +23,7 @@ READING = {
     "y_column": _flag("--y-column", "NAME", "The latitude or northing."),
     "date_column": _flag("--date-column", "NAME", "The dates of a long table."),
     "value_column": _flag("--value-column", "NAME", "The displacement of a long table."),
+    "area": _flag("--area", "W,S,E,N", "Only the points in this box: degrees, or the x and y."),
     "keep": _flag("--keep", "A,B", "Further columns to carry into the result."),
     "separator": _flag("--separator", "MARK", "comma, semicolon, tab, space or |."),
     "decimal": _flag("--decimal", "point|comma", "The decimal mark."),

@@ -17,8 +17,7 @@ DIKE_FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "screening": (str | None, "NAME", "formal (the default) or published."),
     "reference": (str | None, "ID", "A stable point scatterer. Else one is chosen."),
     "max_length": (float | None, "M", "The longest arc: 500."),
-    "terms": (str | None, "A,B", "quadratic, temperature, seasonal, step@DATE and so on."),
-    "temperature": (Path | None, "CSV", "A date column and a Celsius column."),
+    **flags.ARC_TERMS,
     "range": (
         list[str] | None,
         "NAME=SIZE",
@@ -53,11 +52,8 @@ _FLAGS = flags.in_panels(
         },
         "Reading the images": {
             "dates": (Path | None, "FILE", "One date a line, if the images do not name theirs."),
-            "baselines": (Path | None, "FILE", "Rows of a date and a perpendicular baseline in m."),
+            **flags.GEOMETRY,
             "no_height": (bool, None, "Do without baselines, and estimate no height."),
-            "wavelength": (float | None, "M", "Radar wavelength."),
-            "slant_range": (float | None, "M", "Distance to the satellite."),
-            "incidence": (float | None, "DEGREES", "Incidence angle."),
             "spacing": (str | None, "M,M", "On the ground, between rows and between columns."),
             "mask": (Path | None, "TIF", "Zero leaves a pixel out; only equal numbers are joined."),
             "sign": (str | None, "towards|away", "With which motion an image's phase grows."),

@@ -8,8 +8,9 @@ import attrs
 import typer
 
 from geoadj import insar
-from geoadj.cli.flags import assignments, given_fields
+from geoadj.cli.flags import assignments, given_fields, require_with
 from geoadj.cli.progress import progress_line
+from geoadj.cli.reporting import check_report, fill_report
 from geoadj.cli.scatterers import DIKE_FLAGS
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
@@ -64,12 +65,7 @@ def run(sources: list[Path], output: Path, given: Mapping[str, Any]) -> None:
             for name, table in zip(tables, outputs, strict=True):
                 table.write(scatterer_block(results[name]))
             if report:
-                from geoadj.report.scatterer_report import scatterer_page
-
-                shown, origin = results.get("dike", found), sources[0].name
-                page = scatterer_page(shown, title=given["title"], source=origin)
-                with writing(report):
-                    files[1].write_bytes(page.encoded())
+                fill_report(results.get("dike", found), given, sources[:1], files[1])
     lines = [result.summary() for result in results.values()]
     lines += [note for table in outputs for note in table.notes]
     if found.phases.points < 2:
@@ -84,12 +80,7 @@ def _check_paths(output: Path, tables: list[Path], inputs: Any, given: Mapping[s
     for path in tables:
         check_scatterer_table(path, inputs)
     check_outputs(tables)
-    if given["report"]:
-        from geoadj.report.page import check_page_path  # loads matplotlib
-
-        check_page_path(given["report"], inputs)
-    elif given["title"] is not None:
-        raise InputError("--title goes with --report; add that, or leave it out")
+    check_report(given, inputs)
 
 
 def _options(given: Mapping[str, Any]) -> ScattererOptions:
@@ -103,11 +94,9 @@ def _options(given: Mapping[str, Any]) -> ScattererOptions:
 
 def _dike_options(given: Mapping[str, Any]) -> DikeOptions:
     for name in DIKE_FLAGS:
-        if given[name] not in (None, []) and not given["dike"]:
-            raise InputError(f"--{name.replace('_', '-')} goes with --dike OUT; add that")
+        require_with(given, name, "dike")
     for name, selector in ("bandwidth", "diagonal"), ("mean_coherence", "mean"):
-        if given[name] is not None and given["selector"] != selector:
-            raise InputError(f"--{name.replace('_', '-')} goes with --selector {selector}")
+        require_with(given, name, "selector", selector)
     terms = given["terms"] or ("temperature" if given["temperature"] else ())
     KinematicModel(terms or "linear")  # catches a mistyped name
     ranges = assignments(given["range"], "--range", "a parameter and a size, as in height=40")

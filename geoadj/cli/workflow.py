@@ -12,7 +12,7 @@ import typer
 from geoadj.cli.progress import progress_line
 from geoadj.cli.reporting import Report
 from geoadj.cli.stopping import stopping_promptly
-from geoadj.errors import InputError
+from geoadj.errors import FileError, InputError
 from geoadj.insar import Selection, SelectionOptions
 from geoadj.insar.kinematics.request import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
@@ -90,9 +90,9 @@ def _check_formats(paths: Mapping[str, Path], sources: int) -> None:
     for kind, path in paths.items():
         writer = writer_for(path)
         if kind != "output" and writer.needs_selection:
-            raise InputError(f"{path}: only the result can be HDF5; export to .csv or .parquet")
+            raise FileError(f"{path}: only the result can be HDF5; export to .csv or .parquet")
         if kind == "export_corrections" and writer.needs_georeference:
-            raise InputError(f"{path}: corrections are no map; export them to .csv or .parquet")
+            raise FileError(f"{path}: corrections are no map; export them to .csv or .parquet")
         if sources > 1 and writer.holds_one_input:
             raise InputError(
                 f"{path} can hold one input only, and {sources} were given; write .csv, .parquet "

@@ -1,7 +1,6 @@
 """Acquisition dates: one representation and one length of year."""
 
 import datetime
-import re
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment.arrays import real_array
 from geoadj.errors import InputError
+from geoadj.insar.date_text import bare_date, in_days_if_whole, parse_dates
 
 DAYS_PER_YEAR = 365.25
 
 Dates = NDArray[np.datetime64]
-
-_WITH_ZONE = re.compile(r".{10}[T ].+(Z|[+-][\d:]+)")
 
 
 def as_dates(values: Any) -> Dates:
@@ -35,24 +33,23 @@ def as_dates(values: Any) -> Dates:
         given = np.array([_as_date(value) for value in given.tolist()], dtype="datetime64[s]")
     if np.isnat(given).any():
         raise InputError(f"the date at position {np.isnat(given).argmax()} is missing (NaT)")
-    days = given.astype("datetime64[D]")
-    return days if (days == given).all() else given.astype("datetime64[s]")
+    return in_days_if_whole(given)
 
 
 def _as_date(value: Any) -> np.datetime64:
-    text = value.decode("ascii", "replace") if isinstance(value, bytes) else value
-    # numpy would read 20200109 as a year, and a number as a count of seconds.
-    if isinstance(text, str) and len(text) == 8 and text.isdigit():
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    given = value.decode("ascii", "replace") if isinstance(value, bytes) else value
     problem = f"{value!r} is not a date; give datetime64 values, datetime.date or 'YYYY-MM-DD'"
-    if isinstance(text, int | float | np.number) or (isinstance(text, str) and text[4:5] != "-"):
+    if isinstance(given, int | float | np.number):  # numpy would read it as a count of seconds
         raise InputError(problem)
     try:
-        if isinstance(text, str) and _WITH_ZONE.fullmatch(text):
-            text = datetime.datetime.fromisoformat(text)
-        if isinstance(text, datetime.datetime) and text.tzinfo:
-            text = text.astimezone(datetime.UTC).replace(tzinfo=None)
-        return np.datetime64(text, "s")
+        if isinstance(given, str):
+            # A date by itself cannot show whether its day or its month comes first.
+            if (text := bare_date(given)) is None or text.is_open:
+                raise InputError(problem)
+            return parse_dates([text], None)[0] - np.timedelta64(text.minutes_east, "m")
+        if isinstance(given, datetime.datetime) and given.tzinfo:
+            given = given.astimezone(datetime.UTC).replace(tzinfo=None)
+        return np.datetime64(given, "s")
     except (TypeError, ValueError):
         raise InputError(problem) from None
 

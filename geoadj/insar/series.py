@@ -12,6 +12,17 @@ from geoadj.insar.dates import Dates, as_dates
 from geoadj.insar.georeference import Georeference
 
 
+def checked_rows(rows: Any, points: int) -> Any:
+    if isinstance(rows, slice):
+        return rows
+    try:
+        return np.arange(points)[rows].reshape(-1)
+    except (IndexError, ValueError):
+        raise InputError(
+            f"give rows of the {points:,} points, a slice or a mask over them; ids are no rows"
+        ) from None
+
+
 @attrs.frozen(eq=False, init=False, repr=False)
 class TimeSeries:
     """Line-of-sight displacement of many points, in mm, positive towards the satellite.
@@ -118,6 +129,7 @@ class TimeSeries:
 
     def take(self, rows: Any) -> "TimeSeries":
         """Some of the points, by a slice, indices or a mask."""
+        rows = checked_rows(rows, self.points)
         return self.replace(
             displacement=self.displacement[rows],
             ids=self.ids[rows],

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from geoadj.errors import InputError
+from geoadj.insar.date_text import DateError, bare_date, parse_date_cells
 from geoadj.insar.dates import Dates
 from geoadj.io.options import ReadOptions
 from geoadj.io.read import open_series
 from geoadj.io.recognise import recognise_file
 from geoadj.io.source import FilePath
-from geoadj.io.tables.dates import DateError, bare_date, parse_date_cells
 from geoadj.io.text.decoding import TextFile, open_text
 from geoadj.settings import with_settings
 

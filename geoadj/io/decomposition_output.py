@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from geoadj.errors import InputError
+from geoadj.errors import FileError, InputError
 from geoadj.insar.georeference import Grid
 from geoadj.io.destination import Inputs
 from geoadj.io.source import FilePath
@@ -25,7 +25,7 @@ def check_formats(paths: Sequence[FilePath], inputs: Inputs, rasters: Sequence[F
     """``rasters`` are those of ``paths`` that will hold the velocities of square cells."""
     for path in paths:
         if Path(path).suffix.lower() not in _TABLES + _RASTERS * (path in rasters):
-            raise InputError(
+            raise FileError(
                 f"{path}: write .csv, .parquet or .gpkg; or .tif, for velocities in square cells"
             )
     check_outputs(paths, inputs)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from geoadj.insar.date_text import match_date
 from geoadj.insar.dates import Dates, days_since
 from geoadj.insar.georeference import Georeference
 from geoadj.io.options import ReadOptions
+from geoadj.io.products.egms import is_ortho
 from geoadj.io.read import open_series
-from geoadj.io.tables.dates import match_date
 
 
 def inspect_series(source: Any, options: ReadOptions | None = None, **settings: Any) -> str:
     """What `open_series` finds in an input, as text. Every value is read and checked."""
     stream = open_series(source, options, **settings)
+    direction = "up, or east" if is_ortho(stream.head().notes) else "towards the satellite"
     last, points, empty, gapped = stream.head(), 0, 0, 0
     missing = np.zeros(last.epochs, np.int64)
     for last in stream.blocks():
@@ -39,8 +41,7 @@ def inspect_series(source: Any, options: ReadOptions | None = None, **settings: 
         "Ids": found.id_column or "numbers from 0",
         "Dates": _dates(last.dates),
         "Unit": found.unit + ("" if found.unit == "mm" else ", converted to mm"),
-        "Sign": "positive "
-        + ("away, reversed" if found.sign == "away" else "towards the satellite"),
+        "Sign": "positive " + ("away, reversed" if found.sign == "away" else direction),
         "Gaps": gaps_text if missing.any() else "none",
         "Coordinates": _listed(last.coordinates),
         "System": _system(place),

@@ -76,6 +76,20 @@ def as_wavelength(wavelength: float | None) -> float | None:
     return None if wavelength is None else checked_wavelength(wavelength)
 
 
+def _as_area(area: Any) -> tuple[float, ...] | None:
+    if area is None:
+        return None
+    try:
+        west, south, east, north = map(float, area.split(",") if isinstance(area, str) else area)
+    except (TypeError, ValueError):
+        west = south = east = north = 0.0
+    if not (west < east and south < north):
+        raise InputError(
+            f"--area takes west, south, east and north, as in 13.15,38.69,13.2,38.72, not {area!r}"
+        )
+    return west, south, east, north
+
+
 @attrs.frozen(kw_only=True)
 class ReadOptions:
     """Overrides for the readers. Whatever is left unset is taken from the file.
@@ -108,6 +122,9 @@ class ReadOptions:
         The radar wavelength in m.
     keep
         Further columns to carry along. ``"name:text"`` keeps digits as text.
+    area
+        (west, south, east, north): only these points are read. It is in degrees if it can be and
+        the input has longitude and latitude, and else in the input's x and y.
     x_column, y_column
         The columns that place a point on a map.
     date_column, value_column
@@ -133,6 +150,7 @@ class ReadOptions:
     crs: str | None = attrs.field(default=None, converter=as_crs)
     wavelength: float | None = attrs.field(default=None, converter=as_wavelength)
     keep: tuple[str, ...] = attrs.field(default=(), converter=_as_names)
+    area: tuple[float, ...] | None = attrs.field(default=None, converter=_as_area)
     x_column: str | None = None
     y_column: str | None = None
     date_column: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 from geoadj.errors import InputError
 from geoadj.insar.series import TimeSeries
+from geoadj.io.area import AreaStream
 from geoadj.io.description import FileStream
 from geoadj.io.options import ReadOptions
 from geoadj.io.recognise import recognise_file
@@ -27,6 +28,8 @@ def open_series(source: Any, options: ReadOptions | None = None, **settings: Any
     option that settles it. An error in a later row is raised when its block is read.
     """
     options = with_settings(ReadOptions, options, settings)
+    if options.area:
+        return AreaStream(open_series(source, options, area=None), options.area)
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(source), options)
     # By name, so that neither pandas nor xarray has to be imported.

@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.insar.date_text import as_label
 from geoadj.insar.dates import DatedValues, Dates, as_dates
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
-from geoadj.io.tables.dates import as_label
 from geoadj.io.tables.numbers import Floats
 from geoadj.io.tables.table import Indices, Table
 from geoadj.io.text.dated_column import DatedColumn, numeric_columns

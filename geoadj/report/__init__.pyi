@@ -4,6 +4,7 @@ from geoadj.report.charts import plot_autocorrelation as plot_autocorrelation
 from geoadj.report.charts import plot_events as plot_events
 from geoadj.report.charts import plot_precision as plot_precision
 from geoadj.report.charts import plot_reliability as plot_reliability
+from geoadj.report.digest import Digest as Digest
 from geoadj.report.maps import map_names as map_names
 from geoadj.report.maps import plot_map as plot_map
 from geoadj.report.network_figures import plot_network as plot_network

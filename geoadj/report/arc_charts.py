@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoadj.insar import PhaseStack, PointEstimates
+from geoadj.network.free import free_estimator
 from geoadj.report import drawing
 
 
@@ -27,7 +28,7 @@ def length_chart(estimates: PointEstimates) -> Figure:
 def pair_chart(stack: PhaseStack) -> Figure:
     figure, axes = _chart("Images and pairs", "Perpendicular baseline (m)")
     graph = stack.pair_graph
-    baselines = np.linalg.pinv(graph.incidence.toarray()) @ stack.baselines
+    baselines = free_estimator(graph) @ stack.baselines
     # One line with gaps, since there may be thousands of pairs.
     ends = np.c_[graph.arcs, graph.arcs[:, 1]]
     broken = baselines[ends] * [1, 1, np.nan]

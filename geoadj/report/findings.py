@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geoadj.io.products.egms import is_ortho
 from geoadj.report.digest import Digest
 from geoadj.report.false_alarms import false_alarms
 from geoadj.report.formats import counted, number, percent
@@ -44,6 +45,7 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
     }
     return {
         "points": digest.summary.points,
+        "ortho": is_ortho(digest.listed.series.notes),
         "analysed": digest.analysed,
         "dates": digest.timeline.dates,
         "model": digest.listed.library.models[-1].name if forced else None,

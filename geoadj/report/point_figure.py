@@ -21,7 +21,7 @@ def plot_point(
     """The point with this id: its series, its model with a 95% band, the runner-up, residuals."""
     point = _find(source, str(identifier))
     (view,) = monitoring_views(point) if isinstance(point, Monitoring) else point_views(point)
-    figure = blank_figure(figure, 8.5, 5.2)
+    figure = blank_figure(figure, 8.5, 5.8)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     dates, banded = view.dates, np.isfinite(view.band)
     observed = np.where(np.isfinite(view.observed), view.observed, np.nan)
@@ -37,16 +37,24 @@ def plot_point(
     bottom.axhline(0, color=BLUE, linewidth=1)
     bottom.plot(dates, observed - view.fitted, ".", color=INK, markersize=4)
     outcome = f"velocity {view.facts[0][1]}" if view.facts else view.model
-    top.set_title(f"Point {literal(view.label)}: {outcome}", loc="left")
+    figure.suptitle(f"Point {literal(view.label)}: {outcome}", x=0.02, ha="left")
+    facts = [f"{literal(name)} {literal(value, 90)}" for name, value in view.facts[1:]]
+    lines = [";   ".join(facts[start : start + 2]) for start in range(0, len(facts), 2)]
+    top.set_title("\n".join(lines), loc="left", fontsize="small")
     top.set_ylabel("Displacement (mm),\npositive towards the satellite")
     bottom.set_ylabel("Residual (mm)")
-    top.legend(fontsize="small")
     for axes in (top, bottom):
         tidy(axes, dated=True)
         if view.divider is not None:
             axes.plot(
-                [view.divider] * 2, [0, 1], ":", color=INK, transform=axes.get_xaxis_transform()
+                [view.divider] * 2,
+                [0, 1],
+                ":",
+                color=INK,
+                transform=axes.get_xaxis_transform(),
+                label="end of the selection",
             )
+    top.legend(fontsize="small")
     return figure
 
 

@@ -23,7 +23,7 @@ CYCLES = ("temperature", "seasonal")
 
 REASONS = {
     "Lasting step": 3.0,
-    "Fast motion": 3.0,
+    "Significant motion": 3.0,
     "Change of rate": 1.5,
     "Curved trend": 1.5,
     "Custom term": 1.5,
@@ -128,7 +128,7 @@ def scores(selection: Selection) -> dict[str, Floats]:
             reason: np.where(applies, inner_change - 2 * sigma, np.nan)
             for reason, applies in _kinds_of_change(selection).items()
         },
-        "Fast motion": np.where(assured > 0, assured, np.nan),
+        "Significant motion": np.where(assured > 0, assured, np.nan),
         "Recent change": recent,
         "Poor fit": misfit,
         "Large cycle": cycle,

@@ -72,7 +72,7 @@ def _points(digest: Digest, has_map: bool) -> Section:
                 Cell(number(ratio), ratio),
             ]
         )
-    headings = ["Rank", "Point", "Listed for", "Model", "Velocity (mm/yr)", "Change (mm)"]
+    headings = ["Rank", "Point", "Listed for", "Model", "Velocity (mm/yr)", "Range (mm)"]
     table = Table([*headings, "Latest event", "Test ratio"], rows, numeric=(0, 4, 5, 6, 7))
     values = {"table": table, "views": views, "map": chart, "analysed": digest.analysed}
     return Section.of("points", "Points to look at first", "selection/points.html", **values)

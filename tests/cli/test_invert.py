@@ -26,7 +26,7 @@ def truth(tmp_path, monkeypatch):
     """Unreferenced, with one cycle error and one empty pixel, as ``tifs`` and as ``stack.h5``."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(raster_stack, "SLAB_VALUES", 200)
-    stack, displacement, _ = simulate_stack(30, 8, 3, sigma=0.0)
+    stack, displacement, _ = simulate_stack(30, 8, 3, phase_sigma=0.0)
     random = np.random.default_rng(0)
     phase = stack.phase + random.normal(0, 5, 18)
     coherence = random.uniform(0.5, 0.9, phase.shape)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pyogrio
 import pytest
@@ -34,7 +35,7 @@ main(sys.argv[1:])
 def inputs(scene):
     series = scene.series.replace(coordinates={"lon": [4.0] * 24, "lat": [52.0] * 24})
     write_series(series, "a.csv")
-    later = series.dates.astype("datetime64[s]") + 3600
+    later = series.dates.astype("datetime64[s]") + np.timedelta64(1, "h")
     write_series(series.take(slice(12)).replace(dates=later), "b.csv")
     Path("numbered.csv").write_text(Path("a.csv").read_text().replace("id,", "other,", 1))
 

@@ -43,7 +43,7 @@ def by_hand(tmp_path):
         {
             "ids": np.array(["007", "Brücke", "=1"], object),
             "slant_range": [8e5, 8.1e5, 8.2e5],
-            "pairs": np.array(PAIRS, "datetime64[s]") + 61,
+            "pairs": np.array(PAIRS, "datetime64[s]") + np.timedelta64(61, "s"),
             "places": {"row": [1, 2, 3], "a/b": [0.5, 1.5, 2.5], "Öst": [4.0, 5.0, 6.0]},
             "georeference": Georeference("Öst", "a/b", "EPSG:3035", Grid(4, 5, (1, 0, 2, 0, 3, 4))),
             "notes": ("λ was given.",),

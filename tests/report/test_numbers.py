@@ -16,7 +16,7 @@ DATES = np.datetime64("2020-01-03") + 18 * np.arange(60)
 
 def test_a_small_step_and_fast_motion_come_before_large_outliers(digest):
     assert digest.rows[:2].tolist() == [0, 1]
-    assert digest.reasons[:2] == ("Lasting step", "Fast motion")
+    assert digest.reasons[:2] == ("Lasting step", "Significant motion")
     assert change_sizes(digest.listed)[0, 0] == pytest.approx(12, abs=1.5)
 
 

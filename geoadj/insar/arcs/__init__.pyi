@@ -1,6 +1,8 @@
 from geoadj.insar.arcs.corrections import correct_orbit as correct_orbit
 from geoadj.insar.arcs.corrections import filter_atmosphere as filter_atmosphere
 from geoadj.insar.arcs.detectors import AmbiguityDetector as AmbiguityDetector
+from geoadj.insar.arcs.model import ArcFit as ArcFit
+from geoadj.insar.arcs.model import ArcModel as ArcModel
 from geoadj.insar.arcs.noise import Atmosphere as Atmosphere
 from geoadj.insar.arcs.pairs import choose_reference_image as choose_reference_image
 from geoadj.insar.arcs.pairs import form_pairs as form_pairs

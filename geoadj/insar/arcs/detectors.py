@@ -63,7 +63,7 @@ class LoopClosure(AmbiguityDetector):
 
     def prepare(self, model: ArcModel, unwrap: Unwrap) -> Rejects:
         # The share of an error in a pair that shows in that pair's misclosure.
-        shown = 1 - np.einsum("ij,ji->i", model.incidence, np.linalg.pinv(model.incidence))
+        shown = 1 - np.einsum("ij,ji->i", model.incidence, model.to_dates)
         scales = np.where(shown > 1e-6, 1 / np.maximum(shown, 1e-6), 0.0)
 
         def rejects(fit: ArcFit) -> NDArray[np.bool_]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from geoadj.adjustment.arrays import Array, Indices
-from geoadj.insar.arcs.model import ArcModel, solve_rows
+from geoadj.adjustment.batched import solve_rows
+from geoadj.insar.arcs.model import ArcModel
 from geoadj.insar.arcs.noise import CLOSED_BELOW
 from geoadj.insar.arcs.noise_estimation import design_on_dates
 from geoadj.insar.arcs.stack import PhaseStack

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.adjustment.arrays import Array
+from geoadj.adjustment.batched import solve_rows
 from geoadj.insar.arcs.design import DoubleDifferenceDesign
 from geoadj.insar.arcs.noise import CLOSED_BELOW, DoubleDifferenceCovariance, PhaseNoise
 from geoadj.network import ArcNetwork
+from geoadj.network.free import free_estimator
 
 # Of a parameter's weight with all pairs: a prior that only keeps the equations solvable, and the
 # weight below which the parameter counts as undetermined.
@@ -64,6 +66,11 @@ class ArcModel:
     @cached_property
     def incidence(self) -> Array:
         return self.pairs.incidence.toarray()
+
+    @cached_property
+    def to_dates(self) -> Array:
+        """``(dates, pairs)``, the pseudo-inverse of the incidence."""
+        return free_estimator(self.pairs)
 
     @cached_property
     def orientation(self) -> Array | None:
@@ -155,7 +162,7 @@ class ArcModel:
         Each connected set of dates has mean zero, and a date in no pair is NaN.
         """
         valid, images = ~np.isnan(values), self.pairs.points
-        dated = np.nan_to_num(values) @ np.linalg.pinv(self.incidence).T
+        dated = np.nan_to_num(values) @ self.to_dates.T
         rank = np.full(len(values), images - self.pairs.components.max() - 1)
         gappy, present = np.flatnonzero(~valid.all(axis=1)), valid @ np.abs(self.incidence) > 0
         if self.orientation is not None:  # without loops, a gap only moves the mean
@@ -171,17 +178,3 @@ class ArcModel:
 def _pieces(rows: NDArray[np.intp], unknowns: int) -> list[NDArray[np.intp]]:
     size = _VALUES_AT_ONCE // unknowns**2 + 1
     return [rows[start : start + size] for start in range(0, len(rows), size)]
-
-
-def solve_rows(
-    design: Array, values: Array, priors: Array, weights: Any = 1.0
-) -> tuple[Array, Array]:
-    """Estimates and their cofactors, for rows that each lack other observations."""
-    weights = weights * ~np.isnan(values)
-    normal = (design.T * weights[:, np.newaxis]) @ design
-    np.einsum("aii->ai", normal)[...] += priors
-    inverse: Any = np.linalg.inv(normal)
-    estimates = np.einsum("aij,aj->ai", inverse, (weights * np.nan_to_num(values)) @ design)
-    # The weights of pairs and priors are far apart, which costs digits that this wins back.
-    misfit = (weights * np.nan_to_num(values - estimates @ design.T)) @ design - priors * estimates
-    return estimates + np.einsum("aij,aj->ai", inverse, misfit), inverse

@@ -134,7 +134,7 @@ def _split(model: ArcModel, fit: ArcFit) -> tuple[Array, Array, Array]:
 
 def design_on_dates(model: ArcModel) -> tuple[Array, Array]:
     """The design, with an offset for each subset; and the cofactors of a point's pair noise."""
-    inverse, subsets = np.linalg.pinv(model.incidence), model.pairs.components
+    inverse, subsets = model.to_dates, model.pairs.components
     design = np.hstack([inverse @ model.design.design, np.eye(subsets.max() + 1)[subsets]])
     return design, 2 * inverse @ inverse.T
 

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from geoadj.adjustment.arrays import Array
+from geoadj.adjustment.batched import solve_rows
 from geoadj.insar.arcs.model import ArcModel
 from geoadj.insar.arcs.search_space import search_grid, sensitivities
 from geoadj.insar.arcs.stack import wrap
@@ -187,13 +188,10 @@ class L1Resolver(AmbiguityResolver):
 
 def least_absolute(design: Array, values: Array, rounds: int = 30) -> Array:
     """The parameters of each row, by reweighting. Near the optimum is enough to round from."""
-    valid, y, n = ~np.isnan(values), np.nan_to_num(values), design.shape[1]
-    products = (design[:, :, np.newaxis] * design[:, np.newaxis]).reshape(len(design), -1)
-    weights, ridge = 1.0 * valid, 1e-12 * np.diag((design**2).sum(axis=0))
+    weights: Any = 1.0
     for _ in range(rounds):
-        normal = (weights @ products).reshape(-1, n, n) + ridge
-        parameters = np.linalg.solve(normal, ((weights * y) @ design)[..., np.newaxis])[..., 0]
-        weights = valid / np.maximum(np.abs(y - parameters @ design.T), 1e-3)
+        parameters = solve_rows(design, values, 1e-12 * (design**2).sum(axis=0), weights)[0]
+        weights = 1 / np.fmax(np.abs(values - parameters @ design.T), 1e-3)
     return parameters
 
 

@@ -11,6 +11,7 @@ from geoadj.adjustment.arrays import Array, Indices
 from geoadj.errors import InputError
 from geoadj.insar.arcs.detectability import Detectability
 from geoadj.insar.arcs.model import ArcModel
+from geoadj.insar.arcs.moving_reference import moving_reference_notes
 from geoadj.insar.arcs.options import ArcOptions
 from geoadj.insar.arcs.points import arc_displacement
 from geoadj.insar.arcs.resolution import ResolvedArcs
@@ -100,4 +101,4 @@ class PointEstimates(PointTable):
         lines = [f"{len(self):,} points, {len(stack.pairs)} pairs of {dates}"]
         lines += self._status_lines(MEANING_OF_STATUS)
         arcs = ", ".join(f"{n:,} {status}" for status, n in self.arcs.coded_status.counts().items())
-        return "\n".join([*lines, f"Arcs: {arcs}", *self.notes])
+        return "\n".join([*lines, f"Arcs: {arcs}", *self.notes, *moving_reference_notes(self)])

@@ -25,6 +25,7 @@ from geoadj.insar.arcs.stack import PhaseStack
 from geoadj.insar.kinematics.inputs import celsius_on_dates
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.series import TimeSeries
+from geoadj.network.free import free_estimator
 
 _PRIOR_SIGMA = np.radians(20)
 _SAMPLE, _ROUNDS = 6000, 2
@@ -103,8 +104,7 @@ def _image_variances(stack: PhaseStack, sigma: Any) -> Array:
 
 def _additive(stack: PhaseStack) -> Array:
     """The nearest baselines that are differences between images."""
-    incidence = stack.pair_graph.incidence.toarray()
-    return incidence @ (np.linalg.pinv(incidence) @ stack.baselines)
+    return stack.pair_graph.differences(free_estimator(stack.pair_graph) @ stack.baselines)
 
 
 def arc_design(stack: PhaseStack, baselines: Array, options: Any) -> DoubleDifferenceDesign:

@@ -13,7 +13,7 @@ from geoadj.adjustment.arrays import Array, Indices, finite_array, read_only, re
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.series import checked_wavelength, named_columns, per_point
+from geoadj.insar.series import checked_rows, checked_wavelength, named_columns, per_point
 from geoadj.network import ArcNetwork
 
 _ROUNDED_PI = np.pi + 1e-3
@@ -145,8 +145,9 @@ class PhaseStack:
         """``(arcs, pairs)``: the wrapped phase of each arc's end less that of its start."""
         return wrap(self.phase[arcs[:, 1]].astype(np.float64) - self.phase[arcs[:, 0]])
 
-    def subset(self, rows: Any) -> "PhaseStack":
+    def take(self, rows: Any) -> "PhaseStack":
         """The points in these rows, or under this mask."""
+        rows = checked_rows(rows, self.points)
         names = "phase", "coordinates", "slant_range", "incidence", "phase_std", "ids"
         own = {name: values[rows] for name in names if np.ndim(values := getattr(self, name))}
         return self.replace(**own, places={name: at[rows] for name, at in self.places.items()})

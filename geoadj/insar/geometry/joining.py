@@ -137,6 +137,5 @@ class _Sensor:
             columns += [np.sin(2 * np.pi * years), np.cos(2 * np.pi * years) - 1]
         A, Qy = np.column_stack(columns), Q[np.ix_(used, used)]
         weights = np.zeros(len(used))
-        covariance = GaussMarkovModel(A, Qy).adjust(np.zeros(len(years))).covariance
-        weights[used] = np.linalg.solve(Qy, A) @ covariance[0]
+        weights[used] = GaussMarkovModel(A, Qy).solver.estimator()[0]
         return weights

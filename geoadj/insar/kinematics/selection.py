@@ -22,7 +22,7 @@ from geoadj.insar.kinematics.rules import Rule
 from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.insar.kinematics.timeline import Floats, Timeline
-from geoadj.insar.series import TimeSeries
+from geoadj.insar.series import TimeSeries, checked_rows
 from geoadj.insar.table import Column, PointTable, joined, taken
 
 
@@ -59,7 +59,7 @@ class Selection(PointTable):
 
     def take(self, rows: Any) -> "Selection":
         """Some of the points, by a slice, a mask or distinct indices."""
-        rows, jumps = np.arange(len(self))[rows], self.unwrapping
+        rows, jumps = np.arange(len(self))[checked_rows(rows, len(self))], self.unwrapping
         if jumps is not None:
             place = np.full(len(self), -1)
             place[rows] = np.arange(len(rows))

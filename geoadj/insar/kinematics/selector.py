@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from geoadj.adjustment.arrays import read_only
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
 from geoadj.insar.kinematics.calibration import settled_noise, simulated_mdv_factors
@@ -87,11 +88,17 @@ class Selector:
         if displacement is not series.displacement:
             series = series.replace(displacement=displacement)
         output = batch.run(displacement, criterion, self._point_noise(displacement), progress)
-        further = {}
+        further: dict[str, Any] = {}
         if unwrapping is not None:
             further["corrections"] = np.bincount(unwrapping["row"], minlength=series.points)
+        estimates = Estimates.of(batch.layout, output)
+        if not batch.forced:
+            further["lasting_change"] = np.zeros(series.points, np.int8)
         columns = result_columns(series, batch, criterion, output, further)
-        return Selection(series, settings, columns, Estimates.of(batch.layout, output), unwrapping)
+        selection = Selection(series, settings, columns, estimates, unwrapping)
+        if not batch.forced:
+            columns["lasting_change"] = read_only(selection.lasting_change().astype(np.int8))
+        return selection
 
     def _point_noise(self, displacement: Any) -> tuple[Any, Any]:
         return settled_noise(self.settling, displacement) if self.settling else (self.sigma, -1)

@@ -4,7 +4,7 @@ from geoadj.insar.scatterers.decorrelation import spatial_coherence as spatial_c
 from geoadj.insar.scatterers.decorrelation import temporal_coherence as temporal_coherence
 from geoadj.insar.scatterers.decorrelation import thermal_coherence as thermal_coherence
 from geoadj.insar.scatterers.dike.selectors import coherent_pairs as coherent_pairs
-from geoadj.insar.scatterers.gradients import GradientOptions as GradientOptions
+from geoadj.insar.scatterers.gradient_options import GradientOptions as GradientOptions
 from geoadj.insar.scatterers.gradients import LocalGradients as LocalGradients
 from geoadj.insar.scatterers.gradients import local_gradients as local_gradients
 from geoadj.insar.scatterers.linking import link_phases as link_phases

@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from geoadj.adjustment.arrays import Array, Indices, finite_array, finite_number, read_only
+from geoadj.adjustment.arrays import Array, Indices, finite_array, read_only
 from geoadj.blocks import one_blas_thread
 from geoadj.errors import InputError
 from geoadj.insar.arcs.stack import checked_pairs
@@ -21,8 +20,9 @@ from geoadj.insar.scatterers.gradient_integration import (
     nearest_centre,
     pixel_signs,
 )
+from geoadj.insar.scatterers.gradient_options import GradientOptions
 from geoadj.insar.scatterers.gradient_search import Windows
-from geoadj.insar.scatterers.homogeneous import Homogeneity, checked_window
+from geoadj.insar.scatterers.homogeneous import Homogeneity
 from geoadj.insar.scatterers.placing import georeference_of, placed
 from geoadj.insar.scatterers.speckle import Speckle
 from geoadj.insar.scatterers.stack import ImageStack, Mask
@@ -31,7 +31,7 @@ from geoadj.insar.table import Coded, Column, PointTable
 from geoadj.settings import with_settings
 
 _STATUSES = np.array(
-    ["ok", "disconnected", "no data", "too few pixels", "low coherence", "no maximum", "too steep"]
+    ["ok", "disconnected", "no_data", "too_few_pixels", "low_coherence", "no_maximum", "too_steep"]
 )
 _OK, _DISCONNECTED, _NO_DATA, _TOO_FEW, _INCOHERENT, _NO_MAXIMUM, _BEYOND = range(7)
 _QUANTITIES = "velocity", "height"
@@ -42,69 +42,6 @@ _NOISE_MARGIN = 8.0
 
 _PIXELS_AT_ONCE = 1 << 15
 _MOST_NODES = 2500
-
-
-def _positive(_: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
-    if not isinstance(value, Real) or finite_number(value, field.name) <= 0:
-        raise InputError(f"{field.name} must be a positive number, not {value!r}")
-
-
-def _stride(value: Any) -> tuple[int, int] | None:
-    if value is None:
-        return None
-    steps = finite_array(value, "stride")
-    if steps.shape not in ((), (2,)) or (steps % 1).any() or (steps < 1).any():
-        raise InputError(f"stride must be one or two whole numbers from 1 up, not {value!r}")
-    down, across = np.broadcast_to(steps, 2)
-    return int(down), int(across)
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class GradientOptions:
-    """The settings of `local_gradients`.
-
-    Parameters
-    ----------
-    window, test, alpha
-        Of the homogeneous pixels, as in `homogeneous_pixels`. With ``test=None``, all pixels of the
-        centre's surface are used: very coherent ground keeps its speckle, and fails every test.
-    stride
-        Pixels from one centre to the next; by default half a window.
-    min_pixels, min_coherence
-        What a window needs. Both limits rise where noise could otherwise pass.
-    max_velocity_gradient, max_height_gradient
-        The reach of the search, in mm/yr and in m from one pixel to the next.
-    pairs
-        (earlier date, later date) of the interferograms. By default each image is paired with the
-        first, second, fourth and eighth after it.
-    reference
-        (row, column). Velocity and height are zero at the nearest window with gradients. By default
-        that is the middle of the largest connected area.
-    """
-
-    window: tuple[int, int] = attrs.field(default=(9, 9), converter=checked_window)
-    test: str | None = "ad"
-    alpha: float = 0.05
-    stride: tuple[int, int] | None = attrs.field(default=None, converter=_stride)
-    min_pixels: float = attrs.field(default=20, validator=_positive)
-    min_coherence: float = attrs.field(default=0.3, validator=_positive)
-    max_velocity_gradient: float = attrs.field(default=1.0, validator=_positive)
-    max_height_gradient: float = attrs.field(default=2.0, validator=_positive)
-    pairs: Any = None
-    reference: Any = None
-
-    def __attrs_post_init__(self) -> None:
-        if min(self.window) < 3 or self.window[0] * self.window[1] < self.min_pixels:
-            raise InputError(
-                f"a window of {self.window} is too small: it needs 3 rows and columns, and "
-                f"min_pixels ({self.min_pixels:g}) in all"
-            )
-        if self.min_coherence >= 1:
-            raise InputError(f"min_coherence must be below 1, not {self.min_coherence:g}")
-
-    @property
-    def steps(self) -> tuple[int, int]:
-        return self.stride or (self.window[0] // 2, self.window[1] // 2)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -138,7 +75,6 @@ def local_gradients(
     stack: ImageStack,
     options: GradientOptions | None = None,
     *,
-    threads: int | None = None,
     progress: Callable[[int], None] | None = None,
     **settings: Any,
 ) -> LocalGradients:
@@ -160,7 +96,9 @@ def local_gradients(
     estimator = _Estimator.of(stack, options)
     halo = options.window[0] // 2, options.window[1] // 2
     with one_blas_thread():
-        tiles = for_each_tile(stack, estimator, halo=halo, threads=threads, progress=progress)
+        tiles = for_each_tile(
+            stack, estimator, halo=halo, threads=options.threads, progress=progress
+        )
     found = {name: np.concatenate([tile[name] for tile in tiles]) for name in tiles[0]}
     order = np.lexsort(found["centres"].T[::-1])
     return _integrated(
@@ -181,7 +119,9 @@ class _Estimator:
     def of(cls, stack: ImageStack, options: GradientOptions) -> "_Estimator":
         homogeneity = None
         if options.test is not None:
-            homogeneity = Homogeneity(options.test, options.window, options.alpha, len(stack.dates))
+            homogeneity = Homogeneity(
+                options.test, options.window, options.homogeneity_alpha, len(stack.dates)
+            )
         pairs = _pair_indices(stack, options.pairs)
         factors, per_look = _phase_factors(stack, pairs), Speckle.of(stack).pixels_per_look
         return cls(options, homogeneity, pairs, factors, per_look, stack.shape[1])

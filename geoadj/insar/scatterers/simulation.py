@@ -58,7 +58,6 @@ class ImageSimulator:
     lasting: float = 0.3
     point_amplitude: float = 8.0
     oversampling: float = 1.0
-    seed: int = 0
 
     def __attrs_post_init__(self) -> None:
         for name in ("winter", "summer", "lasting"):
@@ -83,11 +82,13 @@ class ImageSimulator:
         np.fill_diagonal(coherence, 1)
         return coherence
 
-    def dike(self, rows: int = 63, columns: int = 270, sinking: float = 10.0) -> ImageScene:
+    def dike(
+        self, rows: int = 63, columns: int = 270, sinking: float = 10.0, seed: int = 0
+    ) -> ImageScene:
         """It runs along the rows. Its crest has stable points; one slope sinks, by up to
         ``sinking`` mm/yr halfway along.
         """
-        random, (row, column) = np.random.default_rng(self.seed), np.indices((rows, columns))
+        random, (row, column) = np.random.default_rng(seed), np.indices((rows, columns))
         grass = (row >= rows // 7) & (row < rows - rows // 7)
         points = (row == rows // 2) & (column % _PIXELS_BETWEEN_POINTS == 22)
         bowl = np.exp(-(((column - columns / 2) / (columns / 4)) ** 2))
@@ -103,9 +104,9 @@ class ImageSimulator:
             self._imaged(random, echoes, velocity, height), velocity, height, grass, points
         )
 
-    def noise(self, rows: int = 90, columns: int = 90) -> ImageScene:
+    def noise(self, rows: int = 90, columns: int = 90, seed: int = 0) -> ImageScene:
         """Speckle that is new in every image."""
-        random, still = np.random.default_rng(self.seed), np.zeros((rows, columns))
+        random, still = np.random.default_rng(seed), np.zeros((rows, columns))
         stack = self._imaged(random, self._speckle(random, rows, columns), still, still)
         return ImageScene(stack, still, still, still > 0, still > 0)
 

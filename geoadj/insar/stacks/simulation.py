@@ -25,15 +25,15 @@ def simulate_stack(
     dates: int = 40,
     neighbours: int = 4,
     *,
-    sigma: float = 0.2,
+    phase_sigma: float = 0.2,
     errors: float = 0.0,
     date_noise: float = 3.0,
     seed: int = 0,
 ) -> SimulatedStack:
     """Dates 12 days apart, each paired to the next ``neighbours``.
 
-    Points move steadily, with ``date_noise`` mm on each date. Pairs have ``sigma`` rad of noise,
-    and the share ``errors`` is off by a cycle, up or down.
+    Points move steadily, with ``date_noise`` mm on each date. Pairs have ``phase_sigma`` rad of
+    noise, and the share ``errors`` is off by a cycle, up or down.
     """
     random = np.random.default_rng(seed)
     days = np.datetime64("2020-01-01") + 12 * np.arange(dates)
@@ -45,5 +45,5 @@ def simulate_stack(
     displacement -= displacement[:, :1].copy()
     phase = -4 * np.pi / (1000 * _WAVELENGTH) * network.graph.differences(displacement.T).T
     cycles = (random.random(phase.shape) < errors) * random.choice([-1, 1], phase.shape)
-    phase = phase + random.normal(0, sigma, phase.shape) + 2 * np.pi * cycles
+    phase = phase + random.normal(0, phase_sigma, phase.shape) + 2 * np.pi * cycles
     return SimulatedStack(InterferogramStack(phase, network, _WAVELENGTH), displacement, cycles)

@@ -6,6 +6,7 @@ import numpy as np
 
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.adjustment.arrays import Array
+from geoadj.adjustment.batched import solve_rows
 from geoadj.insar.stacks.batch import FreeFit, Observations
 from geoadj.insar.stacks.network import PairNetwork
 
@@ -46,9 +47,7 @@ def fit_terms(
     N = np.einsum("pj,jab->pab", w, A[:, :, None] * A[:, None, :])
     sizes = np.sqrt(np.maximum(np.einsum("pii->pi", N), 1e-100))
     singular = np.linalg.eigvalsh(N / sizes[:, :, None] / sizes[:, None, :])[:, 0] < _SINGULAR
-    N[singular] = np.eye(terms)
-    Q = np.linalg.inv(N)
-    x = np.einsum("pab,pb->pa", Q, np.einsum("pj,ja->pa", w * y, A))
+    x, Q = solve_rows(A, y, singular[:, None] * (1 + sizes**2), w)
     misfit = (w * (y - np.einsum("pa,ja->pj", x, A)) ** 2).sum(axis=1) - free.square_sums
 
     transposed = network.graph.incidence.T

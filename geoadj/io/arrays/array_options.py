@@ -25,7 +25,9 @@ def refuse_all_but(applicable: tuple[str, ...], options: ReadOptions, kind: str)
     for name, value in attrs.asdict(options, recurse=False).items():
         if name not in ("format", *applicable) and value not in (None, ()):
             flag = "--" + name.replace("_", "-")
-            raise NeedlessOptionError(f"{flag} does not apply to {kind}; leave it out")
+            raise NeedlessOptionError(
+                f"{flag} does not apply to {kind}; leave it out, or give it with the original input"
+            )
 
 
 @contextmanager

@@ -8,11 +8,11 @@ import numpy as np
 
 from geoadj.adjustment.arrays import listing
 from geoadj.errors import InputError
+from geoadj.insar.date_text import DateError, match_date, parse_dates
 from geoadj.insar.dates import Dates, as_dates
 from geoadj.io.date_list import read_listed_dates
 from geoadj.io.images.options import ImageReadOptions
 from geoadj.io.images.sources import is_path
-from geoadj.io.tables.dates import DateError, match_date, parse_dates
 
 # Not six digits, since the number of an orbit often passes for such a date.
 _DATE = re.compile(

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from geoadj.errors import InputError
+from geoadj.insar.date_text import DateError, parse_date_cells
 
 Pair = tuple[datetime.date, datetime.date]
 
@@ -47,18 +48,15 @@ def _by_pair(paths: list[Path]) -> dict[Pair, Path]:
 
 
 def dates_in(name: str) -> Pair:
-    """Six digits are year, month and day, from 1969 to 2068.
+    """Six digits are year, month and day, from 1970 to 2069.
 
     >>> [str(date) for date in dates_in("geo_991231-000204_unw.tif")]
     ['1999-12-31', '2000-02-04']
     """
-    texts = [text.replace("-", "") for text in _PAIR.findall(name)[0]]
+    texts = [re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in _PAIR.findall(name)[0]]
     try:
-        first, second = (
-            datetime.datetime.strptime(text, "%Y%m%d" if len(text) == 8 else "%y%m%d").date()
-            for text in texts
-        )
-    except ValueError:
+        first, second = parse_date_cells(texts, "ymd").tolist()
+    except DateError:
         raise InputError(f"{name}: the dates must be written year first; rename it") from None
     if first == second:
         raise InputError(f"{name} pairs a date with itself; move it away")

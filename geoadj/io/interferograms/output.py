@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from geoadj.errors import InputError
+from geoadj.errors import FileError, InputError
 from geoadj.io.destination import Inputs, whole_files, writing
 from geoadj.io.interferograms.raster_stack import RasterStack
 from geoadj.io.interferograms.timeseries_file import timeseries_file
@@ -37,7 +37,7 @@ def write_inversion(
     """
     for table, path in paths.items():
         if Path(path).suffix.lower() not in _SUFFIXES[table]:
-            raise InputError(f"{path}: write the {table} to one of {', '.join(_SUFFIXES[table])}")
+            raise FileError(f"{path}: write the {table} to one of {', '.join(_SUFFIXES[table])}")
     check_outputs(list(paths.values()), inputs)
     tables = {n: path for n, path in paths.items() if Path(path).suffix.lower() not in _HDF5}
     series, deviations, tally, cube = SeriesTable(), SeriesTable(), None, None

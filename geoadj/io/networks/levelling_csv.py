@@ -7,9 +7,9 @@ import numpy as np
 
 from geoadj.adjustment.arrays import Array, listing
 from geoadj.errors import InputError
+from geoadj.insar.date_text import as_label
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
-from geoadj.io.tables.dates import as_label
 from geoadj.io.tables.numbers import NumberReader
 from geoadj.io.tables.table import Header, Request
 from geoadj.io.text.decoding import TextFile, open_text

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from geoadj.insar.date_text import as_label
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
-from geoadj.io.tables.dates import as_label
 from geoadj.io.tables.table import Table
 from geoadj.io.tables.units import unit_named
 from geoadj.io.text.dated_column import DatedColumn, numeric_columns

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from geoadj.errors import InputError
+from geoadj.errors import FileError, InputError
 from geoadj.io.destination import Inputs, whole_files, writing
 from geoadj.io.phases.stack_files import HDF5_SUFFIXES
 from geoadj.io.source import FilePath
@@ -28,9 +28,9 @@ def check_tables(paths: Paths, inputs: Inputs, stack: "PhaseStack | None" = None
     check_outputs(list(paths.values()), inputs)
     for table, path in paths.items():
         if table == "arcs" and _is_hdf5(path):
-            raise InputError(f"{path}: HDF5 is for series; write arcs to .csv, .parquet or .gpkg")
+            raise FileError(f"{path}: HDF5 is for series; write arcs to .csv, .parquet or .gpkg")
         if table != "points" and Path(path).suffix.lower().startswith(".tif"):
-            raise InputError(f"{path}: arcs are no raster; write them to .csv, .parquet or .gpkg")
+            raise FileError(f"{path}: arcs are no raster; write them to .csv, .parquet or .gpkg")
         if stack and (writer := writer_for(path)).needs_georeference:
             writer.check(Block(stack.places, stack.georeference), Path(path))
 

@@ -29,10 +29,16 @@ EGMS_ORTHO = Product(
     "egms",
     "an EGMS ortho tile of vertical or east-west motion",
     Having(_COMMON),
+    caution="There is no line of sight: read 'towards the satellite' as up, or in an E tile east.",
     unit="mm",
     crs="EPSG:3035",
     renamed=_RENAMED,
 )
+
+
+def is_ortho(notes: Sequence[str]) -> bool:
+    """Whether these are the notes of a series that was read from an ortho tile."""
+    return any(note.startswith(f"Read as {EGMS_ORTHO.name}") for note in notes)
 
 
 def newer_names(notes: Sequence[str]) -> Mapping[str, str]:

@@ -11,12 +11,14 @@ class Product:
 
     ``matches`` gets the labels of the columns that are no dates, and the dates' prefix. The rest
     is given only where the producer fixes it. ``crs`` is that of the easting and northing.
-    ``renamed`` gives the newer name of each column that had another in earlier releases.
+    ``renamed`` gives the newer name of each column that had another in earlier releases. A
+    ``caution`` becomes a note of the series.
     """
 
     key: str
     name: str
     matches: Callable[[Set[str], str], bool] = attrs.field(eq=False)
+    caution: str | None = None
     unit: str | None = None
     wavelength: float | None = None
     crs: str | None = None

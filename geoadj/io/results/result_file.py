@@ -126,9 +126,11 @@ class _StoredSeries(SeriesStream):
                 values = np.hstack([series.displacement, load_array(group["displacement"], rows)])
                 dates = np.concatenate([series.dates, load_array(group["watch/dates"])])
                 series = series.replace(displacement=values, dates=dates)
+            selected = "settings" in file
             corrected = "unwrapping" in file or "settings/reference_noise" in file
-        note = "Format: geoadj result" + "; its series are the corrected ones" * corrected
-        return series.replace(notes=(note,))
+        note = "Read as the series of a geoadj result" + ", after its corrections" * corrected
+        again = "Its settings and temperatures are not used again; give them anew (--temperature)."
+        return series.replace(notes=(f"{note}.", *[again] * selected))
 
 
 @contextmanager
@@ -139,7 +141,10 @@ def _opened(path: FilePath, checks_text: bool = True, series_only: bool = False)
         Path(path).open("rb").close()
     except OSError as error:
         raise FileError(f"{path} cannot be opened ({error.strerror}); check the path") from None
-    foreign = InputError(f"{path} is not a geoadj result; make one with geoadj select -o OUT.h5")
+    foreign = InputError(
+        f"{path} is not a geoadj result in HDF5, the one format that keeps the series and "
+        "settings; make one with geoadj select IN -o OUT.h5"
+    )
     refusal = None
     try:
         if not h5py.is_hdf5(path):

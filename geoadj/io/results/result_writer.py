@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from geoadj._version import __version__
-from geoadj.errors import InputError
+from geoadj.errors import FileError, InputError
 from geoadj.insar import Monitoring, Selection
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.io.results.quiet_file import QuietFile
@@ -33,7 +33,7 @@ class ResultWriter(Writer):
     @classmethod
     def check(cls, block: Block, path: Path) -> tuple[str, ...]:
         if block.result is None:
-            raise InputError(f"{path}: HDF5 is for selections; write a table to .csv or .parquet")
+            raise FileError(f"{path}: HDF5 is for selections; write a table to .csv or .parquet")
         return ()
 
     def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:

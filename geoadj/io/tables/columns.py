@@ -6,10 +6,10 @@ from contextlib import suppress
 
 import attrs
 
+from geoadj.insar.date_text import as_label
 from geoadj.insar.georeference import Georeference
 from geoadj.io.options import ReadOptions
 from geoadj.io.products.product import Product
-from geoadj.io.tables.dates import as_label
 from geoadj.io.tables.table import Table
 
 # In order of preference: fid and objectid are row numbers that a GIS adds.

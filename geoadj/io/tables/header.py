@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from geoadj.errors import InputError
+from geoadj.insar.date_text import as_label, match_date
 from geoadj.io.limits import MAX_COLUMNS
 from geoadj.io.options import ReadOptions
 from geoadj.io.products.stamps import stamps_header
-from geoadj.io.tables.dates import as_label, match_date
 from geoadj.io.tables.numbers import is_number
 from geoadj.io.tables.table import Header
 

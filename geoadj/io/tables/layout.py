@@ -6,13 +6,13 @@ from collections import Counter, defaultdict
 import attrs
 import numpy as np
 
+from geoadj.insar.date_text import DateError, DateText, as_label, match_date, parse_dates
 from geoadj.insar.dates import Dates
 from geoadj.io.limits import MAX_COLUMNS, MAX_DATES
 from geoadj.io.options import ReadOptions
 from geoadj.io.products.producers import LONG_TABLE, recognise_product
 from geoadj.io.products.product import Product
 from geoadj.io.tables.columns import Names, PointColumns, find_point_columns, named_column
-from geoadj.io.tables.dates import DateError, DateText, as_label, match_date, parse_dates
 from geoadj.io.tables.header import DATE_NAMES, NO_DATES, TOO_WIDE
 from geoadj.io.tables.numbers import MISSING
 from geoadj.io.tables.table import Table

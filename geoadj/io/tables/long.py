@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
+from geoadj.insar.date_text import DateError, parse_date_cells
 from geoadj.insar.dates import Dates
 from geoadj.io.limits import MAX_DATES, MAX_HELD_CELLS
-from geoadj.io.tables.dates import DateError, parse_date_cells
 from geoadj.io.tables.points import PointBlocks, Points
 from geoadj.io.tables.table import Indices, Request
 from geoadj.io.tables.table_stream import TableStream

@@ -40,6 +40,8 @@ class TableStream(FileStream):
         self._scale = MILLIMETRES[unit] * (-1 if options.sign == "away" else 1)
         if options.sign == "away":
             table.notes.append("Signs were reversed, to be positive towards the satellite.")
+        if layout.product.caution:
+            table.notes.append(layout.product.caution)
         self._settle_georeference(first)
         names, used = table.header.names, {*layout.values, *layout.point.used, layout.date_column}
         used |= {*(table.geometry or ())}

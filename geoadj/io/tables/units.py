@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import attrs
 
-from geoadj.io.tables.dates import as_label
+from geoadj.insar.date_text import as_label
 from geoadj.io.tables.numbers import MISSING, is_number
 from geoadj.io.tables.table import Table
 

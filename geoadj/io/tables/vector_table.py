@@ -10,9 +10,9 @@ import polars as pl
 
 from geoadj.errors import FileError
 from geoadj.extras import require
+from geoadj.insar.date_text import match_date
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import choose_layer
-from geoadj.io.tables.dates import match_date
 from geoadj.io.tables.geometry import add_geometry, point_columns
 from geoadj.io.tables.table import Batches, Header, Request, Table, reporting_damage
 

@@ -6,10 +6,10 @@ from typing import Self
 import attrs
 import numpy as np
 
+from geoadj.insar.date_text import DateError, bare_date, parse_date_cells
 from geoadj.insar.dates import Dates
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath
-from geoadj.io.tables.dates import DateError, bare_date, parse_date_cells
 from geoadj.io.tables.numbers import Floats, NumberReader, is_number
 from geoadj.io.tables.table import Header, Indices, Request, Table
 from geoadj.io.text.decoding import TextFile, open_text

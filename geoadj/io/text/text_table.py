@@ -6,10 +6,10 @@ from contextlib import suppress
 import attrs
 import polars as pl
 
+from geoadj.insar.date_text import match_date
 from geoadj.io.compiled import worth_compiling
 from geoadj.io.options import ReadOptions
 from geoadj.io.source import FilePath, verify_archive
-from geoadj.io.tables.dates import match_date
 from geoadj.io.tables.header import find_header
 from geoadj.io.tables.table import Batch, Batches, Header, Request, Table, reporting_damage
 from geoadj.io.text.decoding import TextFile, open_text

@@ -15,7 +15,7 @@ def sight(incidence, heading):
 
 
 def dates_from(day, count=60, step=12):
-    return START + day + step * np.arange(count)
+    return START + (day + step * np.arange(count)).astype("timedelta64[D]")
 
 
 def years(dates):

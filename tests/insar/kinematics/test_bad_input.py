@@ -30,7 +30,7 @@ SECOND = np.arange(20) == 1
         ({"covariance": np.eye(20) + np.eye(20, k=1)}, "symmetric"),
         ({"covariance": np.ones((20, 20))}, "singular"),
         ({"noise": 3.0}, "NoiseModel"),
-        ({"noise": NoiseModel(DATES + 1)}, "other dates"),
+        ({"noise": NoiseModel(DATES + np.timedelta64(1, "D"))}, "other dates"),
         ({"temperature": np.ones(19)}, "each of the 20 dates"),
         ({"temperature": np.where(SECOND, np.nan, 5)}, "2020-01-13 is missing"),
         ({"temperature": np.ma.array(np.ones(20), mask=SECOND)}, "2020-01-13 is missing"),

@@ -87,7 +87,7 @@ def test_the_rate_on_a_points_last_date(uneven_dates, years_of, model, third, ga
 
 def test_events_on_known_dates_which_need_not_be_epochs(uneven_dates, years_of):
     dates = uneven_dates(60)
-    t, days = years_of(dates), [dates[15] + 3, dates[30] - 5, dates[44]]
+    t, days = years_of(dates), list(dates[[15, 30, 44]] + np.array([3, -5, 0], "timedelta64[D]"))
     bend, jump, stray = years_of(np.array([dates[0], *days]))[1:]
 
     def motion(t, offset, rate, change, step, outlier):

@@ -18,7 +18,7 @@ def scene(velocity=VELOCITY, **settings):
 
 def test_known_gradients_and_their_integral():
     bowl = VELOCITY + 0.008 * (COLUMN - 16) ** 2
-    found = local_gradients(scene(bowl), reference=(10, 6), alpha=0.01)
+    found = local_gradients(scene(bowl), reference=(10, 6), homogeneity_alpha=0.01)
     ok, at = found["status"] == "ok", (found["row"], found["column"])
     assert ok.mean() > 0.75 and found.columns[:3] == ("id", "row", "column")
     zero = at[0][found.reference], at[1][found.reference]
@@ -59,14 +59,14 @@ def test_tiles_and_threads_change_nothing(monkeypatch):
 
 def test_noise_does_not_pass_even_without_a_coherence_limit():
     found = local_gradients(scene(coherence=0), window=5, min_coherence=1e-6)
-    assert set(found["status"]) == {"low coherence", "too few pixels"}
+    assert set(found["status"]) == {"low_coherence", "too_few_pixels"}
     assert found.reference is None and np.isnan(found["velocity_per_row"]).all()
-    with pytest.raises(InputError, match="low coherence"):
+    with pytest.raises(InputError, match="low_coherence"):
         local_gradients(scene(coherence=0), reference=(14, 14))
 
 
 def test_a_gradient_beyond_the_search_is_not_reported():
-    assert set(local_gradients(scene(5 * VELOCITY), test=None)["status"]) == {"too steep"}
+    assert set(local_gradients(scene(5 * VELOCITY), test=None)["status"]) == {"too_steep"}
     wider = local_gradients(scene(5 * VELOCITY), test=None, max_velocity_gradient=4)
     assert np.median(wider["velocity_per_row"]) == pytest.approx(3, abs=0.03)
 
@@ -76,7 +76,7 @@ def test_borders_and_other_surfaces_keep_their_rows():
     stack.images[:4] = 0
     found = local_gradients(stack.replace(mask=1 + (COLUMN >= 20)), test=None)
     expected = np.where(found["column"] >= 20, "disconnected", "ok")
-    assert found["status"].tolist() == np.where(found["row"] < 4, "no data", expected).tolist()
+    assert found["status"].tolist() == np.where(found["row"] < 4, "no_data", expected).tolist()
     apart = found["status"] == "disconnected"
     assert np.isnan(found["velocity"][apart]).all()
     assert np.isfinite(found["velocity_per_row"][apart]).all()

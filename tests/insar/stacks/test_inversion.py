@@ -127,7 +127,7 @@ def test_the_height_is_taken_out_of_the_series(model, height, velocity):
 
 
 def test_references_remove_the_constants_of_interferograms():
-    stack, truth, _ = simulate_stack(60, 8, 3, sigma=0.0)
+    stack, truth, _ = simulate_stack(60, 8, 3, phase_sigma=0.0)
     shifted = stack.replace(phase=stack.phase + np.random.default_rng(0).normal(0, 9, 18))
     assert "not referenced" in invert_stack(shifted).summary()
     for reference in (3, [3, 4, 9], np.arange(60) < 5):

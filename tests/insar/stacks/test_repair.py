@@ -8,7 +8,7 @@ from geoadj.insar.stacks.simulation import simulate_stack
 
 
 def test_the_repair_reaches_the_cores_l1_minimum():
-    stack, _, cycles = simulate_stack(40, 12, 3, sigma=0.1, errors=0.25)
+    stack, _, cycles = simulate_stack(40, 12, 3, phase_sigma=0.1, errors=0.25)
     has = np.random.default_rng(0).random(cycles.shape) > 0.2
     inversion = invert_stack(stack.replace(phase=np.where(has, stack.phase, np.nan)), repair=True)
     for row, present in enumerate(has):
@@ -19,7 +19,7 @@ def test_the_repair_reaches_the_cores_l1_minimum():
 
 
 def test_ambiguous_dates_are_those_that_enumeration_finds():
-    stack = simulate_stack(60, 5, 2, sigma=0.05, errors=0.2).stack
+    stack = simulate_stack(60, 5, 2, phase_sigma=0.05, errors=0.2).stack
     inversion = invert_stack(stack, repair=True)
     shifts = np.indices((1, 7, 7, 7, 7)).reshape(5, -1) - np.array([[0], [3], [3], [3], [3]])
     for cycles, ambiguous in zip(inversion.cycles, inversion.ambiguous, strict=True):
@@ -41,7 +41,7 @@ def test_every_correction_is_recorded(repair):
 
 
 def test_release_closes_what_rounding_cannot():
-    stack = simulate_stack(1, 10, 2, sigma=0.01).stack
+    stack = simulate_stack(1, 10, 2, phase_sigma=0.01).stack
     phase = stack.phase.copy()
     phase[0, 7] += 2 * np.pi
     assert free_date_model(stack.network.graph)[0].residual_covariance[7, 7] < 0.5
@@ -62,7 +62,7 @@ def test_the_spatial_start_unwraps_a_smooth_field():
 
 
 def test_noise_is_not_repaired_into_a_worse_fit():
-    stack = simulate_stack(3000, 10, 2, sigma=0.6).stack
+    stack = simulate_stack(3000, 10, 2, phase_sigma=0.6).stack
     stack = stack.replace(coherence=np.random.default_rng(0).uniform(0.3, 0.9, stack.phase.shape))
     plain, repaired = (invert_stack(stack, looks=4, repair=repair) for repair in (False, True))
     assert (repaired["variance_factor"] <= plain["variance_factor"] + 1e-9).all()

@@ -71,6 +71,10 @@ class Monitoring(PointTable):
         return earlier.replace(displacement=values, dates=self.dates)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return self.watch.notes
+
+    @property
     def georeference(self) -> Georeference:
         return self.selection.georeference
 

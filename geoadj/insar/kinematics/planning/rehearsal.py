@@ -78,7 +78,7 @@ class Rehearsal:
         noise = f"Noise: {setup.noise.describe(timeline.dates)}"
         notes = describe_run(scene, truth, setup.rule, options, None)
         notes = tuple(noise if note.startswith("Noise") else note for note in notes)
-        notes += (f"Simulated points: moving steadily at {velocity:.3g} mm/yr",)
+        notes += (f"Simulated points: moving steadily at {velocity:.3g} mm/yr (--velocity)",)
         if setup.climate is not None:
             amplitude, scatter = setup.climate
             notes += (f"Temperature: an annual wave of {amplitude:g} K, scatter {scatter:g} K",)

@@ -31,7 +31,7 @@ class Anchors:
     @classmethod
     def of(cls, scatterers: Scatterers, options: DikeOptions) -> "Anchors":
         is_point = scatterers["kind"][scatterers["status"] == "ok"] == "point"
-        points = scatterers.phases.subset(is_point)
+        points = scatterers.phases.take(is_point)
         reference = _reference_row(scatterers, points, options.reference)
         names, notes = ESTIMATES[: 4 if options.height else 2], []
         estimates = {name: np.zeros(points.points) for name in names}

@@ -1,4 +1,4 @@
-"""The one parser of dates as files spell them, in headers and in cells."""
+"""The one parser of dates as people spell them: in headers, cells, file names and arguments."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,9 +6,11 @@ from datetime import datetime
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.errors import InputError
-from geoadj.insar.dates import Dates, as_dates
+
+Dates = NDArray[np.datetime64]
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {"sept": 9} | {
@@ -24,7 +26,7 @@ _SPELLING = re.compile(
       | \d{{1,4}}[-/.\ ]*(?:{_MONTH})[-/.,\ ]*\d{{1,4}}
       | (?:{_MONTH})[-.\ ]*\d\d?[-,\ ]+\d{{4}})
     (?:[t\ ](?P<time>\d\d?:\d\d(?::\d\d)?|(?<=t)\d{{6}})(?:\.\d+)?
-      \ ?(?P<half>[ap]m)?(?:z|utc|[-+]\d\d:?\d\d)?)?
+      \ ?(?P<half>[ap]m)?(?:z|utc|(?P<zone>[-+]\d\d(?::?\d\d)?))?)?
     (?P<suffix>[_\ ]*[(\[]?[^\W\d_]+[)\]]?)?""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -41,7 +43,10 @@ class DateError(InputError):
 
 @attrs.frozen
 class DateText:
-    """Text in the shape of a date. ``label`` is the words around it, ``unit`` one named there."""
+    """Text in the shape of a date. ``label`` is the words around it, ``unit`` one named there.
+
+    A file's dates are taken on its own clock, so `parse_dates` does not apply ``minutes_east``.
+    """
 
     text: str
     fields: tuple[str, ...]
@@ -49,6 +54,7 @@ class DateText:
     clock: tuple[int, ...]
     label: str
     unit: str | None
+    minutes_east: int
 
     @property
     def is_open(self) -> bool:
@@ -80,9 +86,10 @@ def match_date(text: str) -> DateText | None:
     unit = None if label.strip(" _") == "m" and not match["suffix"] else _UNIT.search(label)
     if unit:
         label = label[: unit.start()]
-    return DateText(
-        text, tuple(fields), match["mark"] == ".", tuple(clock), as_label(label), unit and unit[1]
-    )
+    zone = (match["zone"] or "+00").replace(":", "")
+    east = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:] or 0))
+    dotted, named = match["mark"] == ".", unit and unit[1]
+    return DateText(text, tuple(fields), dotted, tuple(clock), as_label(label), named, east)
 
 
 def as_label(words: str) -> str:
@@ -109,7 +116,12 @@ def parse_dates(texts: Sequence[DateText], order: str | None) -> Dates:
             if text.is_open or not text.fields[0].startswith(("19", "20")):
                 remedy += ", or set --date-order to dmy or mdy"
             raise DateError(f"{text.text!r} is not a possible date; {remedy}", index) from None
-    return as_dates(np.array(dates, dtype="datetime64[s]"))
+    return in_days_if_whole(np.array(dates, dtype="datetime64[s]"))
+
+
+def in_days_if_whole(dates: Dates) -> Dates:
+    days = dates.astype("datetime64[D]")
+    return days if (days == dates).all() else dates.astype("datetime64[s]")
 
 
 def bare_date(cell: str) -> DateText | None:
