@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral
 from typing import Any, TypeVar
 
 import attrs
@@ -19,7 +20,7 @@ _BLOCK_COST = 1 << 18
 
 
 def _positive_or_none(_: Any, attribute: "attrs.Attribute[Any]", value: Any) -> None:
-    if value is not None and not (hasattr(value, "__index__") and value >= 1):
+    if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
         raise InputError(f"{attribute.name} must be a whole number from 1 up, not {value!r}")
 
 

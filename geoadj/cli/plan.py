@@ -88,7 +88,7 @@ def plan(
     if report:
         from geoadj.report import write_report
 
-        write_report(result, report, inputs)
+        write_report(result, report, inputs=inputs)
         typer.echo(f"Report: {report}")
 
 

@@ -18,5 +18,7 @@ def report(
     from geoadj.io import read_result_blocks
     from geoadj.report import write_report
 
-    write_report(read_result_blocks(result), output, [result], **flags.report_settings(shared))
+    write_report(
+        read_result_blocks(result), output, inputs=[result], **flags.report_settings(shared)
+    )
     typer.echo(f"Report: {output}")

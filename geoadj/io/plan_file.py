@@ -39,7 +39,9 @@ def write_plan(plan: "Plan | RequiredSpan", path: FilePath, inputs: Inputs = ())
     if hasattr(plan, "years"):
         fields["years"] = plan.years
     if Path(path).suffix.lower() != ".json":
-        write_table(_span_table(fields) if "years" in fields else _plan_table(plan), path, inputs)
+        write_table(
+            _span_table(fields) if "years" in fields else _plan_table(plan), path, inputs=inputs
+        )
         return
     text = json.dumps(_plain(fields), indent=1, allow_nan=False)
     with whole_files([path]) as (temporary,), writing(path):

@@ -11,7 +11,7 @@ from geoadj.io.source import FilePath
 Notes = tuple[str, ...]
 
 
-def write_result(result: Any, path: FilePath, inputs: Inputs = ()) -> Notes:
+def write_result(result: Any, path: FilePath, *, inputs: Inputs = ()) -> Notes:
     """Write a result in the format that the extension names. Returns notes on what that loses.
 
     ``result`` is what any of geoadj's analyses gives, or the blocks of a selection or an update,

@@ -101,7 +101,7 @@ def open_outputs(paths: Sequence[FilePath], inputs: Inputs = ()) -> Iterator[lis
                 resources.close()
 
 
-def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ()) -> None:
+def write_table(columns: Mapping[str, Any], path: FilePath, *, inputs: Inputs = ()) -> None:
     """Write named columns of equal length. NaN, NaT and None are missing values."""
     arrays = {name: np.asarray(column) for name, column in columns.items()}
     shapes = {array.shape: name for name, array in arrays.items()}
@@ -113,7 +113,7 @@ def write_table(columns: Mapping[str, Any], path: FilePath, inputs: Inputs = ())
     write_blocks([Block(arrays)], path, inputs)
 
 
-def write_series(series: TimeSeries, path: FilePath, inputs: Inputs = ()) -> None:
+def write_series(series: TimeSeries, path: FilePath, *, inputs: Inputs = ()) -> None:
     """Write ids, coordinates and one column a date, in mm, as `read_series` reads them."""
     write_blocks([SeriesTable().block(series)], path, inputs)
 

@@ -16,8 +16,9 @@ from geoadj.settings import with_settings
 def write_report(
     result: Any,
     path: FilePath,
-    inputs: Inputs = (),
     options: ReportOptions | None = None,
+    *,
+    inputs: Inputs = (),
     **settings: Any,
 ) -> None:
     """Write the `report_page` as one HTML file, whole or not at all, and never over an input."""

@@ -44,7 +44,7 @@ def plan_positions(result: SurveyAdjustment) -> Any:
 
 
 def plot_network(
-    result: SurveyAdjustment, congruence: Congruence | None = None, figure: Figure | None = None
+    result: SurveyAdjustment, congruence: Congruence | None = None, *, figure: Figure | None = None
 ) -> Figure:
     """The plan, north up, with enlarged confidence ellipses and displacements.
 
@@ -223,7 +223,7 @@ def _draw_labels(axes: Axes, result: SurveyAdjustment, places: Any) -> None:
             axes.annotate(name, (at.real, at.imag), offset, **style)
 
 
-def plot_observation_tests(result: SurveyAdjustment, figure: Figure | None = None) -> Figure:
+def plot_observation_tests(result: SurveyAdjustment, *, figure: Figure | None = None) -> Figure:
     """Each observation's test statistic, and how the redundancy numbers are spread."""
     figure = blank_figure(figure, 10, 2.8)
     left, right = figure.subplots(1, 2, width_ratios=[2, 1])

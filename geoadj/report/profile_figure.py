@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _SENSES = {"transversal": "to the right", "normal": "upwards"}
 
 
-def plot_profile(profile: "Profile", figure: Figure | None = None) -> Figure:
+def plot_profile(profile: "Profile", *, figure: Figure | None = None) -> Figure:
     """Each component with 95% intervals, and a band between neighbours that move differently."""
     figure = blank_figure(figure, 9.0, 5.5)
     panels = figure.subplots(2, 1, sharex=True)

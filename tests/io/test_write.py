@@ -74,9 +74,9 @@ def test_refused_outputs(saved, tmp_path, name, message):
     (tmp_path / "soft.csv").symlink_to(source)
     (tmp_path / "hard.csv").hardlink_to(source)
     with pytest.raises(FileError, match=message):
-        check_output(tmp_path / name, [source])
+        check_output(tmp_path / name, inputs=[source])
     with pytest.raises(FileError, match=message):
-        write_table(TABLE, tmp_path / name, [source])
+        write_table(TABLE, tmp_path / name, inputs=[source])
     assert source.read_text() == "input"
 
 

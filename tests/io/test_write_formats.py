@@ -144,16 +144,16 @@ def test_what_is_no_selection(blocks, series, tmp_path):
     for given, message in ([], "nothing"), (series, "give a result"), (mixed, "differ"):
         with pytest.raises(InputError, match=message):
             write_result(given, tmp_path / "out.csv")
-    with pytest.raises(InputError, match="for selections"):
+    with pytest.raises(FileError, match="for selections"):
         write_table({"a": [1]}, tmp_path / "out.h5")
 
 
 def test_folders_and_side_files_are_inputs(saved, tmp_path):
     with pytest.raises(FileError, match="inside the input"):
-        write_table({"a": [1]}, tmp_path / "out.parquet", [tmp_path])
+        write_table({"a": [1]}, tmp_path / "out.parquet", inputs=[tmp_path])
     (tmp_path / "link.csv").symlink_to(saved("table", "points.dbf"))
     with pytest.raises(FileError, match="is the input"):
-        write_table({"a": [1]}, tmp_path / "link.csv", [saved("", "points.shp")])
+        write_table({"a": [1]}, tmp_path / "link.csv", inputs=[saved("", "points.shp")])
 
 
 @pytest.mark.parametrize("suffix", FORMATS)

@@ -88,7 +88,7 @@ def test_bad_requests_are_refused_and_leave_nothing(selection, tmp_path):
     assert not list(tmp_path.iterdir())
     path.write_text("an input")
     with pytest.raises(FileError, match="is the input"):
-        write_report(selection, path, path)
+        write_report(selection, path, inputs=path)
 
 
 def test_notebook_summaries_are_escaped_tables(selection):

@@ -4,6 +4,7 @@ from geoadj.insar.arcs.detectors import AmbiguityDetector as AmbiguityDetector
 from geoadj.insar.arcs.model import ArcFit as ArcFit
 from geoadj.insar.arcs.model import ArcModel as ArcModel
 from geoadj.insar.arcs.noise import Atmosphere as Atmosphere
+from geoadj.insar.arcs.noise import PhaseNoise as PhaseNoise
 from geoadj.insar.arcs.pairs import choose_reference_image as choose_reference_image
 from geoadj.insar.arcs.pairs import form_pairs as form_pairs
 from geoadj.insar.arcs.pairs import select_pairs as select_pairs

@@ -164,7 +164,7 @@ class PhaseStack:
         return f"PhaseStack({self.points:,} points, {len(self.pairs)} pairs of {span})"
 
 
-def checked_pairs(pairs: Any) -> Dates:
+def checked_pairs(pairs: Any, hint: str = "") -> Dates:
     """``(pairs, 2)`` dates, distinct, and each with the earlier date first."""
     try:
         given = np.asarray(pairs)
@@ -177,6 +177,7 @@ def checked_pairs(pairs: Any) -> Dates:
         raise InputError(
             f"pair {row} is ({dates[row, 0]}, {dates[row, 1]}), but must have the earlier date "
             "first; swap the two and negate its phase and baseline, or drop it if they are equal"
+            + hint
         )
     _, first, inverse = np.unique(
         dates.view(np.int64), return_index=True, return_inverse=True, axis=0

@@ -16,7 +16,7 @@ _STEEPEST = 60.0
 
 
 def _numbers(values: Any) -> Array:
-    return finite_array(values, "a line's vertices, slope or cant")
+    return finite_array(values, "a line's (vertices, slope or cant)")
 
 
 @attrs.frozen(eq=False)

@@ -15,6 +15,10 @@ from geoadj.insar.dates import DAYS_PER_YEAR, Dates, days_since
 from geoadj.network import ArcNetwork
 
 
+def _one_way(pairs: Any) -> Dates:
+    return checked_pairs(pairs, "; InterferogramStack.merged takes pairs in either direction")
+
+
 @attrs.frozen(eq=False, repr=False)
 class PairNetwork:
     """``pairs`` has a row (earlier date, later date) for each interferogram.
@@ -27,7 +31,7 @@ class PairNetwork:
     (array([[0, 1, 2]]), array([False, False, False,  True]))
     """
 
-    pairs: Dates = attrs.field(converter=checked_pairs)
+    pairs: Dates = attrs.field(converter=_one_way)
 
     @cached_property
     def dates(self) -> Dates:

@@ -46,7 +46,7 @@ def read_image_stack(
     return assembled(find_hdf5_images(paths[0], options), options)
 
 
-def write_image_stack(stack: "ImageStack", path: FilePath, inputs: Inputs = ()) -> None:
+def write_image_stack(stack: "ImageStack", path: FilePath, *, inputs: Inputs = ()) -> None:
     """As HDF5, a tile at a time: whole or not at all, and never over its files or ``inputs``."""
     from geoadj.insar import ImageStack
     from geoadj.io.images.hdf5_images import fill_hdf5_images

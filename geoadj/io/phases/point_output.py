@@ -18,7 +18,9 @@ Paths = Mapping[str, FilePath]
 """By table: ``points``, ``arcs`` or ``arc_series``."""
 
 
-def write_arcs(estimates: "PointEstimates", path: FilePath, inputs: Inputs = ()) -> tuple[str, ...]:
+def write_arcs(
+    estimates: "PointEstimates", path: FilePath, *, inputs: Inputs = ()
+) -> tuple[str, ...]:
     """A row for every arc that was tried, with its status and estimates."""
     return write_tables(estimates, {"arcs": path}, inputs)
 

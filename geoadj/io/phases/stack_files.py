@@ -52,7 +52,7 @@ def read_phase_stack(
     )
 
 
-def write_phase_stack(stack: "PhaseStack", path: FilePath, inputs: Inputs = ()) -> None:
+def write_phase_stack(stack: "PhaseStack", path: FilePath, *, inputs: Inputs = ()) -> None:
     """As HDF5: whole or not at all, and never over one of ``inputs``."""
     from geoadj.insar import PhaseStack
     from geoadj.io.phases.hdf5_stack import fill_hdf5_stack
