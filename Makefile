@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
-TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile
+TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs stacks scatterers)
 
@@ -16,8 +16,9 @@ BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs
 demo: .venv/installed
 	$(BIN)/geoadj demo
 
+# The workers fill the cores, so BLAS threads would only spin against each other.
 test: .venv/installed
-	$(BIN)/python -m pytest $(TEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(TEST_FLAGS)
 
 .venv-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest
@@ -27,7 +28,7 @@ test: .venv/installed
 
 # Each numba keeps its own cache, or the two environments would compile in turn.
 test-lowest: .venv-lowest/installed
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest $(TEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest $(TEST_FLAGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -31,7 +31,7 @@ def test_plot_draws_one_point(geoadj, scene):
         (f"{FIT} -o out.csv --report none/r.html", "does not exist"),
         (f"{FIT} -o out.csv --report in.csv", "is the input"),
         (f"{FIT} -o out.csv --report out.csv", "end in .html"),
-        (f"{FIT} -o out.csv --max-velocity-std 1", "add --report"),
+        (f"{FIT} -o out.csv --max-velocity-std 1", "goes with --report"),
         (f"{FIT} -o out.csv --report r.html --max-velocity-std 0", "positive"),
         (f"{FIT} celsius.csv -o out.csv --report r.html", "one input"),
         ("select celsius.csv -o out.csv --report r.html", "celsius.csv"),

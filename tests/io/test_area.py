@@ -63,6 +63,6 @@ def test_an_ortho_tile_is_not_called_line_of_sight():
     page = report_page(selection).html()
     assert "vertical and positive up" in page
     assert "All motion is along the line of sight" not in page
-    assert list(selection["lasting_change"]) == list(selection.lasting_change())
+    assert list(selection["lasting_change"] == "yes") == list(selection.lasting_change())
     with pytest.raises(InputError, match="ids are no rows"):
         selection.take(["0"])

@@ -107,7 +107,7 @@ def test_headings_sort_and_rows_keep_their_points(page):
     page.click(".list tbody tr:last-child")
     assert page.text_content(".detail h3") == "Point fast: linear"
     for _ in ("ascending", "descending"):
-        page.click(".list th:has-text('Change')")
+        page.click(".list th:has-text('Range')")
         assert column(page, 6)[0] != "–" == column(page, 6)[-1]
 
 

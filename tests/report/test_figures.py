@@ -51,9 +51,7 @@ def test_a_point_is_drawn_whatever_its_id(selection, hostile):
     observed, model, _ = figure.axes[0].lines
     np.testing.assert_array_equal(observed.get_ydata(), selection.series.displacement[0])
     np.testing.assert_array_equal(model.get_ydata(), selection.fitted(0))
-    assert "no result: empty" in report.plot_point(selection, "<b>void</b>").axes[0].get_title(
-        "left"
-    )
+    assert "no result: empty" in report.plot_point(selection, "<b>void</b>").get_suptitle()
 
 
 def test_figures_go_into_the_callers_own(selection, digest):

@@ -31,7 +31,7 @@ _GENERAL = {
     "correlated_share": ("1", "share of the noise variance that is correlated in time"),
     "coherence": ("1", "temporal coherence of the residuals"),
     "epochs": ("1", "observations used"),
-    "lasting_change": ("", "1 if the model has more than cycles, outliers and excursions"),
+    "lasting_change": ("", "whether the model has more than cycles, outliers and excursions"),
     "corrections": ("1", "unwrapping errors repaired"),
 }
 _OF_TERM = {

@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from geoadj.adjustment.arrays import read_only
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
 from geoadj.insar.kinematics.calibration import settled_noise, simulated_mdv_factors
@@ -27,6 +26,7 @@ from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.kinematics.unwrapping import repair_unwrapping
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
+from geoadj.insar.table import Coded
 
 Progress = Callable[[int], None] | None
 
@@ -93,11 +93,12 @@ class Selector:
             further["corrections"] = np.bincount(unwrapping["row"], minlength=series.points)
         estimates = Estimates.of(batch.layout, output)
         if not batch.forced:
-            further["lasting_change"] = np.zeros(series.points, np.int8)
+            further["lasting_change"] = None  # its place; the selection itself tells its values
         columns = result_columns(series, batch, criterion, output, further)
         selection = Selection(series, settings, columns, estimates, unwrapping)
         if not batch.forced:
-            columns["lasting_change"] = read_only(selection.lasting_change().astype(np.int8))
+            codes = np.where(selection.coded("model").codes < 0, -1, selection.lasting_change())
+            columns["lasting_change"] = Coded(codes.astype(np.int8), np.array(["no", "yes"]), "")
         return selection
 
     def _point_noise(self, displacement: Any) -> tuple[Any, Any]:
