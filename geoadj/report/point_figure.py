@@ -38,8 +38,9 @@ def plot_point(
     bottom.plot(dates, observed - view.fitted, ".", color=INK, markersize=4)
     outcome = f"velocity {view.facts[0][1]}" if view.facts else view.model
     figure.suptitle(f"Point {literal(view.label)}: {outcome}", x=0.02, ha="left")
-    facts = [f"{literal(name)} {literal(value, 90)}" for name, value in view.facts[1:]]
-    lines = [";   ".join(facts[start : start + 2]) for start in range(0, len(facts), 2)]
+    told = [fact for fact in view.facts[1:] if fact[0] not in point.series.coordinates]
+    facts = [f"{literal(name)}: {literal(value, 90)}" for name, value in told]
+    lines = ["      ".join(facts[start : start + 2]) for start in range(0, len(facts), 2)]
     top.set_title("\n".join(lines), loc="left", fontsize="small")
     top.set_ylabel("Displacement (mm),\npositive towards the satellite")
     bottom.set_ylabel("Residual (mm)")

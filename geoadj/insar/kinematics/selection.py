@@ -166,15 +166,7 @@ class Selection(PointTable):
 
         An excursion is two steps whose sum is less than half of the smaller one.
         """
-        passing = {"linear", "temperature", "seasonal", "outlier"}
-        others = [set(model.part_names) - passing for model in self.library.models] + [set()]
-        codes = self.coded("model").codes
-        lasting = np.array([bool(names) for names in others])[codes]
-        if "step2" in self.estimates.sizes:
-            one, two = self.estimates.sizes["step"], self.estimates.sizes["step2"]
-            cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
-            lasting &= ~(cancel & np.array([names == {"step"} for names in others])[codes])
-        return lasting
+        return lasting_change(self.library, self.coded("model").codes, self.estimates)
 
     def tally(self) -> Summary:
         """The counts behind :meth:`summary`, in a form that adds up over blocks."""
@@ -192,3 +184,17 @@ class Selection(PointTable):
 
     def _repr_html_(self) -> str:
         return self.tally()._repr_html_()
+
+
+def lasting_change(
+    library: Library, codes: NDArray[Any], estimates: Estimates
+) -> NDArray[np.bool_]:
+    """``codes`` are the indices of the points' models, or −1."""
+    passing = {"linear", "temperature", "seasonal", "outlier"}
+    others = [set(model.part_names) - passing for model in library.models] + [set()]
+    lasting = np.array([bool(names) for names in others])[codes]
+    if "step2" in estimates.sizes:
+        one, two = estimates.sizes["step"], estimates.sizes["step2"]
+        cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
+        lasting &= ~(cancel & np.array([names == {"step"} for names in others])[codes])
+    return lasting

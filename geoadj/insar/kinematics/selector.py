@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.calibration import settled_noise, simulated_mdv_fac
 from geoadj.insar.kinematics.columns import result_columns
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import EVENTS
+from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.library import Library, default_terms
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
@@ -20,7 +21,7 @@ from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.reference_noise import estimate_reference_noise, remove_reference_noise
 from geoadj.insar.kinematics.request import Request
 from geoadj.insar.kinematics.sampling import sample_series
-from geoadj.insar.kinematics.selection import Selection
+from geoadj.insar.kinematics.selection import Selection, lasting_change
 from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.kinematics.unwrapping import repair_unwrapping
@@ -93,13 +94,12 @@ class Selector:
             further["corrections"] = np.bincount(unwrapping["row"], minlength=series.points)
         estimates = Estimates.of(batch.layout, output)
         if not batch.forced:
-            further["lasting_change"] = None  # its place; the selection itself tells its values
+            models = output.codes[state.MODEL]
+            lasts = lasting_change(batch.layout.library, models, estimates)
+            codes = np.where(models < 0, -1, lasts).astype(np.int8)
+            further["lasting_change"] = Coded(codes, np.array(["no", "yes"]), "")
         columns = result_columns(series, batch, criterion, output, further)
-        selection = Selection(series, settings, columns, estimates, unwrapping)
-        if not batch.forced:
-            codes = np.where(selection.coded("model").codes < 0, -1, selection.lasting_change())
-            columns["lasting_change"] = Coded(codes.astype(np.int8), np.array(["no", "yes"]), "")
-        return selection
+        return Selection(series, settings, columns, estimates, unwrapping)
 
     def _point_noise(self, displacement: Any) -> tuple[Any, Any]:
         return settled_noise(self.settling, displacement) if self.settling else (self.sigma, -1)
