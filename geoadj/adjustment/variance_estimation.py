@@ -224,8 +224,6 @@ class _Iterate:
 
     def solve(self) -> tuple[Array, Array]:
         """The non-negative solution of N s = l, and N⁻¹."""
-        from scipy import optimize  # slow to import
-
         normal, right, visible = self._normal_equations()
         scale = np.sqrt(np.where(visible, np.diag(normal), np.inf))
         values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
@@ -241,6 +239,8 @@ class _Iterate:
         target = inverse_root.T @ (right / scale)
         solution = inverse_root @ target
         if (solution < 0).any():
+            from scipy import optimize  # slow to import
+
             solution = optimize.nnls(root, target, maxiter=30 * len(target))[0]
         return solution / scale, inverse_root @ inverse_root.T / np.outer(scale, scale)
 

@@ -159,10 +159,14 @@ class Batch:
         vectors[state.INTERVAL] = layout.padded_rows(np.diff(years))
         vectors[state.DECAY] = layout.padded_rows(self.noise.decay)
         cross_rows = state.SCRATCH_ROWS + slots * int(layout.job[0]["slot_rows"])
+        columns = state.MAX_COLUMNS + 1
         return state.Tables(
             atoms=atoms,
             vectors=vectors,
-            filters=_aligned_zeros(slots, 4, padded),
+            filters=_aligned_zeros(slots, 3, padded),
+            mix_filters=_aligned_zeros(2, 3, padded, state.MAX_MIXES),
+            whitened=_aligned_zeros(columns, padded, state.MAX_MIXES),
+            mix_products=_aligned_zeros(2, columns, columns, state.MAX_MIXES),
             dense=np.repeat(weights[np.newaxis], 3 if weights.size else 0, axis=0),
             gram=np.zeros((slots, len(atoms) + 1, len(atoms))),
             cross=_aligned_zeros(cross_rows, 3 * padded),

@@ -1,9 +1,19 @@
 import numpy as np
 import pytest
+from scipy import optimize
 
 from geoadj import GaussMarkovModel
+from geoadj.adjustment import (
+    ComponentCovariance,
+    FunctionalModel,
+    ResidualSample,
+    exponential_noise,
+    pool_components,
+    white_noise,
+)
 from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
 from geoadj.insar.kinematics import NoiseModel
+from geoadj.insar.kinematics.noise_estimation import _minimum, _Spectrum
 
 DATES = np.datetime64("2020-01-03") + np.cumsum(np.random.default_rng(0).choice([6, 12, 18], 100))
 
@@ -130,3 +140,52 @@ def test_a_curve_and_a_step_that_hide_each_other_do_not_pass_as_noise():
     scene = Simulator(step=12.0).scene(["linear", "linear", "exponential+step"], 1500)
     found = select_models(scene.series)["model"] == scene.models
     assert found[2::3].mean() > 0.9
+
+
+@pytest.mark.parametrize("neighbour", [-0.5, 0.0, 0.3, 1.0])
+@pytest.mark.parametrize("tolerance", [0.3, 1e-4])
+def test_diagonal_components_equal_those_of_the_core(neighbour, tolerance):
+    """The outer two of the correlations with a neighbour put a component on its bound."""
+    random, parts, samples = np.random.default_rng(0), [], []
+    for epochs, count in (40, 200), (25, 90):
+        days, draws = 12.0 * np.arange(epochs), random.normal(size=(count, epochs + 1))
+        values = draws[:, 1:] + neighbour * draws[:, :-1]
+        design = FunctionalModel(np.linalg.qr(np.vander(days, 2))[0])
+        parts.append((days, design, values.T @ values / count, count))
+        start = ComponentCovariance([white_noise(epochs, 0.5), exponential_noise(days, 15, 0.5)])
+        samples.append(ResidualSample(GaussMarkovModel(design, start), *parts[-1][2:]))
+    expected = pool_components(samples, tolerance=tolerance)
+    variances, likelihood = _Spectrum.of(parts, 15).estimate(np.full(2, 0.5), tolerance)
+    np.testing.assert_allclose(variances, expected.variances, rtol=1e-7)
+    assert likelihood == pytest.approx(expected.log_likelihood, rel=1e-10)
+
+
+@pytest.mark.parametrize("centre", np.linspace(0, 8, 9))
+@pytest.mark.parametrize("shape", [np.cosh, np.abs, np.sin, np.zeros_like])
+def test_the_search_for_a_minimum_equals_scipys(shape, centre):
+    def cost(x):
+        return float(shape(x - centre))
+
+    expected = optimize.minimize_scalar(cost, bounds=(1.1, 6.8), options={"xatol": 0.08}).x
+    assert _minimum(cost, 1.1, 6.8, 0.08) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("model", ["linear", "linear+seasonal"])
+def test_a_point_gets_the_share_that_dense_matrices_find_likeliest(model):
+    values = scene_of(points=40, correlated_share=(0, 0.9)).series.displacement.copy()
+    values[10:20, 5:9] = values[20::2, ::7] = np.nan  # shared gaps, and gaps that come and go
+    noise = NoiseModel(DATES, 30, [0, 0.2, 0.5, 0.7, 0.9])
+    selection = fit_model(TimeSeries(values, DATES), model, noise=noise)
+    years = (DATES - DATES[0]) / np.timedelta64(1, "D") / 365.25
+    columns = [years**0, years, np.sin(2 * np.pi * years), np.cos(2 * np.pi * years)]
+    design = np.array(columns[: 2 if model == "linear" else 4]).T
+
+    def deviance(series, mix):
+        known = ~np.isnan(series)
+        root = np.linalg.cholesky(noise.covariance(mix=mix).matrix[np.ix_(known, known)])
+        whitened = np.linalg.solve(root, np.column_stack([design, series])[known])
+        *scales, misfit = np.log(np.diag(np.linalg.qr(whitened, mode="r")) ** 2)
+        return (known.sum() - len(scales)) * misfit + sum(scales) + 2 * np.log(np.diag(root)).sum()
+
+    expected = [np.argmin([deviance(series, mix) for mix in range(5)]) for series in values]
+    np.testing.assert_array_equal(selection.mixes, expected)

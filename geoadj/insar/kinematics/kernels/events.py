@@ -22,7 +22,7 @@ from geoadj.insar.kinematics.kernels.state import (
     kernel,
 )
 from geoadj.insar.kinematics.kernels.vectors import add_multiple, dot, fill
-from geoadj.insar.kinematics.kernels.weights import weigh
+from geoadj.insar.kinematics.kernels.weights import filter_forwards, is_correlated, weigh
 
 
 @kernel
@@ -70,19 +70,35 @@ def event_column(job: Job, years: Array, event: int, target: Array) -> None:
 
 
 @kernel
-def event_products(job: Job, vectors: Array, target: Array) -> None:
-    """c'Wv for every event c, from Wv in the row WEIGHTED: itself, and two suffix sums."""
-    weighted, interval = vectors[WEIGHTED], vectors[INTERVAL]
+def event_products(job: Job, tables: Tables, vector: Array, target: Array) -> None:
+    """c'Wv for every event c: Wv itself, and two suffix sums. Leaves Wv in the row WEIGHTED."""
+    weighted, interval = tables.vectors[WEIGHTED], tables.vectors[INTERVAL]
+    ramps, steps, outliers = _by_kind(job, target)
+    step = ramp = state = 0.0
+    if is_correlated(job) and job.reference < 0:
+        # The sums cost nothing beside the filter's backward pass, which waits for its state.
+        filters = tables.filters[job.slot]
+        gain, carry = filters[GAIN], filters[CARRY]
+        filter_forwards(job, filters, vector, weighted)
+        for back in range(job.epochs):
+            i = np.uint64(job.epochs - 1 - back)
+            value = weighted[i] - gain[i] * state
+            state = carry[i] * state + weighted[i]
+            ramp += interval[i] * step
+            step += value
+            ramps[i], steps[i], outliers[i], weighted[i] = ramp, step, value, value
+        return
+    weigh(job, tables, vector, weighted)
     if job.reference >= 0:
         # Every column has its value on the reference date taken off.
-        weighted[job.reference] = -dot(weighted, vectors[PRESENT])
-    ramps, steps, outliers = _by_kind(job, target)
-    step = ramp = 0.0
+        weighted[job.reference] = -dot(weighted, tables.vectors[PRESENT])
     for back in range(job.epochs):
         i = np.uint64(job.epochs - 1 - back)
         ramp += interval[i] * step
         step += weighted[i]
         ramps[i], steps[i], outliers[i] = ramp, step, weighted[i]
+    if job.reference >= 0:
+        weighted[job.reference] = 0.0
 
 
 @kernel
@@ -103,8 +119,7 @@ def event_row(job: Job, tables: Tables, event: int) -> int:
         job.cached_event[job.slot, job.next_cached] = event
         row = norm_row(job) + 1 + job.next_cached
         event_column(job, tables.vectors[YEARS], event, tables.vectors[SPARE])
-        weigh(job, tables, tables.vectors[SPARE], tables.vectors[WEIGHTED])
-        event_products(job, tables.vectors, tables.cross[row])
+        event_products(job, tables, tables.vectors[SPARE], tables.cross[row])
     return row
 
 

@@ -77,9 +77,9 @@ def push_blend(job: Job, gram: Array, cross: Array) -> bool:
     for i in range(n + 1):
         total, event = 0.0, job.column_event[i]
         for k in range(job.blend_size[n]):
-            atom = job.blend_atom[n, k]
+            atom = np.uint64(job.blend_atom[n, k])  # unsigned spares the test for wrap-around
             if event >= 0:
-                total += job.blend_weight[n, k] * cross[job.row + atom, event]
+                total += job.blend_weight[n, k] * cross[job.row + job.blend_atom[n, k], event]
             else:
                 total += job.blend_weight[n, k] * _blend_product(job, i, gram[atom])
         job.products[i] = total

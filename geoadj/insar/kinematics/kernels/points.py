@@ -97,6 +97,9 @@ def _note_pattern(job: Job, vectors: Array) -> None:
         for i in range(len(present)):
             changed += present[i] != pattern[i]
             pattern[i] = present[i]
+    job.has_whitened_data = 0
+    if changed:
+        job.has_mix_filters[1] = 0
     for mix in range(job.mixes):
         job.has_data[mix] = job.has_data[job.mixes + mix] = 0
         if changed:

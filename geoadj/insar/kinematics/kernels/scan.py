@@ -4,8 +4,19 @@ For the column c, T = (c'Wê)² / (c'W Qê W c). This is ê'Lê with L = gg' kep
 the products of c with the model's columns, and the reciprocal of the denominator.
 """
 
+import numpy as np
+
 from geoadj.insar.kinematics.kernels.events import event_row, keep_breakpoints_apart, norm_row
 from geoadj.insar.kinematics.kernels.frame import invert_row, pick_blend, solve
+from geoadj.insar.kinematics.kernels.lanes import (
+    WIDTH,
+    load,
+    multiply_add,
+    prefer_wide,
+    reciprocal_above,
+    spread,
+    store,
+)
 from geoadj.insar.kinematics.kernels.state import (
     ABSORBED,
     BLENDED,
@@ -13,7 +24,6 @@ from geoadj.insar.kinematics.kernels.state import (
     NUMERATOR,
     RECIPROCAL,
     REMAINDER,
-    SHARE,
     Array,
     Job,
     Tables,
@@ -48,22 +58,24 @@ def deflate(job: Job, cross: Array, first_column: int, source: int, target: int)
 
     The result goes to the row ``target``, and its reciprocal to the next row.
     """
-    width = job.families * job.padded
-    share, remainder = cross[SHARE, :width], cross[target, :width]
-    given, reciprocal, norms = cross[source], cross[target + 1], cross[norm_row(job)]
     for column in range(first_column, job.columns):
-        if column > first_column:
-            for i in range(width):
-                remainder[i] = given[i] - share[i] * share[i]
-            given = remainder
         invert_row(job, column)
-        for k in range(column + 1):
-            job.pick_row[k], job.pick_weight[k] = job.column_row[k], job.inverse[column, k]
-        combine(job, cross, column + 1, share)
-    for i in range(width):
-        remainder[i] = left = given[i] - share[i] * share[i]
-        # Ten times the frame's own limit, so that whatever passes here can be fitted.
-        reciprocal[i] = 1 / left if left > 10 * ABSORBED * norms[i] else 0.0
+    # Ten times the frame's own limit, so that whatever passes here can be fitted.
+    limit, norms = spread(10 * ABSORBED), norm_row(job)
+    for i in range(0, job.families * job.padded, 2 * WIDTH):
+        j = i + WIDTH
+        left, right = load(cross, source, i), load(cross, source, j)
+        for column in range(np.uint64(first_column), np.uint64(job.columns)):
+            one = two = spread(0.0)
+            for k in range(column + np.uint64(1)):
+                row, weight = job.column_row[k], spread(job.inverse[column, k])
+                one = multiply_add(weight, load(cross, row, i), one)
+                two = multiply_add(weight, load(cross, row, j), two)
+            left, right = left - one * one, right - two * two
+        store(cross, target, i, left)
+        store(cross, target, j, right)
+        store(cross, target + 1, i, reciprocal_above(left, limit * load(cross, norms, i)))
+        store(cross, target + 1, j, reciprocal_above(right, limit * load(cross, norms, j)))
 
 
 @kernel
@@ -72,6 +84,7 @@ def scan(job: Job, tables: Tables, base: int) -> int:
 
     The frame may hold one event at the most.
     """
+    prefer_wide()
     cross = tables.cross
     locate_columns(job, tables)
     solve(job, job.columns)

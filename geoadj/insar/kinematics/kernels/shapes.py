@@ -7,6 +7,7 @@ atoms, so the kernels never call a term's own function, and any term runs on the
 import numpy as np
 
 from geoadj.insar.kinematics.kernels.frame import describe_atom, push_blend, solve, uses
+from geoadj.insar.kinematics.kernels.lanes import prefer_wide
 from geoadj.insar.kinematics.kernels.state import (
     ABSORBED,
     MAX_COLUMNS,
@@ -111,6 +112,7 @@ def linearise(job: Job, gram: Array, cross: Array, bounded: bool) -> None:
 @kernel
 def _single_column_gains(job: Job, gram: Array, cross: Array, term: int, nodes: Array) -> None:
     """The drop in ê'Wê at every node of a one-column term, with all nodes in the inner loops."""
+    prefer_wide()
     first, count = job.term_atom[term], job.term_nodes[term]
     numerator, remainder = nodes[MAX_COLUMNS, :count], nodes[MAX_COLUMNS + 1, :count]
     norms, with_data = gram[job.own_atom + 1, first:], gram[job.own_atom, first:]

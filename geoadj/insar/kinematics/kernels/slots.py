@@ -47,10 +47,11 @@ def activate(job: Job, tables: Tables, white: Array, mix: int) -> None:
 def _tabulate(job: Job, tables: Tables, atom: int) -> None:
     """The products of an atom with itself, the atoms before it and all events."""
     weighted, products = tables.vectors[WEIGHTED], tables.gram[job.slot, atom]
-    weigh(job, tables, tables.atoms[atom], weighted)
-    dots(weighted, tables.atoms, products[: atom + 1])
     if job.families:
-        event_products(job, tables.vectors, tables.cross[job.row + atom])
+        event_products(job, tables, tables.atoms[atom], tables.cross[job.row + atom])
+    else:
+        weigh(job, tables, tables.atoms[atom], weighted)
+    dots(weighted, tables.atoms, products[: atom + 1])
 
 
 @kernel

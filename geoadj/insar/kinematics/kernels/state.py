@@ -64,17 +64,16 @@ DIFFERENCE, RATIO, PROBABILITY = range(3)
 STATUSES = ("ok", "empty", "too_short", "constant", "reference", "not_finite", "undetermined")
 OK, EMPTY, TOO_SHORT, CONSTANT, REFERENCE, NOT_FINITE, UNDETERMINED = range(len(STATUSES))
 
-# Rows of Tables.vectors. Columns of the frame follow, and then their whitened forms.
+# Rows of Tables.vectors. Columns of the frame follow.
 YEARS, INTERVAL, DECAY, PRESENT, GAP_PATTERN, WEIGHTED, SPARE, COLUMNS = range(8)
-WHITENED = COLUMNS + MAX_COLUMNS + 1
-VECTOR_ROWS = WHITENED + MAX_COLUMNS + 1
+VECTOR_ROWS = COLUMNS + MAX_COLUMNS + 1
 
 # Rows of Tables.filters[slot].
-PRECISION, ROOT_PRECISION, GAIN, CARRY = range(4)
+PRECISION, GAIN, CARRY = range(3)
 
 # The first rows of Tables.cross are scratch. Each slot then has a row for each atom, followed by
 # the events' squared norms, the cached events, and two rows for each base.
-NUMERATOR, SHARE, REMAINDER, RECIPROCAL, BLENDED = _INTEGERS[1:6]
+NUMERATOR, REMAINDER, RECIPROCAL, BLENDED = _INTEGERS[1:5]
 SCRATCH_ROWS = int(BLENDED) + MAX_COLUMNS
 
 # Rows of Output.numbers and Output.codes; those of the terms and events follow.
@@ -122,6 +121,13 @@ JOB = np.dtype(
         ("cached_event", "i8", (_SLOTS, CACHED_EVENTS)),
         ("log_determinant", "f8", _SLOTS),  # log|Q|, plus the penalty of the mix
         ("unit_mdv", "f8", (_SLOTS, MAX_TERMS + 3)),
+        # All mixes side by side.
+        ("has_mix_filters", "i8", 2),
+        ("mix_log_determinant", "f8", (2, MAX_MIXES)),
+        ("mix_deviance", "f8", MAX_MIXES),
+        ("whitened_for", "i8"),  # which of the two sets of filters
+        ("whitened_atom", "i8", MAX_COLUMNS),
+        *((name, "i8") for name in ("whitened_columns", "has_whitened_data", "products_with_data")),
         # The point and its search.
         *((name, "i8") for name in _POINT),
         *((name, "f8") for name in ("level", "variance", "deviance_shift", "steady_deviance")),
@@ -163,7 +169,10 @@ MODEL_FIT = np.dtype(
 class Tables(NamedTuple):
     atoms: Array  # (atoms + 1, padded)
     vectors: Array  # (VECTOR_ROWS, padded)
-    filters: Array  # (slots, 4, padded)
+    filters: Array  # (slots, 3, padded)
+    mix_filters: Array  # (2, 3, padded, MAX_MIXES): for complete points, and for gaps
+    whitened: Array  # (MAX_COLUMNS + 1, padded, MAX_MIXES): the frame's columns, and the series
+    mix_products: Array  # (2, MAX_COLUMNS + 1, MAX_COLUMNS + 1, MAX_MIXES): theirs, and its factor
     dense: Array  # (3, epochs, epochs): W as given, for complete points, for gaps; or empty
     gram: Array  # (slots, atoms + 2, atoms + 1): a'Wb; the last row repeats the diagonal
     cross: Array  # (rows, 3 * padded): a'Wc for every event c

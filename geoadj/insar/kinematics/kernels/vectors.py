@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from geoadj.insar.kinematics.kernels.lanes import prefer_wide
 from geoadj.insar.kinematics.kernels.state import Array, Job, kernel
 
 _INDEX_MASK = (1 << 16) - 1
@@ -20,6 +21,7 @@ def dot(left: Array, right: Array) -> float:
 @kernel
 def dots(vector: Array, rows: Array, products: Array) -> None:
     """The products with the first rows, four to a pass, which spares loads of the vector."""
+    prefer_wide()
     whole = len(products) - len(products) % 4
     for k in range(0, whole, 4):
         a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
@@ -47,6 +49,7 @@ def fill(target: Array, value: float) -> None:
 @kernel
 def combine(job: Job, rows: Array, count: int, target: Array) -> None:
     """Sum the first ``count`` picked rows with their weights, three to five rows to a pass."""
+    prefer_wide()
     for extra in range(count, count + 2):
         job.pick_row[extra] = job.pick_row[0]
         job.pick_weight[extra] = 0.0
@@ -76,6 +79,7 @@ def peak(numerator: Array, reciprocal: Array) -> int:
     Positive floats order as their bits do. With the index in the lowest bits, the search becomes
     an integer maximum, which vectorises where a running argmax does not.
     """
+    prefer_wide()
     best: Any = 0
     for i in range(len(numerator)):
         bits = np.float64(numerator[i] * numerator[i] * reciprocal[i]).view(np.int64)

@@ -13,7 +13,6 @@ from geoadj.insar.kinematics.kernels.state import (
     GAIN,
     PRECISION,
     PRESENT,
-    ROOT_PRECISION,
     Array,
     Job,
     Tables,
@@ -40,7 +39,6 @@ def choose_weights(job: Job, tables: Tables, white: Array, mix: int) -> None:
         precision = present[i] / variance
         gain = state_variance * precision
         filters[PRECISION, i] = precision
-        filters[ROOT_PRECISION, i] = np.sqrt(precision)
         filters[GAIN, i] = decay[i] * gain
         filters[CARRY, i] = decay[i] * (1 - gain)
         state_variance = share + decay[i] ** 2 * (state_variance * (1 - gain) - share)
@@ -66,6 +64,29 @@ def _drop_missing(full: Array, present: Array, weights: Array) -> None:
 
 
 @kernel
+def is_correlated(job: Job) -> bool:
+    return job.correlated_share[job.slot - job.gapped * job.mixes] > 0
+
+
+@kernel
+def filter_forwards(job: Job, filters: Array, vector: Array, target: Array) -> None:
+    """The innovations over their variances. Two dates to a step halve the wait for the state."""
+    precision, gain, carry = filters[PRECISION], filters[GAIN], filters[CARRY]
+    state = 0.0
+    for pair in range(job.epochs // 2):
+        i, j = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+        x, y, first, second = vector[i], vector[j], carry[i], carry[j]
+        news = gain[i] * x
+        both = second * news + gain[j] * y
+        target[i] = precision[i] * (x - state)
+        target[j] = precision[j] * (y - (first * state + news))
+        state = first * second * state + both
+    if job.epochs % 2:
+        last = job.epochs - 1
+        target[last] = precision[last] * (vector[last] - state)
+
+
+@kernel
 def weigh(job: Job, tables: Tables, vector: Array, target: Array) -> None:
     """target = W·vector, which is zero on missing dates."""
     filters = tables.filters[job.slot]
@@ -73,28 +94,14 @@ def weigh(job: Job, tables: Tables, vector: Array, target: Array) -> None:
     if len(tables.dense):
         for i in range(job.epochs):
             target[i] = dot(tables.dense[1 + job.gapped, i], vector)
-    elif job.correlated_share[job.slot - job.gapped * job.mixes] == 0:
+    elif not is_correlated(job):
         for i in range(len(target)):
             target[i] = precision[i] * vector[i]
     else:
-        state = 0.0
-        for i in range(job.epochs):
-            target[i] = precision[i] * (vector[i] - state)
-            state = carry[i] * state + gain[i] * vector[i]
+        filter_forwards(job, filters, vector, target)
         state = 0.0
         for step in range(job.epochs):
             j = np.uint64(job.epochs - 1 - step)  # unsigned, to spare the test for wrap-around
             innovation = target[j]
             target[j] = innovation - gain[j] * state
             state = carry[j] * state + innovation
-
-
-@kernel
-def whiten_pair(filters: Array, first: Array, second: Array, one: Array, two: Array) -> None:
-    """Whiten two vectors at once: one recursion alone would leave the processor waiting."""
-    root, gain, carry = filters[ROOT_PRECISION], filters[GAIN], filters[CARRY]
-    a = b = 0.0
-    for i in range(len(first)):
-        x, y = first[i], second[i]
-        one[i], two[i] = root[i] * (x - a), root[i] * (y - b)
-        a, b = carry[i] * a + gain[i] * x, carry[i] * b + gain[i] * y
