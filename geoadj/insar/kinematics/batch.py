@@ -109,8 +109,9 @@ class Batch:
         admissible = self.admissible()
         thresholds = _rule_table(criterion.thresholds, admissible.shape, "thresholds")
         overall_shape = len(admissible), int(layout.added.max()) + 1
+        rates = layout.padded_rows(np.vstack([grid.rates for grid in layout.grids]))
         return state.Problem(
-            rates=layout.padded_rows(np.vstack([grid.rates for grid in layout.grids])),
+            rates=np.ascontiguousarray(rates),  # another order would compile all kernels again
             white=white,
             thresholds=np.where(admissible, thresholds, np.inf),
             overall=_rule_table(criterion.overall, overall_shape, "overall critical values"),
