@@ -109,8 +109,9 @@ class Batch:
         admissible = self.admissible()
         thresholds = _rule_table(criterion.thresholds, admissible.shape, "thresholds")
         overall_shape = len(admissible), int(layout.added.max()) + 1
+        rates = layout.padded_rows(np.vstack([grid.rates for grid in layout.grids]))
         return state.Problem(
-            rates=layout.padded_rows(np.vstack([grid.rates for grid in layout.grids])),
+            rates=np.ascontiguousarray(rates),  # another order would compile all kernels again
             white=white,
             thresholds=np.where(admissible, thresholds, np.inf),
             overall=_rule_table(criterion.overall, overall_shape, "overall critical values"),
@@ -159,10 +160,14 @@ class Batch:
         vectors[state.INTERVAL] = layout.padded_rows(np.diff(years))
         vectors[state.DECAY] = layout.padded_rows(self.noise.decay)
         cross_rows = state.SCRATCH_ROWS + slots * int(layout.job[0]["slot_rows"])
+        columns = state.MAX_COLUMNS + 1
         return state.Tables(
             atoms=atoms,
             vectors=vectors,
-            filters=_aligned_zeros(slots, 4, padded),
+            filters=_aligned_zeros(slots, 3, padded),
+            mix_filters=_aligned_zeros(2, 3, padded, state.MAX_MIXES),
+            whitened=_aligned_zeros(columns, padded, state.MAX_MIXES),
+            mix_products=_aligned_zeros(2, columns, columns, state.MAX_MIXES),
             dense=np.repeat(weights[np.newaxis], 3 if weights.size else 0, axis=0),
             gram=np.zeros((slots, len(atoms) + 1, len(atoms))),
             cross=_aligned_zeros(cross_rows, 3 * padded),
