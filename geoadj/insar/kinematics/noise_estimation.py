@@ -4,8 +4,6 @@ Signal that is not modelled would pass as correlated noise, and correlated noise
 modelled would pass as signal. So the sample's models and its noise are estimated in turn.
 """
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +18,7 @@ from geoadj.adjustment import (
     pool_components,
 )
 from geoadj.blocks import one_blas_thread
-from geoadj.errors import ConvergenceError, GeoadjError, RankDefectError
+from geoadj.errors import GeoadjError
 from geoadj.insar.dates import days_since
 from geoadj.insar.kinematics.batch import Batch
 from geoadj.insar.kinematics.calibration import rough_criterion
@@ -29,6 +27,7 @@ from geoadj.insar.kinematics.events import Outlier
 from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.noise_spectrum import Spectrum
 from geoadj.insar.kinematics.timeline import Floats
 
 _ROUNDS = 5
@@ -178,6 +177,8 @@ class _Moments:
 
 def _correlation(moments: _Moments) -> tuple[float, float]:
     """The correlation time with the highest restricted likelihood, and the mean share with it."""
+    from scipy import optimize  # slow to import
+
     windows, days = moments.windows, moments.days
     if len(windows) > 1:  # a thinned series shows the long lags that no window has
         thinned = moments.epochs[:: len(windows)]
@@ -187,122 +188,17 @@ def _correlation(moments: _Moments) -> tuple[float, float]:
     start = np.full(2, 0.5)
 
     def cost(logarithm: float) -> float:
-        variances, log_likelihood = _Spectrum.of(parts, np.exp(logarithm)).estimate(start, 0.3)
+        variances, log_likelihood = Spectrum.of(parts, np.exp(logarithm)).estimate(start, 0.3)
         start[:] = np.maximum(variances, 0.01)
         shares[logarithm] = variances[1] / variances.sum()
         return ((logarithm - usual) / _PRIOR_SPREAD) ** 2 / 2 - log_likelihood
 
     bounds = np.log(np.median(np.diff(days)) / 2), np.log(max(days[-1] / 2, np.exp(usual)))
     try:
-        best = _minimum(cost, *bounds, tolerance=0.08)
+        best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.08}).x
     except GeoadjError:  # too few dates or residuals to tell the two components apart
         return float(np.exp(usual)), 0.3
     return float(np.exp(best)), float(shares[best])
-
-
-@attrs.frozen(eq=False)
-class _Spectrum:
-    """White and correlated noise on the contrasts that make both diagonal.
-
-    There an iteration of `pool_components` costs the number of dates, and not its cube.
-    """
-
-    cofactors: Floats
-    squares: Floats
-    counts: Floats
-
-    @classmethod
-    def of(
-        cls, parts: list[tuple[Floats, FunctionalModel, Floats, float]], correlation_days: float
-    ) -> "_Spectrum":
-        """From each window's days, orthonormal design, scatter and number of series."""
-        rows = []
-        for days, model, scatter, count in parts:
-            basis = model.design
-            correlation = np.exp(-np.abs(days[:, np.newaxis] - days) / correlation_days)
-            correlation -= basis @ (basis.T @ correlation)
-            correlation -= (correlation @ basis + basis) @ basis.T  # the design's own go to −1
-            values, vectors = np.linalg.eigh(correlation)
-            squares = (vectors * (scatter @ vectors)).sum(axis=0)
-            every = [np.ones(len(days)), values, squares, np.full(len(days), count)]
-            rows.append(np.array(every)[:, basis.shape[1] :])
-        joined = np.hstack(rows)
-        return cls(joined[:2], joined[2], joined[3])
-
-    def estimate(self, variances: Floats, tolerance: float) -> tuple[Floats, float]:
-        """The two variances from a start, and their restricted log likelihood."""
-        likelihood = self._log_likelihood(variances)
-        for _ in range(500):
-            proposal, errors = self._solve(variances)
-            if (np.abs(proposal - variances) <= tolerance * errors).all():
-                break
-            for length in 3.0 ** -np.arange(20):  # the plain iteration can oscillate
-                trial = length * proposal + (1 - length) * variances
-                if (reached := self._log_likelihood(trial)) > likelihood:
-                    variances, likelihood = trial, reached
-                    break
-            else:
-                break
-        else:
-            raise ConvergenceError("the variance components did not settle")
-        return np.where(proposal == 0, 0.0, variances), likelihood
-
-    def _totals(self, variances: Floats) -> Floats:
-        if not variances.sum() > 0:
-            raise RankDefectError("there are no residuals")
-        return np.where(variances > 0, variances, 1e-9 * variances.sum()) @ self.cofactors
-
-    def _log_likelihood(self, variances: Floats) -> float:
-        totals = self._totals(variances)
-        return -float(self.counts @ (np.log(totals) + self.squares / totals)) / 2
-
-    def _solve(self, variances: Floats) -> tuple[Floats, Floats]:
-        """The non-negative solution of the normal equations, and its standard deviations."""
-        weighted = self.cofactors * self.counts / (2 * self._totals(variances) ** 2)
-        normal, right = weighted @ self.cofactors.T, weighted @ self.squares
-        diagonal = np.diag(normal)
-        if not abs(normal[0, 1]) < (1 - 1e-12) * np.sqrt(diagonal.prod()):
-            raise RankDefectError("the residuals do not determine both components")
-        covariance = np.linalg.inv(normal)
-        solution = covariance @ right
-        if (solution < 0).any():
-            alone = np.maximum(right, 0.0) / diagonal
-            solution = np.where(np.arange(2) == np.argmax(alone * right), alone, 0.0)
-        return solution, np.sqrt(np.diag(covariance))
-
-
-def _minimum(cost: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """Brent's search between bounds. Importing scipy's takes longer than all calls of ``cost``."""
-    golden = (3 - np.sqrt(5)) / 2
-    x = low + golden * (high - low)
-    best = second = third = (x, cost(x))
-    step = earlier_step = 0.0
-    while True:
-        (x, at_x), middle = best, (low + high) / 2
-        least = np.sqrt(2.2e-16) * abs(x) + tolerance / 3
-        if abs(x - middle) <= 2 * least - (high - low) / 2:
-            return x
-        r, q = (x - second[0]) * (at_x - third[1]), (x - third[0]) * (at_x - second[1])
-        vertex = ((x - second[0]) * r - (x - third[0]) * q) / (2 * (q - r)) if q != r else np.inf
-        shrinks = abs(earlier_step) > max(least, 2 * abs(vertex))
-        if shrinks and low < x + vertex < high:
-            earlier_step, step = step, vertex
-            if min(x + step - low, high - x - step) < 2 * least:
-                step = least if middle >= x else -least
-        else:
-            earlier_step = (low if x >= middle else high) - x
-            step = golden * earlier_step
-        u = x + (max(step, least) if step >= 0 else min(step, -least))
-        trial = (u, cost(u))
-        if trial[1] <= at_x:
-            low, high = (x, high) if u >= x else (low, x)
-            best, second, third = trial, best, second
-            continue
-        low, high = (u, high) if u < x else (low, u)
-        if trial[1] <= second[1] or second[0] == x:
-            second, third = trial, second
-        elif trial[1] <= third[1] or third[0] in (x, second[0]):
-            third = trial
 
 
 def _date_variances(moments: _Moments, correlation_days: float, share: float) -> Floats:

@@ -144,6 +144,16 @@ def test_the_published_table_with_the_exponential(uneven_dates, missing):
     assert_published_choice(selection, tolerance=2e-4)
 
 
+def test_events_on_an_exponential_without_an_offset():
+    """That base has no linear column, so its events must not be deflated by any."""
+    dates = np.datetime64("2020-01-03") + 24 * np.arange(30)
+    simulator = Simulator(dates=dates, sigma=2.0, step=8.0, outlier=9.0)
+    series = simulator.scene(["exponential+step", "exponential+outlier"], 8).series
+    terms = "exponential,step,outlier"
+    selection = select_models(series, sigma=2.0, offset=False, rule="ratio", terms=terms)
+    assert_published_choice(selection, tolerance=2e-4)
+
+
 def test_a_users_terms_with_two_columns_and_a_choice(uneven_dates, years_of):
     dates = uneven_dates(40)
     t, a, b, period, start = sympy.symbols("t a b period start")

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import optimize
 
 from geoadj import GaussMarkovModel
 from geoadj.adjustment import (
@@ -13,7 +12,7 @@ from geoadj.adjustment import (
 )
 from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
 from geoadj.insar.kinematics import NoiseModel
-from geoadj.insar.kinematics.noise_estimation import _minimum, _Spectrum
+from geoadj.insar.kinematics.noise_spectrum import Spectrum
 
 DATES = np.datetime64("2020-01-03") + np.cumsum(np.random.default_rng(0).choice([6, 12, 18], 100))
 
@@ -155,19 +154,9 @@ def test_diagonal_components_equal_those_of_the_core(neighbour, tolerance):
         start = ComponentCovariance([white_noise(epochs, 0.5), exponential_noise(days, 15, 0.5)])
         samples.append(ResidualSample(GaussMarkovModel(design, start), *parts[-1][2:]))
     expected = pool_components(samples, tolerance=tolerance)
-    variances, likelihood = _Spectrum.of(parts, 15).estimate(np.full(2, 0.5), tolerance)
+    variances, likelihood = Spectrum.of(parts, 15).estimate(np.full(2, 0.5), tolerance)
     np.testing.assert_allclose(variances, expected.variances, rtol=1e-7)
     assert likelihood == pytest.approx(expected.log_likelihood, rel=1e-10)
-
-
-@pytest.mark.parametrize("centre", np.linspace(0, 8, 9))
-@pytest.mark.parametrize("shape", [np.cosh, np.abs, np.sin, np.zeros_like])
-def test_the_search_for_a_minimum_equals_scipys(shape, centre):
-    def cost(x):
-        return float(shape(x - centre))
-
-    expected = optimize.minimize_scalar(cost, bounds=(1.1, 6.8), options={"xatol": 0.08}).x
-    assert _minimum(cost, 1.1, 6.8, 0.08) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("model", ["linear", "linear+seasonal"])
