@@ -2,8 +2,8 @@ import pytest
 
 from validation.datasets import DATA_OPTION
 
-# The search for doctests would import these scripts, whose packages are in another environment.
-collect_ignore = ["benchmark.py", "plot_series.py"]
+# The search for doctests would import these scripts, which are for other environments.
+collect_ignore = ["benchmark.py", "plot_series.py", "lowest_versions.py"]
 
 
 def pytest_addoption(parser):

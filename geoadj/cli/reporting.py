@@ -32,10 +32,8 @@ class Report:
 
     def __init__(self, path: Path, settings: Mapping[str, Any], inputs: Sequence[Path]) -> None:
         from geoadj.report import ReportOptions
-        from geoadj.report.page import check_page_path
         from geoadj.report.result_report import ReportBuilder  # these load matplotlib
 
-        check_page_path(path, inputs)
         self.path, self._inputs = path, inputs
         self.builder = ReportBuilder(ReportOptions(**settings))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,9 +13,6 @@ from geoadj.io.destination import Inputs
 from geoadj.io.source import FilePath
 from geoadj.io.write import check_outputs, open_outputs
 from geoadj.io.writers.writer import Block
-
-if TYPE_CHECKING:
-    pass
 
 _TABLES, _RASTERS = (".csv", ".parquet", ".gpkg"), (".tif", ".tiff")
 _MOST_CELLS = 100_000_000

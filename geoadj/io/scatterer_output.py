@@ -45,7 +45,10 @@ _MEANINGS = {
 
 def check_scatterer_table(path: FilePath, inputs: Inputs) -> None:
     if Path(path).suffix.lower() in HDF5_SUFFIXES:
-        raise FileError(f"{path}: write this table to .csv, .parquet, .gpkg or .tif")
+        raise FileError(
+            f"{path}: write this table to .csv, .parquet, .gpkg or .tif; HDF5 is for the stack of "
+            "phases (-o, or write_phase_stack)"
+        )
     check_output(path, inputs)
 
 

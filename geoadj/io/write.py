@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from geoadj.io.destination import Inputs, check_destination, whole_files, writin
 from geoadj.io.source import FilePath
 from geoadj.io.writers.output_tables import SeriesTable
 from geoadj.io.writers.writer import Block, Writer, kind_of
-
-if TYPE_CHECKING:
-    pass
 
 # By name, since each format's library is slow to import.
 _WRITERS = {

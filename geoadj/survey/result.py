@@ -113,11 +113,11 @@ class SurveyAdjustment:
 
     @cached_property
     def status(self) -> list[str]:
-        """``adjusted``, ``datum`` (of a free network), ``fixed`` or ``not observed``."""
+        """``adjusted``, ``datum`` (of a free network), ``fixed`` or ``not_observed``."""
         layout = self._layout
         masks = layout.datum & (self.defect > 0), layout.unknown, layout.fixed
         cases = [mask.any(axis=1) for mask in masks]
-        return np.select(cases, ["datum", "adjusted", "fixed"], "not observed").tolist()
+        return np.select(cases, ["datum", "adjusted", "fixed"], "not_observed").tolist()
 
     @cached_property
     def offsets(self) -> dict[str, tuple[float, float]]:

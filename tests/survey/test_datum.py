@@ -100,7 +100,7 @@ def test_nothing_vanishes(site):
     stray = survey.HeightDifferences([("A", "typo")], 1.0, 0.001)
     result = adjust_network(site.network([site.rises([("A", "C"), ("B", "C")]), stray]))
     assert result.observation_status == ["ok", "ok", "unused"]
-    assert result.status[2:4] == ["adjusted", "not observed"]
+    assert result.status[2:4] == ["adjusted", "not_observed"]
     assert result["D"] == {}
     assert "point typo is not defined" in result.notes[0]
     assert "point D, E, F" in result.notes[1]

@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from geoadj.adjustment.arrays import finite_number
+from geoadj.adjustment.arrays import finite_number, whole_number
 from geoadj.blocks import Schedule
 from geoadj.errors import InputError
 from geoadj.insar.scatterers.homogeneous import TESTS, checked_window
@@ -69,9 +69,8 @@ class ScattererOptions:
         if self.test not in TESTS:
             raise InputError(f"there is no test {self.test!r}; choose from {', '.join(TESTS)}")
         for name in ("stride", "tile_size", "min_pixels"):
-            value = getattr(self, name)
-            if value is not None and not (hasattr(value, "__index__") and value >= 1):
-                raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
+            if (value := getattr(self, name)) is not None:
+                whole_number(value, name)
         pixels = self.window[0] * self.window[1]
         if self.distributed and self.min_pixels > pixels:
             raise InputError(

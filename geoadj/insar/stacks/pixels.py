@@ -46,7 +46,7 @@ def invert_block(setup: Setup, block: InterferogramStack, cycles: Any = None) ->
     excess = np.abs(fit.residuals) - np.pi * fit.redundancy_numbers
     doubtful = excess[rows, pairs] > -np.pi / 2 * fit.redundancy_numbers[rows, pairs]
     conditions = {
-        "no data": empty,
+        "no_data": empty,
         "undetermined": missing.all(axis=1),
         "unclosed": excess.max(axis=1) > 0,
         "ambiguous": ambiguous.any(axis=1) | np.isin(np.arange(block.points), rows[doubtful]),

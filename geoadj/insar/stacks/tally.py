@@ -10,7 +10,7 @@ from geoadj.adjustment.arrays import Array, Indices
 from geoadj.insar.stacks.options import TEMPORAL_MODELS
 from geoadj.insar.stacks.setup import Setup
 
-STATUSES = ("ok", "partial", "bridged", "ambiguous", "unclosed", "undetermined", "no data")
+STATUSES = ("ok", "partial", "bridged", "ambiguous", "unclosed", "undetermined", "no_data")
 _NAMES_SHOWN = 6
 
 

@@ -152,7 +152,7 @@ def _opened(path: FilePath, checks_text: bool = True, series_only: bool = False)
         with HeapCheckingFile(path) as raw, h5py.File(raw, "r", rdcc_nbytes=0) as file:
             if (kind := str(file.attrs.get("format"))) == POINTS_FORMAT and not series_only:
                 refusal = InputError(
-                    f"{path} is from geoadj arcs, and holds no selection; run geoadj select on it"
+                    f"{path} holds points and series, but no selection; run geoadj select on it"
                 )
                 raise refusal
             if kind not in (FORMAT, POINTS_FORMAT):

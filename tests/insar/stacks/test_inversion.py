@@ -81,9 +81,9 @@ def test_a_bad_pixel_keeps_its_row(repair):
     phase = stack.phase.astype(np.float32)
     phase[0], phase[1, 5], phase[2, 5] = np.nan, np.inf, -9999
     inversion = invert_stack(stack.replace(phase=phase), repair=repair, normality=True)
-    assert inversion["status"].tolist() == ["no data", "ok", "ok", "ok"]
+    assert inversion["status"].tolist() == ["no_data", "ok", "ok", "ok"]
     assert inversion["pairs"].tolist() == [0, 17, 17, 18]
-    assert invert_stack(stack.replace(phase=phase).take([0]))["status"] == ["no data"]
+    assert invert_stack(stack.replace(phase=phase).take([0]))["status"] == ["no_data"]
 
 
 def test_without_loops_the_noise_is_not_invented():
