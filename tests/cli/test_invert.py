@@ -53,7 +53,7 @@ def test_geotiffs_to_a_series_that_reads_back(geoadj, truth, suffix):
     run = geoadj(f"invert tifs -o out.{suffix} --reference 1,2 --repair")
     assert run.code == 0, run.err
     assert "(assumed; see --sign)" in run.out
-    assert "29 ok, 1 no data" in run.out
+    assert "29 ok, 1 no_data" in run.out
     series = read_series(f"out.{suffix}")
     np.testing.assert_allclose(series.displacement, truth, atol=1e-4)
     assert series.coordinates[series.georeference.x][1] == 500045
