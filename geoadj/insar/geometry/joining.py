@@ -55,7 +55,7 @@ def join_vertical(
         view = view_of(given[k], places.labels[k], len(places), model, options.sigma)
         sensors.append(_Sensor(view, view.unit_covariances(), start, end))
     dates = np.concatenate([sensor.dates[sensor.kept] for sensor in sensors])
-    if (np.diff(dates) <= np.timedelta64(0)).any():
+    if (np.diff(dates) <= np.timedelta64(0, "s")).any():
         raise InputError("three of the tracks run at the same time; join successive ones only")
     values, variances = np.full((2, len(places), len(dates)), np.nan)
     edges = np.cumsum([0, *(sensor.kept.sum() for sensor in sensors)])
