@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from geoadj import insar
+from geoadj.cli.arc_model import given_celsius, model_settings
 from geoadj.cli.flags import assignments, given_fields, require_with
 from geoadj.cli.progress import progress_line
 from geoadj.cli.reporting import check_report, fill_report
@@ -16,8 +17,7 @@ from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import ArcOptions, PhaseStack
 from geoadj.insar.arcs import Atmosphere, correct_orbit, filter_atmosphere
-from geoadj.insar.kinematics import KinematicModel
-from geoadj.io import PhaseReadOptions, ReadOptions, read_phase_stack, read_temperature
+from geoadj.io import PhaseReadOptions, read_phase_stack
 from geoadj.io.destination import whole_files
 from geoadj.io.phases.point_output import check_tables, write_tables
 
@@ -65,16 +65,12 @@ def run(source: Path, output: Path, given: Mapping[str, Any]) -> None:
 
 
 def _options(given: Mapping[str, Any]) -> ArcOptions:
-    terms = given["terms"] or ("temperature" if given["temperature"] else ())
-    KinematicModel(terms or "linear")  # catches a mistyped name
+    model = model_settings(given)
     require_with(given, "neighbours", "network", "nearest")
-    ranges = assignments(given["range"], "--range", "a parameter and a size, as in height=40")
     return ArcOptions(
         **{name: given[name] for name in _AS_GIVEN if given[name] is not None},
-        terms=terms,
-        height=not given["no_height"],
+        **model,
         reconnect=not given["no_reconnect"],
-        ranges=ranges or None,
         phase_sigma=given["phase_sigma"],
         atmosphere=_atmosphere(given["atmosphere_noise"]),
     )
@@ -99,10 +95,7 @@ def _reading(given: Mapping[str, Any]) -> PhaseReadOptions:
 
 def _for_stack(options: ArcOptions, stack: PhaseStack, given: Mapping[str, Any]) -> ArcOptions:
     """With the settings that name the stack's points or dates."""
-    celsius = None
-    if given["temperature"]:
-        reading = ReadOptions(date_order=given["date_order"], encoding=given["encoding"])
-        celsius = read_temperature(given["temperature"], stack.dates, reading)
+    celsius = given_celsius(given, stack.dates)
     rows = _rows_of(stack, dict.fromkeys(given["reference"] or ()), "--reference")
     return attrs.evolve(options, temperature=celsius, reference=rows or None)
 

@@ -8,17 +8,17 @@ import attrs
 import typer
 
 from geoadj import insar
-from geoadj.cli.flags import assignments, given_fields, require_with
+from geoadj.cli.arc_model import given_celsius, model_settings
+from geoadj.cli.flags import given_fields, require_with
 from geoadj.cli.progress import progress_line
 from geoadj.cli.reporting import check_report, fill_report
 from geoadj.cli.scatterers import DIKE_FLAGS
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import InputError
 from geoadj.insar import DikeOptions, ImageStack, ScattererOptions, Scatterers
-from geoadj.insar.kinematics import KinematicModel
 from geoadj.insar.scatterers import coregister_stack
 from geoadj.insar.scatterers.dike.arc import DikeArcs
-from geoadj.io import ImageReadOptions, ReadOptions, read_image_stack, read_temperature
+from geoadj.io import ImageReadOptions, read_image_stack
 from geoadj.io.destination import whole_files, writing
 from geoadj.io.images.sources import image_stack_files
 from geoadj.io.phases.hdf5_stack import fill_hdf5_stack
@@ -97,19 +97,12 @@ def _dike_options(given: Mapping[str, Any]) -> DikeOptions:
         require_with(given, name, "dike")
     for name, selector in ("bandwidth", "diagonal"), ("mean_coherence", "mean"):
         require_with(given, name, "selector", selector)
-    terms = given["terms"] or ("temperature" if given["temperature"] else ())
-    KinematicModel(terms or "linear")  # catches a mistyped name
-    ranges = assignments(given["range"], "--range", "a parameter and a size, as in height=40")
-    own = {"terms": terms, "ranges": ranges, "height": not given["no_height"]}
     later = {"reference": None, "temperature": None}
-    return DikeOptions(**given_fields(DikeOptions, given) | own | later)
+    return DikeOptions(**given_fields(DikeOptions, given) | model_settings(given) | later)
 
 
 def _for_stack(options: DikeOptions, stack: ImageStack, given: Mapping[str, Any]) -> DikeOptions:
-    if given["temperature"]:
-        reading = ReadOptions(date_order=given["date_order"], encoding=given["encoding"])
-        celsius = read_temperature(given["temperature"], stack.dates, reading)
-        options = attrs.evolve(options, temperature=celsius)
+    options = attrs.evolve(options, temperature=given_celsius(given, stack.dates))
     DikeArcs.of(stack, options)  # refuses a model that the stack cannot bear
     return options
 

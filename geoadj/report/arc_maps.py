@@ -10,7 +10,15 @@ from matplotlib.lines import Line2D
 
 from geoadj.insar import PointEstimates
 from geoadj.report import drawing
-from geoadj.report.ground import PALE, cells_of, draw_dots, draw_frame, extreme_rows, ground_of
+from geoadj.report.ground import (
+    PALE,
+    SCALES,
+    cells_of,
+    draw_dots,
+    draw_frame,
+    extreme_rows,
+    ground_of,
+)
 from geoadj.report.places import MapAxes
 
 MOST_ARCS, DETAIL_ARCS = 12_000, 4_000
@@ -23,12 +31,6 @@ STATUS_COLOURS = {
     "disconnected": drawing.ORANGE,
     "too_few_pairs": drawing.GREEN,
     "no_position": drawing.GREY,
-}
-
-_QUANTITIES = {
-    "velocity": ("Velocity", "← away from the satellite      mm/yr      towards it →", "RdYlBu"),
-    "height": ("Height", "← below the reference      m      above it →", "Spectral_r"),
-    "velocity_std": ("Standard deviation of the velocity", "mm/yr", "viridis_r"),
 }
 
 
@@ -44,10 +46,10 @@ class ArcMaps:
         self._names, self._ground = names, ground_of(names, *xy)
 
     def quantities(self) -> list[str]:
-        return [name for name in _QUANTITIES if name in self._estimates]
+        return [name for name in ("velocity", "height", "velocity_std") if name in self._estimates]
 
     def quantity(self, name: str) -> Figure:
-        (title, label, colours), ground = _QUANTITIES[name], self._ground
+        (title, label, colours), ground = SCALES[name], self._ground
         (figure, axes), values = self._framed(title, ground), self._estimates[name]
         draw_dots(axes, ground, extreme_rows(ground, np.zeros(len(values))), color=PALE)
         # Fast motion must not hide; but the extremes of heights would paint a town in one colour.

@@ -15,6 +15,14 @@ PALE = "#dfe3e7"
 CELLS = 200
 """Along the longer side of a map. Each shows one point."""
 
+SCALES = {
+    "velocity": ("Velocity", "← away from the satellite      mm/yr      towards it →", "RdYlBu"),
+    "height": ("Height", "← below the reference      m      above it →", "Spectral_r"),
+    "velocity_std": ("Standard deviation of the velocity", "mm/yr", "viridis_r"),
+    "phase_std": ("Standard deviation of a phase", "rad", "viridis_r"),
+}
+"""The title, the label and the colours of a column, on maps of arcs and of scatterers."""
+
 
 class Ground(NamedTuple):
     """Coordinates, and how many units of x are as long as one of y."""

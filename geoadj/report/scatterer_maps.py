@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from geoadj.insar import DikeEstimates, Scatterers
 from geoadj.report import drawing
-from geoadj.report.ground import PALE, draw_dots, draw_frame, extreme_rows, ground_of
+from geoadj.report.ground import PALE, SCALES, draw_dots, draw_frame, extreme_rows, ground_of
 from geoadj.report.places import MapAxes
 
 STATUS_COLOURS = {
@@ -22,11 +22,6 @@ STATUS_COLOURS = {
     "too_few_pairs": drawing.GREY,
     "too_few_pixels": drawing.GREEN,
     "no_point_scatterer": drawing.YELLOW,
-}
-_QUANTITIES = {
-    "velocity": ("Velocity", "← away from the satellite      mm/yr      towards it →", "RdYlBu"),
-    "velocity_std": ("Standard deviation of the velocity", "mm/yr", "viridis_r"),
-    "phase_std": ("Standard deviation of a phase", "rad", "viridis_r"),
 }
 
 
@@ -40,7 +35,7 @@ class ScattererMaps:
         self._result, self._ground = result, ground_of(self._names, result["x"], result["y"])
 
     def quantity(self, name: str) -> Figure:
-        (title, label, colours), ground = _QUANTITIES[name], self._ground
+        (title, label, colours), ground = SCALES[name], self._ground
         (figure, axes), values = self._framed(title), self._result[name]
         draw_dots(axes, ground, extreme_rows(ground, np.zeros(len(values))), color=PALE)
         rows, signed = extreme_rows(ground, np.abs(values)), name == "velocity"

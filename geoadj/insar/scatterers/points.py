@@ -81,7 +81,7 @@ def find_points(
     progress: Callable[[int], None] | None,
 ) -> PointSearch:
     most, least = _dispersion_limit(options.max_dispersion, len(stack.dates)), options.min_scr
-    gains = (speckle.gains if options.calibrate else np.ones(1)).astype(np.float32)
+    gains = speckle.divisors(options.calibrate)
     years = Timeline(stack.dates).years
 
     def work(tile: Tile) -> tuple[Candidates, Any, int]:

@@ -29,6 +29,10 @@ class Speckle:
     pixels_per_look: float
     reach: tuple[int, int]
 
+    def divisors(self, calibrate: bool) -> NDArray[np.float32]:
+        """What the images' amplitudes are divided by."""
+        return (self.gains if calibrate else np.ones(1)).astype(np.float32)
+
     @classmethod
     def of(cls, stack: ImageStack) -> "Speckle":
         sums, squares = np.zeros(len(stack.dates)), np.zeros((2 * _LAGS + 1,) * 2)

@@ -26,14 +26,13 @@ _FEWEST_LOOKS = 4
 
 @attrs.frozen(eq=False)
 class Windows:
-    """Those at ``pixels`` (row, column), each of so many homogeneous ``members``.
+    """Those at ``pixels`` (row, column), whose members are their homogeneous pixels.
 
     ``shifts`` lead from a centre to the mean position of its members, in rows and columns.
     ``coherence`` is given only for the windows that have ``enough`` members.
     """
 
     pixels: Indices
-    members: NDArray[np.int64]
     shifts: Array
     looks: Array
     enough: Mask
@@ -73,7 +72,7 @@ class Multilooking:
         homogeneity = Homogeneity(
             options.test, options.window, options.homogeneity_alpha, epochs, True
         )
-        gains = (self.speckle.gains if options.calibrate else np.ones(1)).astype(np.float32)
+        gains = self.speckle.divisors(options.calibrate)
 
         def in_tile(tile: Tile) -> list[_Result]:
             surfaces, centres = self._guarded(tile), tile.centres(options.strides)
@@ -116,4 +115,4 @@ class Multilooking:
         looks = members / self.pixels_per_look
         enough = (members >= self.options.min_pixels) & (looks >= _FEWEST_LOOKS)
         coherence = coherence_matrices(tile.values, centres[enough], neighbours[enough])
-        return Windows(centres + tile.origin, members, shifts, looks, enough, coherence)
+        return Windows(centres + tile.origin, shifts, looks, enough, coherence)
