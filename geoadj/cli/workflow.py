@@ -14,7 +14,7 @@ from geoadj.cli.reporting import Report
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.errors import FileError, InputError
 from geoadj.insar import Selection, SelectionOptions
-from geoadj.insar.kinematics.request import rule_and_library
+from geoadj.insar.kinematics.selector import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.io.destination import whole_files
 from geoadj.io.jobs import Job, run_job

@@ -31,6 +31,15 @@ class Coded:
             self.codes
         ]
 
+    def relabelled(self, labels: NDArray[Any]) -> "Coded":
+        """With labels that begin with these. Those of models differ from block to block."""
+        if labels is self.labels or np.array_equal(labels, self.labels):
+            return self
+        every = dict.fromkeys([*labels.tolist(), *self.labels.tolist()])
+        places = {label: place for place, label in enumerate(every)}
+        codes = np.array([*(places[label] for label in self.labels.tolist()), -1], self.codes.dtype)
+        return Coded(codes[self.codes], np.array(list(every)), self.blank)
+
     def counts(self) -> dict[Any, int]:
         """How often each label occurs, if it does."""
         counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
@@ -44,9 +53,12 @@ Column = NDArray[Any] | Coded
 
 def joined(parts: Sequence[Any]) -> Column:
     """The same column of consecutive blocks, as one."""
-    if isinstance(parts[0], Coded):
-        return attrs.evolve(parts[0], codes=np.concatenate([part.codes for part in parts]))
-    return read_only(np.concatenate(parts))
+    if not isinstance(parts[0], Coded):
+        return read_only(np.concatenate(parts))
+    coded = [parts[0]]
+    for part in parts[1:]:
+        coded.append(part.relabelled(coded[-1].labels))
+    return attrs.evolve(coded[-1], codes=np.concatenate([part.codes for part in coded]))
 
 
 def taken(column: Column, rows: Any) -> Column:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.insar import Selection
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.meanings import column_meanings
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.report import ranking
@@ -55,7 +55,7 @@ class Digest:
         return builder.finish()
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> Analysis:
         return self.summary.settings
 
     @property

@@ -28,9 +28,9 @@ class FalseAlarms:
 def false_alarms(sample: Selection) -> FalseAlarms | None:
     """With the noise of these points, which must have results. A fit raises no alarms."""
     settings = sample.settings
-    if settings.batch.forced or not len(sample):
+    if settings.forced or not len(sample):
         return None
-    batch, timeline = attrs.evolve(settings.batch, exhaustive=False), sample.timeline
+    batch, timeline = attrs.evolve(settings, exhaustive=False), sample.timeline
     count = int(np.clip(_MOST_VALUES // timeline.epochs, _FEWEST_SERIES, _MOST_SERIES))
     mixes = np.resize(sample.mixes, count)
     # How freely a curved trend can bend depends on the rate, so the points' own are used.

@@ -26,7 +26,7 @@ _MEANINGS = {
 
 def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
     """The values of the summary's template."""
-    values, forced = digest.values, digest.settings.batch.forced
+    values, forced = digest.values, digest.settings.forced
     moving = moves(values["velocity"], values["velocity_std"])
     groups = [
         {
@@ -87,7 +87,7 @@ def busy_dates(digest: Digest) -> list[tuple[int, str, int]]:
 
 def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator[str]:
     settings, timeline = digest.settings, digest.timeline
-    if (ratio := digest.quantile("noise_ratio")) > 1.1 and settings.batch.knows_sigma:
+    if (ratio := digest.quantile("noise_ratio")) > 1.1 and settings.knows_sigma:
         yield (
             f"The residuals are typically {number(ratio)} times as large as the noise that was "
             "assumed. Standard deviations and detectable sizes are too small, and false alarms "
@@ -120,7 +120,7 @@ def _warnings(digest: Digest) -> Iterator[str]:
             f"The series are short ({timeline.epochs} dates in {number(timeline.span)} years). "
             "A season or a step can go unnoticed and put the velocity outside its interval."
         )
-    if not settings.batch.forced and digest.listed.noise.correlation_days > 180:
+    if not settings.forced and digest.listed.noise.correlation_days > 180:
         yield (
             f"The noise is correlated over {digest.listed.noise.correlation_days:.0f} days. A slow "
             "change that many points share may have passed as noise."

@@ -52,7 +52,7 @@ _MODEL_COLOURS += [drawing.BLUE, drawing.PURPLE, drawing.RED]
 
 def behaviour_label(digest: Digest, kind: Behaviour) -> str:
     usual = BEHAVIOURS[kind][0]
-    return _FIT_LABELS.get(kind, usual) if digest.settings.batch.forced else usual
+    return _FIT_LABELS.get(kind, usual) if digest.settings.forced else usual
 
 
 def map_title(name: str) -> str:
@@ -67,7 +67,7 @@ def map_names(source: Source) -> list[str]:
     values = {**digest.values, "event_date": digest.values.get("event_epoch", np.nan)}
     if digest.analysed > _DENSE:
         values["mean_velocity"] = values["velocity"]
-        if not digest.settings.batch.forced:
+        if not digest.settings.forced:
             values["lasting_share"] = values["velocity"]
     placed = np.isfinite(values["map x"]) & np.isfinite(values["map y"])
     own = [t.name for t in digest.listed.library.terms if t.name not in _TITLES]

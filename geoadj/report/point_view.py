@@ -12,9 +12,9 @@ from geoadj.errors import RankDefectError
 from geoadj.insar import Selection
 from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.criterion import Comparison
 from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.meanings import Meaning, column_meanings
 from geoadj.insar.kinematics.timeline import Floats
@@ -103,13 +103,13 @@ def _band(selection: Selection, row: int) -> Floats:
 
 def _runner_up_curves(selection: Selection) -> Floats:
     """A result keeps only the runner-up's name, so it is fitted again."""
-    batch, library = selection.settings.batch, selection.library
+    batch, library = selection.settings, selection.library
     curves = np.full(selection.series.displacement.shape, np.nan)
     models = np.where(has_result(selection), selection.coded("runner_up").codes, -1)
     for model in np.unique(models[models >= 0]):
         rows = np.flatnonzero(models == model)
         stages = Library.leading_to(library.models[model], **library.settings)
-        layout = Layout.of(stages, selection.timeline, batch.layout.drops_origin)
+        layout = Candidates.of(stages, selection.timeline, batch.layout.drops_origin)
         forced = attrs.evolve(batch, layout=layout, forced=True)
         known = selection["sigma"][rows], selection.mixes[rows]
         output = forced.run(
@@ -176,7 +176,7 @@ def _is_whole_cycles(selection: Selection, label: str, row: int) -> bool:
 
 def _cautions(selection: Selection, row: int) -> Iterator[str]:
     in_statistic = selection.criterion.comparison != Comparison.RATIO
-    chosen = not selection.settings.batch.forced
+    chosen = not selection.settings.forced
     if chosen and in_statistic and selection["runner_up_margin"][row] < _CLOSE_MARGIN:
         yield "The data hardly prefer this model to the runner-up."
     seen = observed_epochs(selection, row)
@@ -195,7 +195,7 @@ def _cautions(selection: Selection, row: int) -> Iterator[str]:
             yield f"The {term_words(label)} is near an end of the series, and may be an excursion."
     if abs(_time_constant(selection, row)) < selection.timeline.span / 20:
         yield "The curve bends only at an end of the series, which may be an excursion."
-    if selection.settings.batch.knows_sigma and selection["omt_ratio"][row] > 1.5:
+    if selection.settings.knows_sigma and selection["omt_ratio"][row] > 1.5:
         yield "The residuals are larger than the noise allows, so this model does not fit well."
     if selection.unwrapping is not None and (selection.unwrapping["row"] == row).any():
         yield "Jumps of whole half wavelengths were removed from this series as unwrapping errors."

@@ -54,7 +54,7 @@ def has_result(selection: Selection) -> NDArray[np.bool_]:
 def observed_epochs(selection: Selection, row: int) -> NDArray[np.intp]:
     """The dates that are observations in this point's adjustment."""
     epochs = np.flatnonzero(~np.isnan(selection.series.displacement[row]))
-    return epochs[epochs != selection.settings.batch.layout.reference]
+    return epochs[epochs != selection.settings.layout.reference]
 
 
 def moves(velocity: Any, std: Any) -> Any:
@@ -65,7 +65,7 @@ def behaviours(selection: Selection) -> NDArray[np.int8]:
     """A fit chooses no model, so only the velocity tells its points apart."""
     kinds = np.full(len(selection), Behaviour.STILL, np.int8)
     kinds[moves(selection["velocity"], selection["velocity_std"])] = Behaviour.MOVING
-    if not selection.settings.batch.forced:
+    if not selection.settings.forced:
         kinds[selection.coded("model").codes > 0] = Behaviour.PASSING
         for name in selection.estimates.terms.keys() & CYCLES:
             kinds[~np.isnan(selection[name])] = Behaviour.CYCLIC
@@ -80,7 +80,7 @@ def change_sizes(selection: Selection) -> Floats:
     That is about the size of a step, and it also measures bends and users' terms. It is NaN
     without a lasting change. The second row leaves out the first and the last few dates.
     """
-    layout, rows = selection.settings.batch.layout, np.flatnonzero(selection.lasting_change())
+    layout, rows = selection.settings.layout, np.flatnonzero(selection.lasting_change())
     years, sizes = layout.timeline.years, np.full((2, len(selection)), np.nan)
     end = min(LAST_DATES, len(years) // 5)
     for part in np.array_split(rows, len(rows) // 4096 + 1):
@@ -121,7 +121,7 @@ def scores(selection: Selection) -> dict[str, Floats]:
     for name in estimates.terms.keys() & CYCLES:
         swing = np.ptp(selection.timeline.warming) / 2 if name == "temperature" else 1.0
         cycle = np.fmax(cycle, swing * (np.abs(selection[name]) - 2 * selection[f"{name}_std"]))
-    if selection.settings.batch.knows_sigma:
+    if selection.settings.knows_sigma:
         misfit = np.where(selection["omt_ratio"] > 1.5, selection["omt_ratio"], np.nan)
     return {
         **{

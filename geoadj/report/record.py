@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geoadj.insar.kinematics.kernels.state import STATUSES
+from geoadj.insar.kinematics.engine.records import STATUSES
 from geoadj.report.digest import Digest
 from geoadj.report.formats import counted, number, percent
 from geoadj.report.page import Section, Table
@@ -54,7 +54,7 @@ def _corrections(digest: Digest) -> Iterator[str]:
 
 
 def _settings(digest: Digest) -> Iterator[tuple[str, str]]:
-    batch, series, timeline = digest.settings.batch, digest.listed.series, digest.timeline
+    batch, series, timeline = digest.settings, digest.listed.series, digest.timeline
     for note in (*series.notes, *digest.settings.notes):
         name, colon, text = note.partition(": ")
         yield (name, text) if colon else ("Note", note)

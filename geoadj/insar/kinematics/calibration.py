@@ -4,17 +4,24 @@ No formula gives the distribution of the best of thousands of correlated statist
 when the noise is estimated along with the model.
 """
 
-import attrs
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from geoadj.adjustment import GaussMarkovModel
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.blocks import Schedule, for_each_block
+from geoadj.insar.kinematics.analysis import Analysis, outlier_threshold
+from geoadj.insar.kinematics.block import Block, choose, each_block, single_statistics
 from geoadj.insar.kinematics.criterion import Criterion
-from geoadj.insar.kinematics.events import Event, Outlier, Step
-from geoadj.insar.kinematics.kernels import state
+from geoadj.insar.kinematics.engine.records import Integers
+from geoadj.insar.kinematics.engine.searching import name_parts
+from geoadj.insar.kinematics.events import Event, Outlier, Relaxation, Step
 from geoadj.insar.kinematics.library import added_parameters
 from geoadj.insar.kinematics.model import Part
+from geoadj.insar.kinematics.noise import LIGHTEST_TAILS
+from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality import critical_value
 
@@ -23,46 +30,73 @@ _FALSE_ALARMS = 300
 """Simulated false alarms to aim for, which fixes the rate to 6% of itself."""
 
 _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 100_000, 4_000, 12_000_000
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE, _POWER_VALUES = 250_000, 2_000_000
+_LOWERED = 2.0
 _POWER_SERIES = (150, 3200)
 """Series for each term: to find the MDV roughly, and to fix its power to about one point."""
 
 
-def calibrated_thresholds(batch: Batch, alpha: float) -> Floats:
+def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
     """A threshold for each term, summed by model, with which steady points fail at ``alpha``.
 
     Each term gets an equal share of the false alarms; one common shift then makes the total right.
     """
-    layout = batch.layout
-    membership = layout.membership[:, 1:]  # the linear trend comes free
-    parts, terms_in_model = layout.parts[1:], membership.sum(axis=1)
+    parts = batch.layout.parts[1:]  # the linear trend comes free
     if not parts:
         return np.zeros(batch.admissible().shape)
-    per_term = _first_guesses(batch, alpha)
-    statistics = _null_statistics(batch, rough_criterion(batch, alpha), alpha)
-    reachable = max(alpha / len(parts), 100 / len(statistics))
-    for term in range(len(parts)):
-        alone = np.flatnonzero((membership[:, term] == 1) & (terms_in_model == 1))[0]
-        quantile = np.quantile(statistics[:, alone], 1 - reachable, method="higher")
-        if np.isfinite(quantile):  # otherwise steady state absorbs the term
-            per_term[term] = quantile
-    excess = ((statistics - membership @ per_term)[:, 1:] / terms_in_model[1:]).max(axis=1)
-    return _by_count(batch, np.maximum(per_term + _upper_quantile(excess, alpha), 0.01))
+    per_term, share = _first_guesses(batch, alpha), alpha / _rivals(batch)
+    series, mixes, statistics = _null_statistics(roughly(batch, alpha), alpha)
+    # With heavy tails an outlier is judged by itself, and not in the search.
+    searched = np.array([not (batch.heavy and part == Outlier()) for part in parts])
+    for term, values in enumerate(statistics.T):
+        if not searched[term]:
+            tails = min(
+                batch.noise.tails or 0, LIGHTEST_TAILS
+            )  # on this scale their tail is exponential too
+            cost = _upper_quantile((tails + 1) * np.log1p(values / tails), share, 60)
+            per_term[term] = tails * np.expm1(cost / (tails + 1))
+        elif np.isfinite(
+            quantile := np.quantile(values, 1 - max(share, 100 / len(values)), method="higher")
+        ):
+            per_term[term] = quantile  # otherwise steady state absorbs the term
+    if searched.any():
+        nearness = (statistics - per_term)[:, searched].max(axis=1)
+        rows = np.argsort(-nearness)[: int(max(6 * alpha * len(series), 4 * _FALSE_ALARMS))]
+        # Lower thresholds let the search show how near it came.
+        lowered = _with_thresholds(
+            batch, np.where(searched, np.maximum(per_term - _LOWERED, 0.01), per_term)
+        )
+        nearness[rows] = _excess(lowered, series[rows], mixes[rows]) - _LOWERED
+        rest = alpha - share * (~searched).sum()
+        per_term[searched] += _upper_quantile(nearness, rest, _FALSE_ALARMS)
+    return _by_count(batch, np.maximum(per_term, 0.01))
 
 
-def rough_criterion(batch: Batch, alpha: float) -> Criterion:
-    """The calibrated rule without a simulation: near enough to steer one, or to clean a sample."""
-    thresholds = _by_count(batch, _first_guesses(batch, alpha))
-    return Criterion(thresholds, np.ones((len(thresholds), batch.layout.added.max() + 1)))
+def roughly(batch: Analysis, alpha: float = 0.01) -> Analysis:
+    """Under the calibrated rule without its simulation: near enough to steer one, or to clean a
+    sample."""
+    return _with_thresholds(batch, _first_guesses(batch, alpha))
 
 
-def _first_guesses(batch: Batch, alpha: float) -> Floats:
-    parts = batch.layout.parts[1:]
-    return np.array([_first_guess(batch, part, alpha / len(parts)) for part in parts])
+def _with_thresholds(batch: Analysis, per_term: Floats) -> Analysis:
+    criterion = Criterion(_by_count(batch, per_term), np.ones(1))
+    return batch.replace(criterion=criterion, exhaustive=False, averages=False, wavelength=None)
 
 
-def _first_guess(batch: Batch, part: Part, level: float) -> float:
+def _rivals(batch: Analysis) -> int:
+    """The terms that can raise an alarm by themselves."""
+    return max(sum(part != Relaxation() for part in batch.layout.parts[1:]), 1)
+
+
+def _first_guesses(batch: Analysis, alpha: float) -> Floats:
+    level = alpha / _rivals(batch)
+    return np.array([_first_guess(batch, part, level) for part in batch.layout.parts[1:]])
+
+
+def _first_guess(batch: Analysis, part: Part, level: float) -> float:
     timeline = batch.layout.timeline
+    if batch.heavy and part == Outlier():
+        return outlier_threshold(batch, level)
     if isinstance(part, Event):
         trials = timeline.epochs if part == Outlier() else 30 if part == Step() else 8
     else:
@@ -70,7 +104,7 @@ def _first_guess(batch: Batch, part: Part, level: float) -> float:
     return float(critical_value(level / trials, max(added_parameters(part, timeline), 1)))
 
 
-def _by_count(batch: Batch, per_term: Floats) -> Floats:
+def _by_count(batch: Analysis, per_term: Floats) -> Floats:
     """Carry thresholds over to points with gaps, which have fewer dates to raise an alarm on."""
     layout = batch.layout
     present = np.clip(np.arange(layout.timeline.epochs + 1) / layout.observations, 0.01, 1.0)
@@ -80,27 +114,42 @@ def _by_count(batch: Batch, per_term: Floats) -> Floats:
     return shifted @ layout.membership[:, 1:].T * batch.inflation()
 
 
-def _null_statistics(batch: Batch, criterion: Criterion, alpha: float) -> Floats:
-    """T of every model for steady points, on the scale of a long series."""
+def _null_statistics(batch: Analysis, alpha: float) -> tuple[Floats, Integers, Floats]:
+    """Steady series, their mixes, and the T of each term alone on the scale of a long series."""
     layout, random = batch.layout, np.random.default_rng(_SEED)
     epochs, full = layout.timeline.epochs, layout.observations
     count = int(
         max(min(_FALSE_ALARMS / alpha, _MOST_SERIES, _MOST_VALUES / epochs), _FEWEST_SERIES)
     )
-    blocks = []
-    for mixes in np.array_split(
-        _draw_mixes(batch, count, random), -(-count * epochs // _VALUES_AT_ONCE)
-    ):
-        noise = steady_series(batch, mixes, random)
-        blocks.append(
-            run_simulated(batch, noise, criterion, mixes, keep_statistics=True).statistics
-        )
-    return np.where(batch.admissible()[full], np.vstack(blocks), -np.inf) / batch.inflation()[full]
+    mixes, series = draw_mixes(batch, count, random), np.empty((count, epochs), np.float32)
+
+    def draw(rows: slice) -> None:
+        series[rows] = steady_series(batch, mixes[rows], np.random.default_rng([_SEED, rows.start]))
+
+    for_each_block(count, draw, Schedule(batch.schedule.threads, _VALUES_AT_ONCE // epochs + 1))
+    statistics = np.vstack(each_block(batch, series, single_statistics, _noise(batch, mixes)))
+    alone = [layout.alone(part) for part in layout.parts[1:]]
+    statistics = np.where(batch.admissible()[full, alone], statistics, -np.inf)
+    return series, mixes, statistics / batch.inflation()[full, alone]
 
 
-def _upper_quantile(values: Floats, probability: float) -> float:
-    """What is exceeded with this probability; beyond the sample's reach, by an exponential tail."""
-    reachable = max(probability, _FALSE_ALARMS / len(values))
+def _excess(batch: Analysis, series: Floats, mixes: Integers) -> Floats:
+    """By how much every threshold would have to rise for each series to stay steady."""
+    layout = batch.layout
+    sizes = np.array([len(base) - 1 + (base[0] != layout.parts[0]) for base in layout.bases])
+
+    def work(block: Block) -> Floats:
+        best = choose(block).challenger
+        bases, counts = name_parts(np.maximum(best.name, 0))
+        return best.score / np.maximum(sizes[bases] + counts.sum(axis=1), 1)
+
+    excess = np.concatenate(each_block(batch, series, work, _noise(batch, mixes)))
+    return excess / batch.inflation()[layout.observations, min(1, len(layout.added) - 1)]
+
+
+def _upper_quantile(values: Floats, probability: float, enough: int) -> float:
+    """What is exceeded with this probability; beyond ``enough`` values, by an exponential tail."""
+    reachable = max(probability, enough / len(values))
     anchor = float(np.quantile(values, 1 - reachable, method="lower"))
     if not np.isfinite(anchor):
         return 0.0
@@ -109,33 +158,46 @@ def _upper_quantile(values: Floats, probability: float) -> float:
     return anchor + scale * float(np.log(reachable / probability))
 
 
-def steady_series(batch: Batch, mixes: np.ndarray, random: np.random.Generator) -> Floats:
+def steady_series(batch: Analysis, mixes: np.ndarray, random: np.random.Generator) -> Floats:
     """They move, because an exponential can bend a slope more freely than it can a level line."""
     timeline = batch.layout.timeline
     return batch.noise.simulate(mixes, random) + 30 * timeline.years / timeline.span
 
 
-def _draw_mixes(batch: Batch, count: int, random: np.random.Generator) -> np.ndarray:
+def draw_mixes(batch: Analysis, count: int, random: np.random.Generator) -> np.ndarray:
     frequencies = batch.noise.frequencies
     return random.choice(len(frequencies), count, p=frequencies / frequencies.sum())
 
 
-def run_simulated(
-    batch: Batch, series: Floats, criterion: Criterion, mixes: np.ndarray, keep_statistics: bool
-) -> state.Output:
-    quick = attrs.evolve(batch, exhaustive=False, wavelength=None)
-    noise = (1.0, mixes) if batch.knows_sigma else (np.nan, -1)
-    return quick.run(series, criterion, noise, keep_statistics=keep_statistics)
+def _noise(batch: Analysis, mixes: Integers) -> tuple[Any, Any]:
+    """What an analysis is told of simulated points."""
+    return (1.0, mixes) if batch.knows_sigma else (np.nan, None)
 
 
-def settled_noise(settling: Batch, series: Floats) -> tuple[Floats, np.ndarray]:
+def flags(
+    batch: Analysis, series: Floats, mixes: Integers, settling: Analysis | None = None
+) -> NDArray[np.bool_]:
+    """Which simulated series get another model than steady state."""
+
+    def work(block: Block) -> NDArray[np.bool_]:
+        choice = choose(block)
+        return (choice.rating.name > 0) | (choice.weighted.outliers * batch.names_outliers > 0)
+
+    if settling:
+        return np.concatenate(each_block(batch, series, work, settled_noise(settling, series)))
+    return np.concatenate(
+        each_block(batch.replace(exhaustive=False), series, work, _noise(batch, mixes))
+    )
+
+
+def settled_noise(settling: Analysis, series: Floats) -> tuple[Floats, Integers]:
     """Each point's σ and mix, for a rule that takes them as known."""
-    numbers, codes, _ = settling.run(series, rough_criterion(settling, 0.01))
-    return numbers[state.SIGMA].copy(), np.maximum(codes[state.MIX], 0)
+    outcome = analyse(settling, series)
+    return outcome["sigma"], np.maximum(outcome["mix"], 0)
 
 
 def simulated_mdv_factors(
-    batch: Batch, criterion: Criterion, power: float, settling: Batch | None = None
+    batch: Analysis, criterion: Criterion, power: float, settling: Analysis | None = None
 ) -> dict[str, Floats]:
     """For each term and noise mix, the signal √λ at which steady state is rejected with ``power``.
 
@@ -143,23 +205,20 @@ def simulated_mdv_factors(
     estimates the noise beforehand.
     """
 
-    def run(series: Floats, mixes: np.ndarray) -> state.Output:
-        if settling is None:
-            return run_simulated(batch, series, criterion, mixes, keep_statistics=False)
-        return batch.run(series, criterion, settled_noise(settling, series))
-
+    batch = batch.replace(criterion=criterion, averages=False, wavelength=None)
     layout, random = batch.layout, np.random.default_rng(_SEED + 1)
     parts, shares = layout.detectable, batch.noise.shares
-    counts = np.minimum(_POWER_SERIES, max(_VALUES_AT_ONCE // layout.timeline.epochs, 1000))
-    mixes = _draw_mixes(batch, counts.max(), random)
+    counts = np.minimum(_POWER_SERIES, max(_POWER_VALUES // layout.timeline.epochs, 1000))
+    mixes = draw_mixes(batch, counts.max(), random)
     noise = steady_series(batch, mixes, random)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.
-    numbers, codes, _ = run(noise, mixes)
+    told = settled_noise(settling, noise) if settling else _noise(batch, mixes)
+    steady = analyse(batch.replace(exhaustive=False), noise, told)
     # An MDV speaks both of this series and of another one that the point might have had.
     noise[1::2] = steady_series(batch, mixes[1::2], random)
-    reported_mixes, factors = np.maximum(codes[state.MIX], 0), {}
+    reported_mixes, factors = np.maximum(steady["mix"], 0), {}
     for part in parts:
-        unit_mdvs = numbers[layout.rows[f"mdv_{part.name}"], :, np.newaxis]
+        unit_mdvs = steady[f"mdv_{part.name}"][:, np.newaxis]
         logarithm = np.full(len(shares), np.log(4.0))
         # An infinite MDV stays so whatever the rule.
         stages = zip(counts, (1.6, 0.35), strict=True) if np.isfinite(unit_mdvs).all() else ()
@@ -167,15 +226,15 @@ def simulated_mdv_factors(
             tried = logarithm[reported_mixes[:count]] + np.linspace(-reach, reach, count)
             sizes = np.exp(tried)[:, np.newaxis] * unit_mdvs[:count]
             series = noise[:count] + sizes * least_visible_signal(batch, part)
-            models = run(series, mixes[:count]).codes[state.MODEL]
-            logarithm = probit_size(tried, models > 0, shares, reported_mixes[:count], power)
+            found = flags(batch, series, mixes[:count], settling)
+            logarithm = probit_size(tried, found, shares, reported_mixes[:count], power)
             if np.isnan(logarithm).any():
                 break
         factors[part.name] = np.exp(logarithm)[np.newaxis]
     return factors
 
 
-def least_visible_signal(batch: Batch, part: Part) -> Floats:
+def least_visible_signal(batch: Analysis, part: Part) -> Floats:
     """The signal of size one to which a term's MDV refers."""
     layout, timeline = batch.layout, batch.layout.timeline
     observed = np.flatnonzero(np.arange(timeline.epochs) != layout.reference)
@@ -183,7 +242,7 @@ def least_visible_signal(batch: Batch, part: Part) -> Floats:
         part = part.at(timeline.dates[observed[len(observed) // 2]])
     design = part.design(timeline)
     design = design - design[timeline.origin] * layout.drops_origin
-    steady = GaussMarkovModel(layout.atoms[: layout.library.steady_size].T, 1.0)
+    steady = GaussMarkovModel(layout.basis.values[2 - layout.library.steady_size : 2].T, 1.0)
     _, strengths, directions = np.linalg.svd(
         steady.adjust(design.T).residuals.T, full_matrices=False
     )

@@ -1,7 +1,7 @@
 """The smooth terms of the canonical library (Chang 2015, equation 3.13)."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -109,28 +109,48 @@ class Temperature(Term):
         return [timeline.warming]
 
 
-@attrs.frozen
-class Seasonal(Term):
-    """The annual cycle s·sin 2πt + c·(cos 2πt − 1), reported as amplitude and day of the peak."""
+class _Cycle(Term):
+    """s·sin ωt + c·(cos ωt − 1), reported as amplitude and day of the year's first peak."""
 
-    name = "seasonal"
-    parameters = ("seasonal_sine", "seasonal_cosine")
+    _a_year: ClassVar[int]
 
     def columns(self, timeline: Timeline, *shape: Any) -> Sequence[Any]:
-        angle = 2 * np.pi * timeline.years
+        angle = 2 * np.pi * self._a_year * timeline.years
         return [np.sin(angle), np.cos(angle) - 1]
 
     def results(self, timeline: Timeline, values: Floats, covariance: Floats) -> Columns:
         amplitude, angle = np.hypot(*values), np.arctan2(*values)
         sine, cosine = np.sin(angle), np.cos(angle)
-        origin = timeline.dates[timeline.origin]
+        origin, period = timeline.dates[timeline.origin], DAYS_PER_YEAR / self._a_year
         origin_day = (origin - origin.astype("datetime64[Y]")) / np.timedelta64(1, "D")
-        days_per_radian = DAYS_PER_YEAR / (2 * np.pi)
+        days_per_radian = period / (2 * np.pi)
         with np.errstate(divide="ignore"):
             angle_std = propagated_std([cosine, -sine], covariance) / amplitude
         return {
-            "seasonal": amplitude,
-            "seasonal_std": propagated_std([sine, cosine], covariance),
-            "seasonal_peak_day": (origin_day + angle * days_per_radian) % DAYS_PER_YEAR + 1,
-            "seasonal_peak_day_std": angle_std * days_per_radian,
+            self.name: amplitude,
+            f"{self.name}_std": propagated_std([sine, cosine], covariance),
+            f"{self.name}_peak_day": (origin_day + angle * days_per_radian) % period + 1,
+            f"{self.name}_peak_day_std": angle_std * days_per_radian,
         }
+
+
+@attrs.frozen
+class Seasonal(_Cycle):
+    """The annual cycle s·sin 2πt + c·(cos 2πt − 1), reported as amplitude and day of the peak."""
+
+    name = "seasonal"
+    parameters = ("seasonal_sine", "seasonal_cosine")
+    _a_year = 1
+
+
+@attrs.frozen
+class Semiannual(_Cycle):
+    """The same with a period of half a year."""
+
+    name = "semiannual"
+    parameters = ("semiannual_sine", "semiannual_cosine")
+    _a_year = 2
+
+
+CYCLES = (Temperature(), Seasonal(), Semiannual())
+"""Terms that come and go, and so are no lasting change."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import as_dates
+from geoadj.insar.kinematics.shapes import Interval
 from geoadj.insar.kinematics.terms import Composable, Term
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 
 
 class Event(Composable, abc.ABC):
-    """One of the three kinds of event. Other kinds are terms with a ``Choice`` of dates."""
+    """One of the built-in kinds of event. Other kinds are terms with a ``Choice`` of dates."""
 
     name: ClassVar[str]
 
@@ -61,13 +62,31 @@ class Outlier(Event):
         return (elapsed == 0).astype(np.float64)
 
 
-EVENTS: tuple[Event, ...] = (Breakpoint(), Step(), Outlier())
-"""The events in the order in which models name them."""
+@attrs.frozen
+class Relaxation(Event):
+    """Motion that dies away after a step or a breakpoint: a·log(1 + (t − τ)/β), with a in mm."""
+
+    name = "relaxation"
+
+    def response(self, elapsed: Floats) -> Floats:
+        """``elapsed`` is counted in time constants."""
+        return np.log1p(np.maximum(elapsed, 0.0))
+
+
+EVENTS: tuple[Event, ...] = (Breakpoint(), Step(), Outlier(), Relaxation())
+"""The events in the order of the engine's kinds."""
+
+
+@attrs.frozen
+class Irregular(Composable):
+    """Large motion that no term describes. It has no parameters; rates allow for it as a drift."""
+
+    name = "irregular"
 
 
 @attrs.frozen
 class DatedEvent(Term):
-    """An event on a known date, which makes it an ordinary linear term."""
+    """An event on a known date, which makes it an ordinary term."""
 
     event: Event
     date: np.datetime64
@@ -78,10 +97,16 @@ class DatedEvent(Term):
 
     @property
     def in_velocity(self) -> bool:
-        return isinstance(self.event, Breakpoint)
+        return isinstance(self.event, Breakpoint | Relaxation)
+
+    def shape_parameters(self, timeline: Timeline) -> Sequence[Interval]:
+        if not isinstance(self.event, Relaxation):
+            return ()
+        bounds = timeline.span / timeline.epochs / 4, timeline.span / 4
+        return [Interval(f"{self.name}_beta", *bounds, logarithmic=True)]
 
     def columns(self, timeline: Timeline, *shape: Any) -> Sequence[Any]:
-        response = self.event.response(self._elapsed(timeline))
+        response = self.event.response(self._elapsed(timeline) / (shape[0] if shape else 1.0))
         if np.ptp(response) == 0:
             raise InputError(
                 f"the {self.event.name} on {self.date} cannot be seen on the dates from "
@@ -91,7 +116,8 @@ class DatedEvent(Term):
         return [response]
 
     def rates(self, timeline: Timeline, *shape: Any) -> Sequence[Any]:
-        return [self.in_velocity * (self._elapsed(timeline) > 0)]
+        elapsed = self._elapsed(timeline)
+        return [self.in_velocity * (elapsed > 0) / (shape[0] + np.abs(elapsed) if shape else 1.0)]
 
     def _elapsed(self, timeline: Timeline) -> Floats:
         return timeline.years - timeline.years_at(np.array([self.date]))

@@ -10,7 +10,7 @@ from geoadj.adjustment.arrays import real_array
 from geoadj.adjustment.stochastic import as_stochastic_model
 from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.dates import DatedValues
-from geoadj.insar.kinematics.batch import gets_no_result
+from geoadj.insar.kinematics.analysis import gets_no_result
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.timeline import Floats, Timeline

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from geoadj.insar.kinematics.canonical import Offset
-from geoadj.insar.kinematics.events import DatedEvent, Event
+from geoadj.insar.kinematics.events import DatedEvent, Event, Relaxation
 from geoadj.insar.kinematics.model import CANONICAL, Part
 from geoadj.insar.kinematics.selection import Selection
 
@@ -32,6 +32,10 @@ _GENERAL = {
     "coherence": ("1", "temporal coherence of the residuals"),
     "epochs": ("1", "observations used"),
     "lasting_change": ("", "whether the model has more than cycles, outliers and excursions"),
+    "own_change": ("", "whether there is a lasting change beyond what the scene shares"),
+    "recent_departure": ("mm", "what events too near the end to be called lasting have come to"),
+    "misfit": ("", "whether the series does more than its model describes"),
+    "outliers": ("1", "dates that were given no weight"),
     "corrections": ("1", "unwrapping errors repaired"),
 }
 _OF_TERM = {
@@ -50,8 +54,12 @@ _OF_TERM = {
         "": ("mm", "amplitude of the annual cycle"),
         "_peak_day": ("day", "day of the year on which the cycle is nearest the satellite"),
     },
+    "semiannual": {
+        "": ("mm", "amplitude of the half-year cycle"),
+        "_peak_day": ("day", "first day of the year on which that cycle is nearest the satellite"),
+    },
 }
-_EVENT_UNITS = {"breakpoint": "mm/yr", "step": "mm", "outlier": "mm"}
+_EVENT_UNITS = {"breakpoint": "mm/yr", "step": "mm", "outlier": "mm", "relaxation": "mm"}
 
 
 def column_meanings(selection: Selection) -> dict[str, Meaning]:
@@ -83,6 +91,8 @@ def part_meanings(part: Part) -> dict[str, tuple[str, str]]:
         for label, which in ((part.name, part.name), (f"{part.name}2", f"second {part.name}")):
             meanings[label] = _EVENT_UNITS[part.name], f"size of the {which}"
             meanings[f"{label}_date"] = "", f"date of the {which}"
+            if part == Relaxation():
+                meanings[f"{label}_beta"] = "yr", f"time constant of the {which}"
             for end in ("earliest", "latest"):
                 meanings[f"{label}_date_{end}"] = "", f"{end} date of the {which}, at 95%"
         return meanings

@@ -14,26 +14,44 @@ from geoadj.insar.kinematics.canonical import (
     Offset,
     Quadratic,
     Seasonal,
+    Semiannual,
     Temperature,
 )
-from geoadj.insar.kinematics.events import EVENTS, DatedEvent, Event
+from geoadj.insar.kinematics.events import (
+    Breakpoint,
+    DatedEvent,
+    Event,
+    Irregular,
+    Outlier,
+    Relaxation,
+    Step,
+)
 from geoadj.insar.kinematics.terms import Composable, Term
 from geoadj.insar.kinematics.timeline import Timeline
 from geoadj.quality import Hypothesis
 
 Part = Term | Event
 
-_PARTS: list[Part] = [Linear(), Exponential(), Quadratic(), Temperature(), Seasonal(), *EVENTS]
+_PARTS: list[Part] = [
+    *(Linear(), Exponential(), Quadratic(), Temperature(), Seasonal(), Semiannual()),
+    *(Breakpoint(), Step(), Relaxation(), Outlier()),
+]
 CANONICAL: Mapping[str, Part] = {part.name: part for part in _PARTS}
 
 
 def as_parts(given: Any) -> tuple[Part, ...]:
     """Terms and events from names, objects or models, in the order in which models name them."""
-    return tuple(sorted(_flatten(given), key=_naming_order))
+    parts = [part for part in _flatten(given) if not isinstance(part, Irregular)]
+    return tuple(sorted(parts, key=_naming_order))
 
 
-def _flatten(given: Any) -> Iterable[Part]:
-    if isinstance(given, Term | Event):
+def has_irregular(given: Any) -> bool:
+    """Whether ``irregular`` is among them, which is neither a term nor an event."""
+    return any(isinstance(part, Irregular) for part in _flatten(given))
+
+
+def _flatten(given: Any) -> Iterable[Part | Irregular]:
+    if isinstance(given, Term | Event | Irregular):
         if not hasattr(given, "name"):
             raise InputError(f"the term {type(given).__name__} needs a name; set name = '...'")
         yield given
@@ -49,11 +67,12 @@ def _flatten(given: Any) -> Iterable[Part]:
         raise InputError(f"{given!r} is not a term; give a name or a Term object")
 
 
-def _named(text: str) -> Part:
+def _named(text: str) -> Part | Irregular:
     name, dated, date = text.partition("@")
-    part = CANONICAL.get(name.lower())
+    known: dict[str, Part | Irregular] = {**CANONICAL, Irregular.name: Irregular()}
+    part = known.get(name.lower())
     if part is None:
-        raise InputError(f"there is no term {name!r}; the terms are {', '.join(CANONICAL)}")
+        raise InputError(f"there is no term {name!r}; the terms are {', '.join(known)}")
     if not dated:
         return part
     if not isinstance(part, Event):
@@ -69,6 +88,9 @@ def _naming_order(part: Part) -> tuple[int, int]:
 
 
 def _with_trend(given: Any) -> tuple[Part, ...]:
+    given = list(_flatten(given))
+    if Irregular() in given:
+        raise InputError("irregular has no parameters to fit; it is a term for select only")
     parts = [part for part in as_parts(given) if part != Offset()]
     trends = [part for part in parts if isinstance(part, Term) and part.is_trend]
     # "linear+quadratic" can only mean the quadratic trend, which has a linear part.
@@ -114,10 +136,11 @@ class KinematicModel(Composable):
 
     @property
     def event_labels(self) -> tuple[str, ...]:
-        """The result column of each event: ``step``, and ``step2`` for a second one."""
+        """The name of each event: ``step``, ``step2`` for a second one, and so on."""
+        earlier = [self.events[:index].count(event) for index, event in enumerate(self.events)]
         return tuple(
-            event.name + ("2" if event in self.events[:index] else "")
-            for index, event in enumerate(self.events)
+            event.name + (str(count + 1) if count else "")
+            for event, count in zip(self.events, earlier, strict=True)
         )
 
     def functional_model(
@@ -139,8 +162,11 @@ class KinematicModel(Composable):
                 raise InputError(f"give the non-linear parameters of {term.name!r} in shapes=")
             names += term.parameters
             blocks.append(term.design(timeline, *shape))
-        for event, date in zip(self.events, event_dates, strict=True):
-            blocks.append(event.at(date).design(timeline))
+        for event, label, date in zip(self.events, self.event_labels, event_dates, strict=True):
+            shape = (shapes or {}).get(label, ())
+            if len(shape) != (event == Relaxation()):
+                raise InputError(f"give the time constant of {label!r}, and no other, in shapes=")
+            blocks.append(event.at(date).design(timeline, *shape))
         return FunctionalModel(np.hstack(blocks), (*names, *self.event_labels))
 
     def hypothesis(self, timeline: Timeline, event_dates: Sequence[Any] = ()) -> Hypothesis:

@@ -1,5 +1,6 @@
 """The noise of displacement series: what all points share of it."""
 
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -10,8 +11,11 @@ from geoadj.adjustment import DiagonalCovariance, FullCovariance, StochasticMode
 from geoadj.adjustment.arrays import finite_number, real_array
 from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.dates import Dates, as_dates, days_since
-from geoadj.insar.kinematics.kernels.state import MAX_MIXES
 from geoadj.insar.kinematics.timeline import Floats
+
+MAX_MIXES = 8
+LIGHTEST_TAILS, HEAVIEST_TAILS = 1e6, 2.5
+"""Degrees of freedom. The first stands for infinity."""
 
 
 def _floats(values: Any) -> Floats:
@@ -34,6 +38,29 @@ def _checked_matrix(matrix: Any) -> Floats | None:
     return None if matrix is None else FullCovariance(matrix).matrix
 
 
+def _pair(values: Any) -> tuple[float, float]:
+    pair = real_array(values, "bursts")
+    if pair.shape != (2,) or not (0 <= pair[0] <= 2 and 0 < pair[1] < np.inf):
+        raise InputError(f"bursts must be a size from 0 to 2 and a number of dates, not {values!r}")
+    return float(pair[0]), float(pair[1])
+
+
+@attrs.frozen(eq=False)
+class SharedSeries:
+    """The robust mean of a scene in mm, NaN where too few points have a value.
+
+    ``noise`` is the part of it that is reference noise, and ``change`` its lasting change, if
+    that is large enough to show at single points; otherwise they are zero. ``rate_variances`` are
+    what that noise adds to the variance of the mean and of the last rate.
+    """
+
+    values: Floats
+    noise: Floats
+    change: Floats
+    rate_variances: Floats
+    description: str
+
+
 @attrs.frozen(eq=False)
 class NoiseModel:
     """The covariance of a point, apart from its own scale σ and its own correlated share ρ.
@@ -50,6 +77,15 @@ class NoiseModel:
         By how much, in −2 log likelihood, each share is preferred to the one below it.
     matrix
         Q/σ² in full, in place of all the above.
+    tails
+        The degrees of freedom of Student's t, which may be infinite. Each date of each point then
+        gets a weight of its own. With None, the noise is Gaussian and they all keep theirs.
+    bursts
+        With ``tails``: the standard deviation of the logarithm of the noise's level, and the
+        number of dates over which that level is correlated.
+    odds, shared
+        What a selection has learnt of its scene: how common hidden events and slow wander are,
+        and the series that all points share.
 
     >>> noise = NoiseModel(["2020-01-01", "2020-01-31"], correlation_days=30, shares=[0.5])
     >>> noise.covariance(sigma=2.0).matrix.round(3)
@@ -64,6 +100,10 @@ class NoiseModel:
     date_variances: Floats = attrs.field(converter=_floats, repr=False)
     matrix: Floats | None = attrs.field(default=None, converter=_checked_matrix, repr=False)
     caution: float = attrs.field(default=0.0, converter=_caution, kw_only=True)
+    tails: float | None = attrs.field(default=None, kw_only=True)
+    bursts: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=_pair, kw_only=True)
+    odds: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+    shared: SharedSeries | None = attrs.field(default=None, kw_only=True, repr=False)
 
     @frequencies.default
     def _equally_common(self) -> Floats:
@@ -90,6 +130,10 @@ class NoiseModel:
             raise CovarianceError("date_variances must hold one positive variance a date")
         if self.matrix is not None and (self.matrix.shape != self.dates.shape * 2 or shares.any()):
             raise CovarianceError("matrix must have a row and a column a date, and no shares")
+        if self.tails is not None and not (isinstance(self.tails, Real) and self.tails > 2):
+            raise InputError(f"tails must be degrees of freedom above 2, not {self.tails!r}")
+        if self.tails is not None and self.matrix is not None:
+            raise InputError("noise with a full matrix is Gaussian; leave tails out")
 
     @property
     def white_variances(self) -> Floats:
@@ -128,20 +172,49 @@ class NoiseModel:
 
     def simulate(self, mixes: NDArray[np.integer], random: np.random.Generator) -> Floats:
         """One series of noise with σ = 1 for each element of ``mixes``."""
-        noise = random.standard_normal((len(mixes), len(self.dates)))
+        shape, tails = (len(mixes), len(self.dates)), self.tails or np.inf
+        noise = _student(shape, tails, random)
         if self.matrix is not None:
             values, vectors = np.linalg.eigh(self.matrix)
             return noise @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
         noise *= np.sqrt(self.white_variances)[mixes]
+        (size, dates), levels = self.bursts, np.ones((1, 1))
+        if size and self.tails:
+            persistence = np.full(shape[1] - 1, np.exp(-1 / dates))
+            levels = np.exp(size * markov_noise(persistence, len(mixes), random) - size**2)
+            noise *= levels
         if self.shares.any():
-            correlated = markov_noise(self.decay, len(mixes), random)
-            noise += np.sqrt(self.shares[mixes, np.newaxis]) * correlated
+            innovations = _student(shape[::-1], tails, random) * levels.T
+            noise += np.sqrt(self.shares[mixes, np.newaxis]) * _carried(self.decay, innovations)
         return noise
+
+
+def usual_mix(noise: NoiseModel) -> int:
+    """The index of the median share."""
+    return int(np.searchsorted(noise.frequencies.cumsum(), noise.frequencies.sum() / 2))
+
+
+def on_other_dates(noise: NoiseModel, dates: Dates, variances: Floats) -> NoiseModel:
+    """What the points shared on the earlier dates says nothing of others."""
+    return attrs.evolve(noise, dates=dates, date_variances=variances, shared=None)
 
 
 def markov_noise(decay: Floats, points: int, random: np.random.Generator) -> Floats:
     """Series of unit variance in which each date has correlation ``decay`` with the next."""
-    noise = random.standard_normal((len(decay) + 1, points))
+    return _carried(decay, random.standard_normal((len(decay) + 1, points)))
+
+
+def _carried(decay: Floats, noise: Floats) -> Floats:
+    """From innovations of unit variance, with a row for each date."""
     for epoch, carried in enumerate(decay, start=1):
         noise[epoch] = carried * noise[epoch - 1] + np.sqrt(1 - carried**2) * noise[epoch]
     return noise.T
+
+
+def _student(shape: tuple[int, int], tails: float, random: np.random.Generator) -> Floats:
+    """With unit variance, by the polar form of Bailey (1994), which is faster than numpy's."""
+    if tails >= LIGHTEST_TAILS:
+        return random.standard_normal(shape)
+    radius, angle = random.random((2, *shape), dtype=np.float32)
+    radius = np.sqrt(np.expm1(np.log1p(-radius) * np.float32(-2 / tails)) * np.float32(tails - 2))
+    return (radius * np.cos(angle * np.float32(2 * np.pi))).astype(np.float64)

@@ -20,14 +20,14 @@ from geoadj.adjustment import (
 from geoadj.blocks import one_blas_thread
 from geoadj.errors import GeoadjError
 from geoadj.insar.dates import days_since
-from geoadj.insar.kinematics.batch import Batch
-from geoadj.insar.kinematics.calibration import rough_criterion
-from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.events import Outlier
-from geoadj.insar.kinematics.kernels import state
-from geoadj.insar.kinematics.layout import Layout
-from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.calibration import roughly
+from geoadj.insar.kinematics.candidates import Candidates
+from geoadj.insar.kinematics.engine.records import OK, OUTLIER
+from geoadj.insar.kinematics.noise import MAX_MIXES, NoiseModel
 from geoadj.insar.kinematics.noise_spectrum import Spectrum
+from geoadj.insar.kinematics.outcome import analyse
+from geoadj.insar.kinematics.tails import FIRST_TAILS, learn_tails
 from geoadj.insar.kinematics.timeline import Floats
 
 _ROUNDS = 5
@@ -55,27 +55,29 @@ Beside the evidence in a long series it is negligible."""
 _LARGEST_SHARE = 0.95
 
 
-def estimate_noise(sample: Floats, batch: Batch) -> NoiseModel:
-    """The correlation time, the noisy dates and how common each mix is.
+def estimate_noise(sample: Floats, batch: Analysis, heavy: bool = False) -> NoiseModel:
+    """The correlation time, the noisy dates, how common each mix is, and if ``heavy`` the tails.
 
     ``batch`` has the library of what counts as signal; its noise model is not used.
     """
-    layout = batch.layout
+    layout, tails = batch.layout, FIRST_TAILS if heavy else None
     days = days_since(layout.timeline.dates[0], layout.timeline.dates)
-    noise = _noise_model(layout, _usual_correlation_days(days), np.ones(len(days)))
+    noise = _noise_model(layout, _usual_correlation_days(days), np.ones(len(days)), tails)
     for round_number in range(_ROUNDS):
-        residuals, mixes = _standard_residuals(sample, attrs.evolve(batch, noise=noise))
+        residuals, mixes = _standard_residuals(sample, roughly(batch.replace(noise=noise)))
         if not len(residuals):
             return noise
-        moments, previous = _Moments.of(residuals, days, layout), noise.correlation_days
+        moments = _Moments.of(_without_outliers(residuals), days, layout)
+        previous = noise.correlation_days
         with one_blas_thread():
             correlation_days, share = _correlation(moments)
             variances = _date_variances(moments, correlation_days, share)
-        noise = _noise_model(layout, correlation_days, variances)
+        noise = _noise_model(layout, correlation_days, variances, tails)
         if round_number and abs(np.log(correlation_days / previous)) < 0.15:
             break
     counts = np.bincount(mixes, minlength=len(noise.shares)) + 2 + len(mixes) / 200
-    return attrs.evolve(noise, frequencies=counts / counts.sum(), caution=_CAUTION)
+    noise = attrs.evolve(noise, frequencies=counts / counts.sum(), caution=_CAUTION)
+    return learn_tails(residuals, batch.replace(noise=noise)) if heavy else noise
 
 
 def _usual_correlation_days(days: Floats) -> float:
@@ -86,7 +88,9 @@ def _usual_correlation_days(days: Floats) -> float:
     )
 
 
-def _noise_model(layout: Layout, correlation_days: float, variances: Floats) -> NoiseModel:
+def _noise_model(
+    layout: Candidates, correlation_days: float, variances: Floats, tails: float | None
+) -> NoiseModel:
     """With shares that are equally hard to tell from their neighbours, by Fisher information."""
     dates = layout.timeline.dates
     decay = np.exp(-np.median(np.diff(days_since(dates[0], dates))) / correlation_days)
@@ -95,23 +99,23 @@ def _noise_model(layout: Layout, correlation_days: float, variances: Floats) -> 
     shares = _LARGEST_SHARE * np.linspace(0, 1, 200) ** 2
     density = (excess / (1 + shares[:, np.newaxis] * excess)).std(axis=1) + 1e-9
     length = np.r_[0, np.cumsum(np.diff(shares) * (density[1:] + density[:-1]))]
-    spaced = np.interp(np.linspace(0, length[-1], state.MAX_MIXES), length, shares)
-    return NoiseModel(dates, correlation_days, spaced, date_variances=variances)
+    spaced = np.interp(np.linspace(0, length[-1], MAX_MIXES), length, shares)
+    return NoiseModel(dates, correlation_days, spaced, date_variances=variances, tails=tails)
 
 
-def _standard_residuals(sample: Floats, batch: Batch) -> tuple[Floats, NDArray[np.integer]]:
+def _standard_residuals(sample: Floats, batch: Analysis) -> tuple[Floats, NDArray[np.integer]]:
     """Residuals of each point's model over its σ, and its mix. Outliers stay in."""
-    layout = batch.layout
-    numbers, codes, _ = output = batch.run(sample, rough_criterion(batch, 0.01))
-    for label in layout.date_rows:
-        if label.startswith(Outlier.name):  # they may be the very sign of a noisy date
-            numbers[layout.rows[label]] = 0.0
+    outcome = analyse(batch, sample)
+    estimates = outcome.estimates(batch)
+    # Outliers may be the very sign of a noisy date.
+    estimates = attrs.evolve(
+        estimates, events=estimates.events[estimates.events["kind"] != OUTLIER]
+    )
     # A series without noise, such as an interpolated one, says nothing about it.
-    usable = codes[state.STATUS] == state.OK
-    usable[usable] = numbers[state.SIGMA_POSTERIOR, usable] > 0.99 * numbers[state.SIGMA, usable]
-    residuals = (sample - Estimates.of(layout, output).predict(layout))[usable]
-    residuals /= numbers[state.SIGMA, usable, np.newaxis]
-    return _without_outliers(residuals), codes[state.MIX, usable]
+    usable = outcome["status"] == OK
+    usable[usable] = outcome["sigma_posterior"][usable] > 0.8 * outcome["sigma"][usable]
+    residuals = (sample - estimates.predict(batch.layout))[usable]
+    return residuals / outcome["sigma"][usable, np.newaxis], outcome["mix"][usable]
 
 
 def _without_outliers(residuals: Floats) -> Floats:
@@ -138,7 +142,7 @@ class _Moments:
     counts: NDArray[np.integer]
 
     @classmethod
-    def of(cls, residuals: Floats, days: Floats, layout: Layout) -> "_Moments":
+    def of(cls, residuals: Floats, days: Floats, layout: Candidates) -> "_Moments":
         # A season, a thermal signal or a bend too weak to be selected is still not noise.
         additions = [g.atoms for g in layout.grids if not g.shapes and not g.term.in_velocity]
         degree = 4 if len(days) >= _FEWEST_FOR_BENDS else 1

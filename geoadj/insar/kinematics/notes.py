@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.canonical import Temperature
+from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.options import SelectionOptions
-from geoadj.insar.kinematics.rules import Rule
-from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
 
 _NOISY = 2.0
@@ -15,17 +14,17 @@ _NOISY = 2.0
 
 def describe_run(
     series: TimeSeries,
-    batch: Batch,
-    rule: Rule,
+    batch: Analysis,
     options: SelectionOptions,
-    reference_noise: Floats | None,
 ) -> tuple[str, ...]:
-    layout = batch.layout
+    layout, reference_noise, shared = batch.layout, batch.reference_noise, batch.noise.shared
     notes = [
         f"Model: {layout.library.models[-1].name}" if batch.forced else _library(batch),
-        f"Rule: {rule.describe()}",
+        f"Rule: {batch.rule.describe()}",
         f"Noise: {_noise(batch, options)}",
     ]
+    if shared is not None and batch.averages:
+        notes.append(f"Shared by the scene: {shared.description}")
     if not layout.library.offset:
         origin = series.dates[layout.timeline.origin]
         left_out = ", which is zero everywhere and left out" if layout.drops_origin else ""
@@ -43,14 +42,22 @@ def describe_run(
     return (*notes, "Units: mm and mm/yr, positive towards the satellite")
 
 
-def _library(batch: Batch) -> str:
+def _library(batch: Analysis) -> str:
     layout = batch.layout
-    names = ", ".join(part.name for part in layout.parts)
-    events = ("no events", "one event at most", "two events at most")[layout.library.max_events]
+    library = layout.library
+    names = ", ".join([part.name for part in layout.parts] + ["irregular"] * library.irregular)
+    if library.further_events != 0:
+        most = (
+            "any number of events"
+            if library.further_events is None
+            else f"{layout.most_events} events at most"
+        )
+        return f"Library: {names}; {most}"
+    events = ("no events", "one event at most", "two events at most")[library.max_events]
     return f"Library: {names}; {events} ({layout.hypotheses(layout.observations):,} hypotheses)"
 
 
-def _noise(batch: Batch, options: SelectionOptions) -> str:
+def _noise(batch: Analysis, options: SelectionOptions) -> str:
     if options.covariance is not None:
         return "the covariance given"
     if options.sigma is not None:
@@ -61,5 +68,16 @@ def _noise(batch: Batch, options: SelectionOptions) -> str:
     noisy = int((batch.noise.date_variances > _NOISY).sum())
     return (
         f"estimated for each point; correlation time {batch.noise.correlation_days:.3g} days, "
-        f"{noisy} noisy date{'' if noisy == 1 else 's'}"
+        f"{noisy} noisy date{'' if noisy == 1 else 's'}{describe_tails(batch.noise)}"
     )
+
+
+def describe_tails(noise: NoiseModel) -> str:
+    """To follow the rest of a noise's description."""
+    if noise.tails is None:
+        return ""
+    size, dates = noise.bursts
+    tails = (
+        f"heavy tails ({noise.tails:.2g} degrees of freedom)" if noise.tails < 99 else "light tails"
+    )
+    return f"; {tails}" + f", bursts of ±{size:.0%} over {dates:.2g} dates" * bool(size)

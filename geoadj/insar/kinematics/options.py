@@ -11,6 +11,7 @@ from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.rules import Rule
 
 SEARCHES = ("conditional", "exhaustive")
+TAILS = ("heavy", "gaussian")
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -34,12 +35,14 @@ class SelectionOptions:
         false-alarm rate; and the power to which MDVs refer.
     terms
         Names or objects of what may be added to, or replace, the linear trend. By default all
-        canonical terms but ``quadratic``, with ``temperature`` only if that is given.
+        built-in ones but ``quadratic``, with ``temperature`` only if that is given. Other rules
+        than ``calibrated`` also leave out ``semiannual``, ``relaxation`` and ``irregular``.
     max_events
-        0, 1 or 2. By default 2, and 1 under the ratio rule.
+        By default any number under the calibrated rule, 1 under the ratio rule and 2 under others.
+        With heavy tails, outliers do not count.
     search
-        ``conditional`` looks for a second event beside the first and then refines both.
-        ``exhaustive`` tries all pairs, and is the default under the ratio rule.
+        ``conditional`` adds, moves and drops one event at a time. ``exhaustive`` first tries all
+        pairs, and is the default under the ratio rule.
     rate_support
         Observations that a breakpoint needs on either side: 5, and 0 under the ratio rule. With
         fewer, two stray values at the end of a series would pass for a new rate.
@@ -52,6 +55,9 @@ class SelectionOptions:
         Whether to remove each date's mean residual, and jumps of whole half wavelengths.
     threads, block_size
         How the work is shared out. Results do not depend on these.
+    tails
+        ``heavy`` or ``gaussian``. Noise that is estimated has heavy tails by default, under the
+        calibrated rule and in a fit; all other noise is Gaussian.
     """
 
     sigma: Any = None
@@ -70,6 +76,7 @@ class SelectionOptions:
     repair_unwrapping: bool = False
     threads: int | None = None
     block_size: int | None = None
+    tails: str | None = None
 
     def __attrs_post_init__(self) -> None:
         given = [
@@ -82,6 +89,8 @@ class SelectionOptions:
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.search is not None and self.search not in SEARCHES:
             raise InputError(f"search must be {' or '.join(SEARCHES)}, not {self.search!r}")
+        if self.tails is not None and self.tails not in TAILS:
+            raise InputError(f"tails must be {' or '.join(TAILS)}, not {self.tails!r}")
         if self.noise is not None and not isinstance(self.noise, NoiseModel):
             raise InputError(f"noise must be a NoiseModel, not {self.noise!r}; see also sigma")
 

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import Adjustment, FunctionalModel, GaussMarkovModel, StochasticModel
 from geoadj.errors import RankDefectError
-from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier, Step
-from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.candidates import Candidates
+from geoadj.insar.kinematics.engine.records import SCANNED_KINDS
+from geoadj.insar.kinematics.events import EVENTS, Breakpoint, Event, Outlier, Step
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.shapes import Interval
 from geoadj.insar.kinematics.timeline import Floats
@@ -33,7 +34,7 @@ class PlainFit:
 class PlainPoint:
     """One series, with NaN for gaps, and its covariance on all dates."""
 
-    layout: Layout
+    layout: Candidates
     series: Floats
     covariance: StochasticModel
     observed: NDArray[np.intp] = attrs.field(init=False)
@@ -54,14 +55,17 @@ class PlainPoint:
     ) -> Adjustment:
         """With a parameter ``NAME_change`` for each refined one, so that Qx accounts for them."""
         design, fit = self._design(model, epochs, shapes), self.adjust(model, epochs, shapes)
-        for grid in self.layout.grids:
-            for index, shape in enumerate(grid.shapes if grid.term.name in shapes else ()):
+        own = {grid.term.name: grid.shapes for grid in self.layout.grids}
+        for label in (label for label in model.event_labels if label in shapes):
+            own[label] = (Interval(f"{label}_beta", 0.0, shapes[label][0]),)
+        for name, parameters in own.items():
+            for index, shape in enumerate(parameters if name in shapes else ()):
                 if isinstance(shape, Interval):
-                    values = np.array(shapes[grid.term.name])
+                    values = np.array(shapes[name])
                     step = 1e-6 * (abs(values[index]) + 1e-3 * (shape.upper - shape.lower))
                     nudge = step * np.eye(len(values))[index]
                     low, high = (
-                        self._design(model, epochs, {**shapes, grid.term.name: list(moved)}).design
+                        self._design(model, epochs, {**shapes, name: list(moved)}).design
                         for moved in (values - nudge, values + nudge)
                     )
                     slope = (high - low) @ fit.parameters / (2 * step)
@@ -104,7 +108,7 @@ class PlainPoint:
         anchors = np.union1d(self.observed, [timeline.origin] * self.layout.drops_origin)
         seen = np.empty((0, len(self.observed)))
         epochs: dict[Event, list[int]] = {event: [] for event in self.layout.library.events}
-        for event in reversed(self.layout.library.events):
+        for event in (event for event in reversed(EVENTS[:SCANNED_KINDS]) if event in epochs):
             for epoch in self.observed if event == Outlier() else anchors.astype(np.intp):
                 sides = (self.observed < epoch).sum(), (self.observed > epoch).sum()
                 if event == Breakpoint() and min(sides) < self.rate_support:

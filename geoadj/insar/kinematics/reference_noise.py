@@ -12,18 +12,16 @@ from numpy.typing import NDArray
 
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.errors import InputError
-from geoadj.insar.kinematics.batch import Batch, gets_no_result
-from geoadj.insar.kinematics.calibration import rough_criterion
-from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.kernels import state
-from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.analysis import Analysis, gets_no_result
+from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream
 
-_FEWEST_POINTS = 10
+FEWEST_POINTS = 10
 _WILD = 20.0
 """A point that scatters this many times more than is usual would spread its faults to all."""
 
@@ -31,22 +29,15 @@ _RESOLUTION = 2.0**-40
 """Residuals are summed as integers, in this share of that limit, so no order of sums can differ."""
 
 
-def estimate_reference_noise(stream: SeriesStream, sample: Floats, batch: Batch) -> Floats:
+def estimate_reference_noise(stream: SeriesStream, sample: Floats, batch: Analysis) -> Floats:
     """The mean residual of each date, in mm."""
-    layout = batch.layout
-    library = Library.of([], 0, **layout.library.settings)
-    steady = Batch(
-        Layout.of(library, layout.timeline, layout.drops_origin),
-        NoiseModel(layout.timeline.dates),
-        knows_sigma=True,
-        schedule=batch.schedule,
-    )
-    scatter = _fit(steady, sample).numbers[state.SIGMA_POSTERIOR]
+    steady = plain_lines(batch)
+    scatter = analyse(steady, sample, (1.0, 0))["sigma_posterior"]
     limit = max(_WILD * np.nanmedian(scatter), 1.0) if np.isfinite(scatter).any() else 1000.0
     total, count = reduce(np.add, stream.map(partial(_sums, steady=steady, limit=limit)))
-    if count.max() < _FEWEST_POINTS:
+    if count.max() < FEWEST_POINTS:
         raise InputError(
-            f"reference noise is a mean over points and needs {_FEWEST_POINTS} or more, "
+            f"reference noise is a mean over points and needs {FEWEST_POINTS} or more, "
             f"but {count.max()} are usable; leave that correction out"
         )
     return (total / np.maximum(count, 1)).astype(np.float64) * limit * _RESOLUTION
@@ -59,15 +50,17 @@ def remove_reference_noise(displacement: NDArray[np.floating], noise: Floats) ->
     return corrected
 
 
-def _fit(steady: Batch, displacement: NDArray[np.floating]) -> state.Output:
-    return steady.run(displacement, rough_criterion(steady, 0.01), (1.0, 0))
+def plain_lines(batch: Analysis) -> Analysis:
+    """Fits steady state with equal weights."""
+    layout = batch.layout.with_library(Library.of([], 0, **batch.layout.library.settings))
+    noise = NoiseModel(layout.timeline.dates)
+    return roughly(Analysis(layout, noise, knows_sigma=True, schedule=batch.schedule))
 
 
-def _sums(series: TimeSeries, steady: Batch, limit: float) -> Any:
+def _sums(series: TimeSeries, steady: Analysis, limit: float) -> Any:
     """The sum and the number of each date's residuals, as Python integers."""
-    output = _fit(steady, series.displacement)
-    estimates = Estimates.of(steady.layout, output)
-    tame = output.numbers[state.SIGMA_POSTERIOR] <= limit
+    outcome = analyse(steady, series.displacement, (1.0, 0))
+    estimates, tame = outcome.estimates(steady), outcome["sigma_posterior"] <= limit
 
     def sum_block(rows: slice) -> Any:
         residuals = series.displacement[rows] - estimates.take(rows).predict(steady.layout)

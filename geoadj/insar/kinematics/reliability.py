@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.calibration import probit_size, run_simulated, steady_series
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.calibration import flags, probit_size, steady_series
 from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier
-from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.plain import PlainPoint
 from geoadj.insar.kinematics.rules import PenaltyRule
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality import BMethod, Hypothesis, Reliability
 
@@ -38,13 +37,13 @@ class TermReliability:
     bias_to_noise: Floats
 
 
-def term_reliability(settings: Settings, sigma: float, mix: int = 0) -> dict[str, TermReliability]:
+def term_reliability(settings: Analysis, sigma: float, mix: int = 0) -> dict[str, TermReliability]:
     """For a point without gaps that has noise ``sigma`` and the share ``noise.shares[mix]``.
 
     On the middle date these are the MDVs of a result. Where those are simulated, so are the ones
     on other dates. A long series gives only some of its dates.
     """
-    batch, layout = settings.batch, settings.batch.layout
+    batch, layout = settings, settings.layout
     timeline = layout.timeline
     point = PlainPoint(layout, np.zeros(timeline.epochs), batch.noise.covariance(sigma, mix))
     model, observed = point.adjust(layout.library.models[0], (), {}).model, point.observed
@@ -87,7 +86,7 @@ def size_at_power(
 
 
 def _date_factors(
-    settings: Settings,
+    settings: Analysis,
     power: float,
     event: Event,
     signals: Floats,
@@ -99,7 +98,7 @@ def _date_factors(
     Near an end, other terms raise the alarm than in the middle, and estimated noise absorbs
     another part of the event. A few dates are simulated, and the rest interpolated.
     """
-    batch, tested = settings.batch, np.flatnonzero(np.isfinite(signals).all(axis=1))
+    batch, tested = settings, np.flatnonzero(np.isfinite(signals).all(axis=1))
     middle = np.searchsorted(places, batch.layout.observations // 2)
     if middle not in tested:
         return np.ones(len(places))
@@ -111,15 +110,12 @@ def _date_factors(
     steady = steady_series(batch, mixes, np.random.default_rng(_SEED))
 
     def needed(signal: Floats) -> float:
-        def flags(sizes: Floats) -> NDArray[np.bool_]:
+        def flagged(sizes: Floats) -> NDArray[np.bool_]:
             rows = slice(len(sizes))
             series = steady[rows] + np.outer(sizes * np.resize([1, -1], len(sizes)), signal)
-            output = run_simulated(
-                batch, series, settings.criterion, mixes[rows], keep_statistics=False
-            )
-            return output.codes[state.MODEL] > 0
+            return flags(batch, series, mixes[rows])
 
-        return size_at_power(flags, 1.0, power, count)
+        return size_at_power(flagged, 1.0, power, count)
 
     sizes = np.array([needed(signals[anchor]) for anchor in anchors])
     factors = np.interp(places, places[anchors], sizes / sizes[anchors == middle])

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from geoadj.errors import InputError
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.calibration import calibrated_thresholds, simulated_mdv_factors
 from geoadj.insar.kinematics.criterion import Comparison, Criterion
 from geoadj.insar.kinematics.timeline import Floats
@@ -29,7 +29,7 @@ class Rule(abc.ABC):
     """If so, an unknown σ is estimated beforehand, and then taken as known."""
 
     @abc.abstractmethod
-    def criterion(self, batch: Batch) -> Criterion: ...
+    def criterion(self, batch: Analysis) -> Criterion: ...
 
     @abc.abstractmethod
     def describe(self) -> str:
@@ -49,7 +49,7 @@ class RatioRule(Rule):
     alpha: float | None = attrs.field(default=None, validator=_probability)
     power: float = attrs.field(default=0.5, validator=_probability)
 
-    def criterion(self, batch: Batch) -> Criterion:
+    def criterion(self, batch: Analysis) -> Criterion:
         layout, counts = batch.layout, _counts(batch)
         alpha = 1 / (2 * counts) if self.alpha is None else np.full(len(counts), self.alpha)
         # Rows for counts too low to be tested must still be computable.
@@ -88,10 +88,10 @@ class PenaltyRule(Rule):
     comparison: ClassVar[Comparison] = Comparison.DIFFERENCE
 
     @abc.abstractmethod
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         """By number of observations and model."""
 
-    def criterion(self, batch: Batch) -> Criterion:
+    def criterion(self, batch: Analysis) -> Criterion:
         extra = batch.layout.library.steady_size + np.arange(batch.layout.added.max() + 1)
         redundancies = np.maximum(_counts(batch)[:, np.newaxis] - extra, 1)
         overall = critical_value(getattr(self, "alpha", 0.01), redundancies)
@@ -112,7 +112,7 @@ class CalibratedRule(PenaltyRule):
     name = "calibrated"
     alpha: float = attrs.field(default=0.01, validator=_probability)
 
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         return calibrated_thresholds(batch, self.alpha)
 
 
@@ -122,7 +122,7 @@ class AicRule(PenaltyRule):
 
     name = "aic"
 
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         return np.outer(np.full(len(_counts(batch)), 2.0), batch.layout.added)
 
 
@@ -132,7 +132,7 @@ class BicRule(PenaltyRule):
 
     name = "bic"
 
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         return np.log(_counts(batch))[:, np.newaxis] * batch.layout.added
 
 
@@ -144,7 +144,7 @@ class PValueRule(PenaltyRule):
     comparison = Comparison.PROBABILITY
     alpha: float = attrs.field(default=0.01, validator=_probability)
 
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         level = self.alpha / np.maximum(batch.layout.hypotheses(_counts(batch)), 1)
         dimensions, of_model = np.unique(
             np.maximum(batch.layout.dimensions, 1), return_inverse=True
@@ -173,6 +173,6 @@ def as_rule(rule: str | Rule, alpha: float | None, power: float | None) -> Rule:
     return kind(**settings)
 
 
-def _counts(batch: Batch) -> Floats:
+def _counts(batch: Analysis) -> Floats:
     """Every number of observations that a point can have, with the useless lowest ones raised."""
     return np.maximum(np.arange(batch.layout.timeline.epochs + 1.0), 2.0)

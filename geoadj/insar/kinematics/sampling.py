@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.blocks import Schedule, for_each_block
-from geoadj.insar.kinematics.batch import FEWEST_EPOCHS
+from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import SeriesStream

@@ -1,7 +1,6 @@
 """The result of selecting, or fitting, a model for every point."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any
 
 import attrs
@@ -11,19 +10,24 @@ from numpy.typing import NDArray
 from geoadj.adjustment import Adjustment, GaussMarkovModel, StochasticModel
 from geoadj.errors import InputError
 from geoadj.insar.georeference import Georeference
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.candidates import Candidates
+from geoadj.insar.kinematics.canonical import CYCLES, Linear
+from geoadj.insar.kinematics.chosen import ChosenModels
 from geoadj.insar.kinematics.corrections import Corrections
 from geoadj.insar.kinematics.criterion import Criterion
-from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.estimates import Estimates, joined_rows
+from geoadj.insar.kinematics.events import EVENTS
+from geoadj.insar.kinematics.forecasting import Forecast, forecast
 from geoadj.insar.kinematics.library import Library
+from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.plain import PlainPoint
 from geoadj.insar.kinematics.rules import Rule
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.series import TimeSeries, checked_rows
-from geoadj.insar.table import Column, PointTable, joined, taken
+from geoadj.insar.table import Coded, Column, PointTable, joined, taken
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -35,7 +39,7 @@ class Selection(PointTable):
     """
 
     series: TimeSeries
-    settings: Settings
+    settings: Analysis
     table: Mapping[str, Column]
     estimates: Estimates
     unwrapping: NDArray[Any] | None = None
@@ -45,10 +49,8 @@ class Selection(PointTable):
         """The selections of consecutive blocks, made with the same settings, as one."""
         first, unwrapping = parts[0], None
         if first.unwrapping is not None:
-            records = [np.array(part.unwrapping) for part in parts]
-            for jumps, start in zip(records, accumulate(map(len, parts), initial=0), strict=False):
-                jumps["row"] += start
-            unwrapping = np.concatenate(records)
+            jumps: Any = [part.unwrapping for part in parts]
+            unwrapping = joined_rows(jumps, [len(part) for part in parts])
         return Selection(
             TimeSeries.concatenate(part.series for part in parts),
             first.settings,
@@ -92,7 +94,44 @@ class Selection(PointTable):
 
     @property
     def library(self) -> Library:
-        return self._layout.library
+        """Its ``models`` are those that the codes of the column ``model`` stand for."""
+        library, labels = self._layout.library, self.coded("model").labels
+        if len(labels) == len(library.models):
+            return library
+        return library.with_models(labels[len(library.models) :].tolist())
+
+    @property
+    def events(self) -> dict[str, NDArray[Any]]:
+        """A table with a row for each event of each point, by point and date.
+
+        Its columns are ``row``, ``id``, ``kind``, ``date``, ``size``, ``size_std``,
+        ``date_earliest``, ``date_latest``, ``beta`` and ``beta_std`` of a relaxation, and
+        ``lasting``.
+        """
+        events, dates = self.estimates.events, self.series.dates
+        return {
+            "row": events["row"].copy(),
+            "id": self.series.ids[events["row"]],
+            "kind": np.array([event.name for event in EVENTS])[events["kind"]],
+            "date": dates[events["epoch"]],
+            **{name: events[name].copy() for name in ("size", "size_std")},
+            **{f"date_{end}": dates[events[end]] for end in ("earliest", "latest")},
+            **{name: events[name].copy() for name in ("beta", "beta_std")},
+            "lasting": np.where(events["lasts"], "yes", "no"),
+        }
+
+    @property
+    def shared(self) -> TimeSeries | None:
+        """The robust mean of the scene as one series, if that was analysed; see the summary."""
+        shared = self.noise.shared
+        return shared and TimeSeries(shared.values, self.series.dates, ids=["scene"])
+
+    def forecast(self, dates: Any, temperature: Any = None) -> Forecast:
+        """What will be observed on these later dates, with standard deviations that include noise.
+
+        ``temperature`` is °C on each of them. Without it, a thermal term follows the usual year.
+        """
+        return forecast(self.settings, self.series, self._chosen(), dates, temperature)
 
     @property
     def timeline(self) -> Timeline:
@@ -101,7 +140,7 @@ class Selection(PointTable):
     @property
     def noise(self) -> NoiseModel:
         """What the points share; the columns ``sigma`` and ``correlated_share`` are their own."""
-        return self.settings.batch.noise
+        return self.settings.noise
 
     @property
     def mixes(self) -> NDArray[np.integer]:
@@ -131,27 +170,40 @@ class Selection(PointTable):
     def covariance(self, row: int) -> StochasticModel:
         """The stochastic model of one point, on all dates."""
         self.require_result(row)
-        return self.noise.covariance(float(self["sigma"][row]), int(self.mixes[row]))
+        return self._chosen([row]).covariance()
 
     def adjustment(self, row: int) -> Adjustment:
         """One point's chosen model as a full adjustment in the core, on the dates that it has."""
-        point, model = self.plain(row), self.library.models[self.coded("model").codes[row]]
+        point, estimates = self.plain(row), self.estimates.take([row])
+        grids = [g for g in self._layout.grids if not np.isnan(estimates.terms[g.term.name][0, 0])]
+        model = KinematicModel(
+            [*(g.term for g in grids), *(EVENTS[k] for k in estimates.events["kind"])]
+        )
+        events = np.concatenate(
+            [
+                estimates.events[estimates.events["kind"] == EVENTS.index(event)]
+                for event in dict.fromkeys(model.events)
+            ]
+            or [estimates.events]
+        )
         shapes = {
-            grid.term.name: list(self.estimates.terms[grid.term.name][grid.width :, row])
-            for grid in self._layout.grids
-            if grid.shapes and grid.term in model.terms
+            g.term.name: list(estimates.terms[g.term.name][g.width :, 0]) for g in grids if g.shapes
         }
-        epochs = [int(self.estimates.epochs[label][row]) for label in model.event_labels]
-        return point.linearised(model, epochs, shapes)
+        shapes |= {
+            label: [beta]
+            for label, beta in zip(model.event_labels, events["beta"], strict=True)
+            if beta > 0
+        }
+        return point.linearised(model, events["epoch"].tolist(), shapes)
 
     def steady_model(self, row: int) -> GaussMarkovModel:
         """One point's steady-state model, against which the core gives any hypothesis's MDV."""
-        return self.plain(row).adjust(self.library.models[0], (), {}).model
+        return self.plain(row).adjust(self._layout.library.models[0], (), {}).model
 
     def plain(self, row: int) -> PlainPoint:
         """One point on the plain path, which fits each hypothesis by itself."""
         covariance = self.covariance(row)
-        series = self.series.displacement[row].astype(np.float64)
+        series = self._chosen([row]).values[0].astype(np.float64)
         return PlainPoint(self._layout, series, covariance)
 
     def require_result(self, row: int) -> None:
@@ -164,37 +216,41 @@ class Selection(PointTable):
     def lasting_change(self) -> NDArray[np.bool_]:
         """Which points do more than move steadily, with cycles, outliers and excursions.
 
-        An excursion is two steps whose sum is less than half of the smaller one.
+        An excursion is steps that cancel, or an event too near an end to be told from one.
         """
-        return lasting_change(self.library, self.coded("model").codes, self.estimates)
+        if "lasting_change" in self.table and isinstance(self.table["lasting_change"], Coded):
+            return self.coded("lasting_change").codes > 0
+        lasting = np.zeros(len(self), bool)
+        lasting[self.estimates.events["row"][self.estimates.events["lasts"]]] = True
+        for term in self._layout.library.terms:
+            if term not in (Linear(), *CYCLES):
+                lasting |= ~np.isnan(self.estimates.terms[term.name][0])
+        return lasting
 
     def tally(self) -> Summary:
         """The counts behind :meth:`summary`, in a form that adds up over blocks."""
         jumps = self.unwrapping
         repairs = None if jumps is None else (len(jumps), len(np.unique(jumps["row"])))
-        return Summary(self.settings, self.counts(), int(self.lasting_change().sum()), repairs)
+        flags = {n: self.table.get(n) for n in ("own_change", "misfit")}
+        points = {n: int((c.codes > 0).sum()) for n, c in flags.items() if isinstance(c, Coded)}
+        points["lasting_change"] = int(self.lasting_change().sum())
+        if "own_change" in points:
+            points["recent_departure"] = int(np.isfinite(self["recent_departure"]).sum())
+        return Summary(self.settings, self.counts(), points, repairs)
 
     def summary(self) -> str:
         """Points by model, and the settings used."""
         return str(self.tally())
 
+    def _chosen(self, rows: Any = slice(None)) -> ChosenModels:
+        values, sigma = self.series.displacement[rows], self["sigma"][rows]
+        return ChosenModels(
+            self.settings, values, self.estimates.take(rows), sigma, self.mixes[rows]
+        )
+
     @property
-    def _layout(self) -> Layout:
-        return self.settings.batch.layout
+    def _layout(self) -> Candidates:
+        return self.settings.layout
 
     def _repr_html_(self) -> str:
         return self.tally()._repr_html_()
-
-
-def lasting_change(
-    library: Library, codes: NDArray[Any], estimates: Estimates
-) -> NDArray[np.bool_]:
-    """``codes`` are the indices of the points' models, or −1."""
-    passing = {"linear", "temperature", "seasonal", "outlier"}
-    others = [set(model.part_names) - passing for model in library.models] + [set()]
-    lasting = np.array([bool(names) for names in others])[codes]
-    if "step2" in estimates.sizes:
-        one, two = estimates.sizes["step"], estimates.sizes["step2"]
-        cancel = np.abs(one + two) < np.minimum(np.abs(one), np.abs(two)) / 2
-        lasting &= ~(cancel & np.array([names == {"step"} for names in others])[codes])
-    return lasting

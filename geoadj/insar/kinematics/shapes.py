@@ -7,10 +7,8 @@ import numpy as np
 
 from geoadj.adjustment.arrays import finite_number, real_array
 from geoadj.errors import InputError
+from geoadj.insar.kinematics.engine.records import STENCIL as STENCIL
 from geoadj.insar.kinematics.timeline import Floats
-
-STENCIL = 6
-"""Grid nodes that are interpolated to evaluate a term between nodes."""
 
 
 def _bound(value: Any) -> float:
@@ -49,6 +47,11 @@ class Interval:
             return self.lower * (self.upper / self.lower) ** share
         return self.lower + (self.upper - self.lower) * share
 
+    def _position(self, value: Any) -> Floats:
+        scale: Any = np.log if self.logarithmic else np.asarray
+        share = (scale(value) - scale(self.lower)) / (scale(self.upper) - scale(self.lower))
+        return share * (self.nodes - 1)
+
     def slope(self, position: Any) -> Floats:
         """The change of the parameter from one node to the next, at a position."""
         if self.logarithmic:
@@ -80,11 +83,19 @@ class Choice:
     def value(self, position: Any) -> Floats:
         return np.array(self.values)[np.rint(position).astype(np.intp)]
 
+    def _position(self, value: Any) -> Floats:
+        return np.abs(np.asarray(value)[..., np.newaxis] - np.array(self.values)).argmin(axis=-1)
+
     def slope(self, position: Any) -> Floats:
         return np.zeros(np.shape(position))
 
 
 ShapeParameter = Interval | Choice
+
+
+def position_of(shape: ShapeParameter, value: Any) -> Floats:
+    """The inverse of ``shape.value``."""
+    return shape._position(value)
 
 
 def is_shape_list(shapes: Any) -> bool:

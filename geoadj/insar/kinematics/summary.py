@@ -6,24 +6,29 @@ from collections.abc import Mapping
 import attrs
 
 from geoadj.adjustment.display import Display
-from geoadj.insar.kinematics.kernels.state import STATUSES
-from geoadj.insar.kinematics.settings import Settings
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.engine.records import STATUSES
 
 _MODELS_LISTED = 12
+_FLAGS = {
+    "lasting_change": "Lasting change (not just cycles, outliers or excursions)",
+    "own_change": "Own change (beyond what the scene shares)",
+    "recent_departure": "Recent departure (too near the end to tell whether it lasts)",
+    "misfit": "Misfit (the model does not describe the series)",
+}
 
 
 @attrs.frozen(eq=False)
 class Summary:
     """Summaries add up with ``+``, and ``str`` gives the text.
 
-    ``counts`` is by model, or by status for points without one, and ``lasting`` the points
-    with a lasting change. ``repairs`` is the number of
-    unwrapping errors and of the points that had them, if they were looked for.
+    ``counts`` is by model, or by status for points without one, and ``flagged`` by the column
+    that flags them. ``repairs`` is the number of unwrapping errors and of the points that had them, if they were looked for.
     """
 
-    settings: Settings
+    settings: Analysis
     counts: Mapping[str, int]
-    lasting: int
+    flagged: Mapping[str, int]
     repairs: tuple[int, int] | None = None
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -31,7 +36,12 @@ class Summary:
         if repairs and other.repairs:
             repairs = repairs[0] + other.repairs[0], repairs[1] + other.repairs[1]
         counts = Counter(self.counts) + Counter(other.counts)
-        return Summary(self.settings, counts, self.lasting + other.lasting, repairs)
+        flagged = {name: count + other.flagged[name] for name, count in self.flagged.items()}
+        return Summary(self.settings, counts, flagged, repairs)
+
+    @property
+    def lasting(self) -> int:
+        return self.flagged["lasting_change"]
 
     @property
     def points(self) -> int:
@@ -48,7 +58,7 @@ class Summary:
         return Display(self._title(), headings, self._rows(), self._notes()).html()
 
     def _title(self) -> str:
-        dates = self.settings.batch.layout.timeline.dates
+        dates = self.settings.layout.timeline.dates
         return f"{self.points:,} points, {len(dates)} dates from {dates[0]} to {dates[-1]}"
 
     def _notes(self) -> list[str]:
@@ -69,7 +79,12 @@ class Summary:
 
     def _lasting_change(self) -> list[str]:
         """Most flags on real data are outliers and cycles, so the rest get a line of their own."""
-        if self.settings.batch.forced or not self.points:
-            return []
-        share = f"{self.lasting:,} points ({self.lasting / self.points:.1%})"
-        return [f"Lasting change (not just cycles, outliers or two steps that cancel): {share}"]
+        wanted = ["misfit"] if self.settings.forced else _FLAGS
+        counts = {name: self.flagged[name] for name in wanted if name in self.flagged}
+        if counts.get("own_change") == self.lasting:
+            del counts["own_change"]
+        return [
+            f"{_FLAGS[name]}: {count:,} points ({count / self.points:.1%})"
+            for name, count in counts.items()
+            if self.points and (count or name.endswith("change"))
+        ]

@@ -9,10 +9,10 @@ import numpy as np
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.rules import Rule
-from geoadj.insar.kinematics.shapes import STENCIL, Choice, ShapeParameter
+from geoadj.insar.kinematics.shapes import STENCIL, Choice, ShapeParameter, position_of
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 
@@ -58,12 +58,9 @@ class TabulatedTerm(Term):
 
 def _stencil(shape: ShapeParameter, value: Floats) -> list[tuple[Any, Any]]:
     """The nodes around each value, with their Lagrange weights."""
+    position, places = position_of(shape, value), range(STENCIL)
     if isinstance(shape, Choice):
-        nearest = np.abs(value[..., np.newaxis] - np.array(shape.values)).argmin(axis=-1)
-        return [(nearest, np.ones(np.shape(value)))]
-    scale: Any = np.log if shape.logarithmic else np.asarray
-    share = (scale(value) - scale(shape.lower)) / (scale(shape.upper) - scale(shape.lower))
-    position, places = share * (shape.nodes - 1), range(STENCIL)
+        return [(position, np.ones(np.shape(value)))]
     first = np.clip(np.floor(position).astype(np.intp) - STENCIL // 2 + 1, 0, shape.nodes - STENCIL)
     return [
         (first + j, np.prod([(position - first - k) / (j - k) for k in places if k != j], axis=0))
@@ -78,7 +75,7 @@ class NamedRule(Rule):
     name: str  # type: ignore[misc]
     description: str
 
-    def criterion(self, batch: Batch) -> Criterion:
+    def criterion(self, batch: Analysis) -> Criterion:
         raise InputError(
             f"the rule {self.name!r} was loaded from a result without its code; "
             "to select again, give the rule itself"

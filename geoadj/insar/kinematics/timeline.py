@@ -79,3 +79,14 @@ class Timeline:
 
     def years_at(self, dates: Dates) -> Floats:
         return days_since(self.dates[self.origin], dates) / DAYS_PER_YEAR
+
+
+@attrs.frozen(eq=False)
+class ExtendedTimeline(Timeline):
+    """Further dates, with the ``span`` to which the terms' parameters refer left as it was."""
+
+    fitted_span: float = attrs.field(kw_only=True)
+
+    @property
+    def span(self) -> float:
+        return self.fitted_span

@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.kinematics.batch import Batch
-from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.calibration import roughly
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.corrections import UNWRAPPING
-from geoadj.insar.kinematics.criterion import Criterion
-from geoadj.insar.kinematics.events import Outlier, Step
-from geoadj.insar.kinematics.kernels import state
-from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.engine.records import OUTLIER, STEP
+from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.timeline import Floats
 
 Displacement = NDArray[np.floating]
@@ -23,7 +21,7 @@ _AGREEMENT = 3.0
 
 
 def repair_unwrapping(
-    displacement: Displacement, batch: Batch, sigma: Any
+    displacement: Displacement, batch: Analysis, sigma: Any
 ) -> tuple[Displacement, NDArray[Any]]:
     """The series less steps and outliers that are whole multiples of λ/2, and their records.
 
@@ -31,20 +29,19 @@ def repair_unwrapping(
     there after its correction was real, and is put back. ``batch`` has the wavelength.
     """
     assert batch.wavelength is not None
-    criterion, cycle = rough_criterion(batch, 0.01), 500 * batch.wavelength
-    batch = attrs.evolve(batch, wavelength=None)  # coherence is of no use here
+    batch, cycle = roughly(batch), 500 * batch.wavelength
     sigmas, corrected = np.broadcast_to(sigma, len(displacement)), displacement.copy()
     records, rows = np.empty(0, UNWRAPPING), np.arange(len(displacement))
     for round_number in range(_REPAIR_ROUNDS):
         series = corrected[rows] if round_number else corrected
-        jumps, agrees = _jumps(batch, criterion, series, sigmas[rows], cycle)
+        jumps, agrees = _jumps(batch, series, sigmas[rows], cycle)
         jumps["row"] = rows[jumps["row"]]
         subtract_jumps(corrected, jumps[agrees], cycle, batch.layout)
         records, rows = np.r_[records, jumps[agrees]], np.unique(jumps["row"][agrees])
         if not len(rows):
             break
     rows = np.unique(records["row"])
-    left, _ = _jumps(batch, criterion, corrected[rows], sigmas[rows], cycle)
+    left, _ = _jumps(batch, corrected[rows], sigmas[rows], cycle)
     left["row"] = rows[left["row"]]
     records = _merged(records)
     records = records[~np.isin(_keys(records), _keys(left))]
@@ -54,26 +51,21 @@ def repair_unwrapping(
 
 
 def _jumps(
-    batch: Batch, criterion: Criterion, series: Displacement, sigmas: Floats, cycle: float
+    batch: Analysis, series: Displacement, sigmas: Floats, cycle: float
 ) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The selected steps and outliers, and which of them are whole cycles."""
-    numbers, codes, _ = batch.run(series, criterion, (sigmas if batch.knows_sigma else np.nan, -1))
+    outcome = analyse(batch, series, (sigmas if batch.knows_sigma else np.nan, None))
     # Of the noise that is given and the noise that is seen, the larger counts.
-    misfit = np.fmax(numbers[state.SIGMA_POSTERIOR], sigmas) / numbers[state.SIGMA]
-    found, agreements = [], []
-    for label, date_row in batch.layout.date_rows.items():
-        if label.startswith((Step.name, Outlier.name)):
-            rows, row = np.flatnonzero(codes[date_row] >= 0), batch.layout.rows[label]
-            size, std = numbers[row, rows], numbers[row + 1, rows] * np.maximum(misfit[rows], 1)
-            jumps = np.zeros(len(rows), UNWRAPPING)
-            jumps["row"], jumps["epoch"] = rows, codes[date_row, rows]
-            jumps["is_step"] = label.startswith(Step.name)
-            jumps["cycles"] = np.rint(np.clip(size / cycle, -1e6, 1e6))
-            near = np.abs(size - jumps["cycles"] * cycle) <= _AGREEMENT * std
-            found.append(jumps)
-            # An estimate too vague to tell one multiple from the next agrees with any.
-            agreements.append(near & (jumps["cycles"] != 0) & (std <= cycle / 4))
-    return np.concatenate(found), np.concatenate(agreements)
+    misfit = np.fmax(outcome["sigma_posterior"], sigmas) / outcome["sigma"]
+    events = outcome.events[np.isin(outcome.events["kind"], (STEP, OUTLIER))]
+    size, std = events["size"], events["size_std"] * np.maximum(misfit[events["row"]], 1)
+    jumps = np.zeros(len(events), UNWRAPPING)
+    jumps["row"], jumps["epoch"] = events["row"], events["epoch"]
+    jumps["is_step"] = events["kind"] == STEP
+    jumps["cycles"] = np.rint(np.clip(size / cycle, -1e6, 1e6))
+    near = np.abs(size - jumps["cycles"] * cycle) <= _AGREEMENT * std
+    # An estimate too vague to tell one multiple from the next agrees with any.
+    return jumps, near & (jumps["cycles"] != 0) & (std <= cycle / 4)
 
 
 def _keys(jumps: NDArray[Any]) -> NDArray[np.int64]:
@@ -88,7 +80,9 @@ def _merged(jumps: NDArray[Any]) -> NDArray[Any]:
     return merged[merged["cycles"] != 0]
 
 
-def subtract_jumps(series: Displacement, jumps: NDArray[Any], cycle: float, layout: Layout) -> None:
+def subtract_jumps(
+    series: Displacement, jumps: NDArray[Any], cycle: float, layout: Candidates
+) -> None:
     epochs = np.arange(series.shape[1])
     for start in range(0, len(jumps), 4096):
         part = jumps[start : start + 4096]

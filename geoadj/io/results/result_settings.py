@@ -10,20 +10,19 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Offset
 from geoadj.insar.kinematics.corrections import UNWRAPPING
 from geoadj.insar.kinematics.criterion import Comparison, Criterion
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import EVENTS, DatedEvent
 from geoadj.insar.kinematics.grids import TermGrid
-from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.model import CANONICAL, KinematicModel, Part
 from geoadj.insar.kinematics.monitoring.watch import Watch
 from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.rules import RULES, Rule
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.shapes import Choice, Interval, ShapeParameter
 from geoadj.insar.kinematics.tabulated import NamedRule, TabulatedTerm
 from geoadj.insar.kinematics.timeline import Timeline
@@ -38,8 +37,8 @@ _WATCH = ("dates", "reference_noise", "added", "alpha", "power")
 _JUMPS = ("row", "epoch", "is_step", "cycles")
 
 
-def settings_tree(settings: Settings) -> Tree:
-    batch, criterion, layout = settings.batch, settings.criterion, settings.batch.layout
+def settings_tree(settings: Analysis) -> Tree:
+    batch, criterion, layout = settings, settings.criterion, settings.layout
     return {
         "notes": np.array(settings.notes, str),
         **_picked(batch, _SEARCH),
@@ -65,15 +64,15 @@ def settings_tree(settings: Settings) -> Tree:
     }
 
 
-def load_settings(tree: Tree, series: TimeSeries) -> Settings:
+def load_settings(tree: Tree, series: TimeSeries) -> Analysis:
     timeline = Timeline(series.dates, tree.get("temperature"), tree["origin"])
     stored, criterion = tree["library"], tree["criterion"]
     parts: dict[str, Part] = {event.name: event for event in EVENTS}
     parts |= {name: _term(name, term, timeline) for name, term in stored["terms"].items()}
     models = [KinematicModel([parts[n] for n in name.split("+")]) for name in stored["models"]]
     library = Library(tuple(models), stored["offset"], stored["rate_support"])
-    batch = Batch(
-        Layout.of(library, timeline, tree["drops_origin"]),
+    batch = Analysis(
+        Candidates.of(library, timeline, tree["drops_origin"]),
         NoiseModel(series.dates, **tree["noise"]),
         **{name: tree[name] for name in _SEARCH},
         wavelength=series.wavelength,
@@ -93,10 +92,10 @@ def load_settings(tree: Tree, series: TimeSeries) -> Settings:
     )
 
 
-def estimates_tree(estimates: Estimates, settings: Settings) -> Tree:
+def estimates_tree(estimates: Estimates, settings: Analysis) -> Tree:
     terms = {
         grid.term.name: dict(zip(_parameters(grid), estimates.terms[grid.term.name], strict=True))
-        for grid in settings.batch.layout.grids
+        for grid in settings.layout.grids
     }
     events = {
         label: {"size": estimates.sizes[label], "epoch": epochs}
@@ -105,8 +104,8 @@ def estimates_tree(estimates: Estimates, settings: Settings) -> Tree:
     return {"terms": terms, "events": events}
 
 
-def load_estimates(tree: Tree, settings: Settings, points: int) -> Estimates:
-    layout, terms, events = settings.batch.layout, tree["terms"], tree["events"]
+def load_estimates(tree: Tree, settings: Analysis, points: int) -> Estimates:
+    layout, terms, events = settings.layout, tree["terms"], tree["events"]
     return Estimates(
         {
             g.term.name: np.array([terms[g.term.name][n].reshape(points) for n in _parameters(g)])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.kinematics.kernels import state
+from geoadj.insar.kinematics.engine import records as state
 from geoadj.insar.kinematics.monitoring.arrivals import Arrivals, Rows
 from geoadj.insar.kinematics.monitoring.result import Monitoring
 from geoadj.insar.kinematics.timeline import Floats
@@ -63,8 +63,6 @@ def _corrections(earlier: Monitoring, arrivals: Arrivals) -> Floats:
     if selection.unwrapping is not None and len(jumps := selection.unwrapping.copy()):
         rows, jumps["row"] = np.unique(jumps["row"], return_inverse=True)
         repairs = np.zeros((len(rows), epochs[-1] + 1))
-        subtract_jumps(
-            repairs, jumps, 500 * (settings.batch.wavelength or 0), settings.batch.layout
-        )
+        subtract_jumps(repairs, jumps, 500 * (settings.wavelength or 0), settings.layout)
         added[rows] += repairs[:, epochs]
     return added

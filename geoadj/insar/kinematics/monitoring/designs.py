@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from geoadj.errors import InputError
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Offset
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import Breakpoint
 from geoadj.insar.kinematics.grids import TermGrid
-from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.model import KinematicModel, as_parts
 from geoadj.insar.kinematics.shapes import Interval
 from geoadj.insar.kinematics.tabulated import TabulatedTerm
@@ -23,7 +23,7 @@ Curve = tuple[Floats, Floats | None]
 _SAME_WITHIN = 1e-6
 
 
-def terms_to_extend(layout: Layout, timeline: Timeline, given: Any = None) -> dict[str, Term]:
+def terms_to_extend(layout: Candidates, timeline: Timeline, given: Any = None) -> dict[str, Term]:
     """By name, the terms that can be evaluated on ``timeline``; a loaded user's term cannot."""
     own = {part.name: part for part in as_parts(given or ()) if isinstance(part, Term)}
     terms = {}
@@ -50,7 +50,7 @@ def _require_unchanged(term: Term, grid: TermGrid, timeline: Timeline) -> None:
 
 
 def model_curves(
-    layout: Layout,
+    layout: Candidates,
     timeline: Timeline,
     terms: Mapping[str, Term],
     model: KinematicModel,

@@ -4,14 +4,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.calibration import rough_criterion
-from geoadj.insar.kinematics.kernels import state
-from geoadj.insar.kinematics.layout import Layout
+from geoadj.insar.kinematics.candidates import Candidates
+from geoadj.insar.kinematics.engine import records as state
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.monitoring.recursion import Filter, Recursion, recurse
 from geoadj.insar.kinematics.monitoring.watch import Watch, estimates_noise
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality.many_tests import effective_tests, limit_and_bias
 
@@ -34,8 +33,8 @@ class Levels:
     trust: float
 
     @classmethod
-    def of(cls, settings: Settings, watch: Watch, anomalies: Floats) -> "Levels":
-        steady, mixes = _Steady(settings, watch), np.arange(len(settings.batch.noise.shares))
+    def of(cls, settings: Analysis, watch: Watch, anomalies: Floats) -> "Levels":
+        steady, mixes = _Steady(settings, watch), np.arange(len(settings.noise.shares))
         nothing = np.zeros((len(mixes), len(steady.years)))
         traces = steady.recursed(nothing, mixes, anomalies).traces
         tests = np.array([effective_tests(own, watch.alpha) for own in traces])
@@ -62,8 +61,8 @@ def _freedom(trust: float, redundancy: Integers | int) -> Floats:
 class _Steady:
     """Points without gaps under the steady-state model."""
 
-    def __init__(self, settings: Settings, watch: Watch) -> None:
-        self.batch, self.noise = settings.batch, watch.noise(settings)
+    def __init__(self, settings: Analysis, watch: Watch) -> None:
+        self.batch, self.noise = settings, watch.noise(settings)
         self.years = watch.timeline(settings).years
 
     def recursed(self, series: Floats, mixes: Integers, anomalies: Floats) -> Recursion:
@@ -78,10 +77,10 @@ class _Steady:
 def _simulated_trust(steady: _Steady, traces: Floats, alpha: float) -> float:
     """With which series whose noise is estimated as in a selection fail at ``alpha``."""
     layout, noise, random = steady.batch.layout, steady.noise, np.random.default_rng(_SEED)
-    line = Layout.of(
+    line = Candidates.of(
         Library.of([], 0, **layout.library.settings), layout.timeline, layout.drops_origin
     )
-    batch = Batch(line, steady.batch.noise, knows_sigma=False, schedule=steady.batch.schedule)
+    batch = Analysis(line, steady.batch.noise, knows_sigma=False, schedule=steady.batch.schedule)
     units = traces / np.linalg.norm(traces, axis=-1, keepdims=True)
     statistics, found = [], []
     for _ in range(min(_SERIES, _MOST_VALUES // len(steady.years)) // _AT_ONCE or 1):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.errors import InputError
+from geoadj.insar.kinematics.engine.records import EMPTY
 from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.kernels.state import EMPTY
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.series import TimeSeries

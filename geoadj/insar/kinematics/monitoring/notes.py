@@ -33,7 +33,7 @@ def describe_update(
         yield f"Reference noise: {np.sqrt(np.mean(watch.reference_noise**2)):.2f} mm RMS removed"
     if selection.unwrapping is not None:
         yield "Unwrapping: earlier repairs are carried on; a new error shows as an anomaly"
-    if not estimates_noise(settings) and np.ptp(settings.batch.noise.date_variances):
+    if not estimates_noise(settings) and np.ptp(settings.noise.date_variances):
         yield "The later dates are taken to have the mean variance of the earlier ones"
     counts, far = (~np.isnan(residuals)).sum(axis=0), (np.abs(residuals) > 3).sum(axis=0)
     if (suspect := (far >= _FEWEST_POINTS) & (far > _WIDESPREAD * counts)).any():

@@ -82,7 +82,7 @@ class Monitoring(PointTable):
         """Of one point's model on all dates, for the parameters of ``selection.adjustment``."""
         selection, settings = self.selection, self.selection.settings
         selection.require_result(row)
-        layout, timeline = settings.batch.layout, self.watch.timeline(settings)
+        layout, timeline = settings.layout, self.watch.timeline(settings)
         model = layout.library.models[selection.coded("model").codes[row]]
         known = terms_to_extend(layout, timeline, terms)
         for name in {term.name for term in model.terms} - known.keys():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.blocks import Schedule, for_each_block
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.monitoring.assessment import CODES, NUMBERS, Columns, assess
 from geoadj.insar.kinematics.monitoring.designs import Curve, model_curves
 from geoadj.insar.kinematics.monitoring.identification import anomaly_columns
@@ -15,7 +16,6 @@ from geoadj.insar.kinematics.monitoring.levels import Levels
 from geoadj.insar.kinematics.monitoring.recursion import Filter, Recursion, recurse
 from geoadj.insar.kinematics.monitoring.watch import Watch
 from geoadj.insar.kinematics.selection import Selection
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 
@@ -26,7 +26,7 @@ _VALUES_AT_ONCE = 1 << 20
 
 @attrs.frozen(eq=False)
 class Tester:
-    settings: Settings
+    settings: Analysis
     watch: Watch
     terms: Mapping[str, Term]
     schedule: Schedule
@@ -102,7 +102,7 @@ class Tester:
     def _recursed(
         self, selection: Selection, later: Floats, rows: Rows
     ) -> tuple[Recursion, list[Curve], Floats]:
-        layout = self.settings.batch.layout
+        layout = self.settings.layout
         model = layout.library.models[selection.coded("model").codes[rows[0]]]
         estimates = selection.estimates.take(rows)
         curves = model_curves(layout, self.timeline, self.terms, model, estimates)
@@ -115,7 +115,7 @@ class Tester:
 
     def _gradients(self, curves: list[Curve], series: Floats) -> tuple[Floats, Floats]:
         """Of the mean rate between a point's first and last date, and of its rate on the last."""
-        present, layout = ~np.isnan(series), self.settings.batch.layout
+        present, layout = ~np.isnan(series), self.settings.layout
         present[:, layout.reference] |= layout.drops_origin
         first, last = present.argmax(axis=1), series.shape[1] - 1 - present[:, ::-1].argmax(axis=1)
         each, span = np.arange(len(series)), self.timeline.years[last] - self.timeline.years[first]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.kernels import state
+from geoadj.insar.kinematics.engine import records as state
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.insar.kinematics.monitoring.arrivals import TYING_DATES, Arrivals, Rows
 from geoadj.insar.kinematics.monitoring.assessment import NUMBERS

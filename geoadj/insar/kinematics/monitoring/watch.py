@@ -6,20 +6,9 @@ import attrs
 import numpy as np
 
 from geoadj.insar.dates import Dates
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.noise import NoiseModel
-from geoadj.insar.kinematics.settings import Settings
-from geoadj.insar.kinematics.timeline import Floats, Timeline
-
-
-@attrs.frozen(eq=False)
-class ExtendedTimeline(Timeline):
-    """Further dates, with the ``span`` to which the terms' parameters refer left as it was."""
-
-    fitted_span: float = attrs.field(kw_only=True)
-
-    @property
-    def span(self) -> float:
-        return self.fitted_span
+from geoadj.insar.kinematics.timeline import ExtendedTimeline, Floats, Timeline
 
 
 @attrs.frozen(eq=False)
@@ -39,15 +28,15 @@ class Watch:
     power: float
     notes: tuple[str, ...] = ()
 
-    def timeline(self, settings: Settings) -> Timeline:
+    def timeline(self, settings: Analysis) -> Timeline:
         """The dates of the selection, and then these."""
-        earlier = settings.batch.layout.timeline
+        earlier = settings.layout.timeline
         celsius: Any = None if self.celsius is None else np.r_[earlier.celsius, self.celsius]
         dates = np.concatenate([earlier.dates, self.dates])
         return ExtendedTimeline(dates, celsius, earlier.origin, fitted_span=earlier.span)
 
-    def noise(self, settings: Settings) -> NoiseModel:
-        earlier = settings.batch.noise
+    def noise(self, settings: Analysis) -> NoiseModel:
+        earlier = settings.noise
         return attrs.evolve(
             earlier,
             dates=np.concatenate([earlier.dates, self.dates]),
@@ -55,6 +44,6 @@ class Watch:
         )
 
 
-def estimates_noise(settings: Settings) -> bool:
+def estimates_noise(settings: Analysis) -> bool:
     """The ratio rule takes an estimated σ as known, but it still is an estimate."""
-    return not settings.batch.knows_sigma or bool(settings.batch.noise.shares.any())
+    return not settings.knows_sigma or bool(settings.noise.shares.any())

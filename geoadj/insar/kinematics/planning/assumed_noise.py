@@ -8,7 +8,8 @@ import numpy as np
 from geoadj.adjustment.arrays import finite_number
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.noise import NoiseModel, on_other_dates, usual_mix
+from geoadj.insar.kinematics.notes import describe_tails
 from geoadj.insar.kinematics.planning.calendar import named, positive
 from geoadj.insar.kinematics.selection import Selection
 
@@ -53,7 +54,7 @@ class AssumedNoise:
                 f"and {named('correlation_days')}"
             )
         if isinstance(noise, Selection):
-            known = noise.settings.batch.knows_sigma
+            known = noise.settings.knows_sigma
             sigma, noise = typical_sigma([noise]) if sigma is None else sigma, noise.noise
             estimated = not known or len(noise.shares) > 1 if estimated is None else estimated
         if sigma is None:
@@ -65,8 +66,7 @@ class AssumedNoise:
             return cls(sigma, share > 0 if estimated is None else bool(estimated), share, days)
         if not isinstance(noise, NoiseModel):
             raise InputError(f"noise must be a Selection or a NoiseModel, not {noise!r}")
-        usual = np.searchsorted(noise.frequencies.cumsum(), noise.frequencies.sum() / 2)
-        share = float(noise.shares[usual])
+        share, noise = float(noise.shares[usual_mix(noise)]), attrs.evolve(noise, shared=None)
         return cls(
             sigma, estimated is None or bool(estimated), share, noise.correlation_days, noise
         )
@@ -82,7 +82,7 @@ class AssumedNoise:
                 f"give {named('sigma')}, {named('correlated_share')} and "
                 f"{named('correlation_days')} instead"
             )
-        return attrs.evolve(earlier, dates=dates, date_variances=np.ones(len(dates)))
+        return on_other_dates(earlier, dates, np.ones(len(dates)))
 
     def model_on(self, dates: Dates) -> NoiseModel:
         """The point's own noise for σ = 1, on ascending dates."""
@@ -102,6 +102,7 @@ class AssumedNoise:
         if earlier and np.ptp(earlier.date_variances):
             kept = np.array_equal(earlier.dates, dates)
             what += ", with its noisy dates" if kept else ", without the earlier noisy dates"
+        what += describe_tails(earlier) if earlier else ""
         if self.estimated:
             return f"{what}; to be estimated, as by select without --sigma"
         if what.startswith("white"):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from geoadj.errors import InputError
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Exponential
-from geoadj.insar.kinematics.layout import Layout
 from geoadj.insar.kinematics.model import KinematicModel, Part
 from geoadj.insar.kinematics.planning.calendar import named, planned_dates, positive
 from geoadj.insar.kinematics.planning.rehearsal import Rehearsal, model_shares
@@ -103,13 +103,13 @@ def _typical_reliability(steady: Selection) -> dict[str, TermReliability]:
     found = term_reliability(steady.settings, float(np.median(steady["sigma"])), mix)
     for name, term in found.items():
         usual = np.median(steady[f"mdv_{name}"]) if f"mdv_{name}" in steady else np.nan
-        scale = usual / term.mdv[_middle(term, steady.settings.batch.layout)]
+        scale = usual / term.mdv[_middle(term, steady.settings.layout)]
         values = term.mdv, term.velocity_bias, term.bias_to_noise
         found[name] = TermReliability(term.dates, *(scale * value for value in values))
     return found
 
 
-def _middle(term: TermReliability, layout: Layout) -> int:
+def _middle(term: TermReliability, layout: Candidates) -> int:
     if term.dates is None:
         return 0
     date = layout.timeline.dates[layout.drops_origin + layout.observations // 2]

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.batch import Batch
+from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.calibration import least_visible_signal
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.model import Part
@@ -15,7 +15,6 @@ from geoadj.insar.kinematics.planning.setup import Setup, deviation
 from geoadj.insar.kinematics.rules import PenaltyRule
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.selector import Selector
-from geoadj.insar.kinematics.settings import Settings
 from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock
@@ -32,10 +31,10 @@ class _WithoutMdvs(PenaltyRule):
 
     rule: PenaltyRule
 
-    def thresholds(self, batch: Batch) -> Floats:
+    def thresholds(self, batch: Analysis) -> Floats:
         return self.rule.thresholds(batch)
 
-    def criterion(self, batch: Batch) -> Criterion:
+    def criterion(self, batch: Analysis) -> Criterion:
         return Criterion(self.thresholds(batch), np.ones(1), self.rule.comparison)
 
 
@@ -44,7 +43,7 @@ class Rehearsal:
     """``truth`` has the noise with which ``steady`` was drawn, at the scale ``sigma``."""
 
     selector: Selector
-    truth: Batch
+    truth: Analysis
     sigma: float
     steady: Floats
     notes: tuple[str, ...]
@@ -74,9 +73,9 @@ class Rehearsal:
         if setup.noise.estimated:
             selector = Selector.prepare(OneBlock(scene), options)
         else:
-            selector = Selector(Settings(truth, rule, rule.criterion(truth), None, ()), sigma)
+            selector = Selector(truth.replace(rule=rule, criterion=rule.criterion(truth)), sigma)
         noise = f"Noise: {setup.noise.describe(timeline.dates)}"
-        notes = describe_run(scene, truth, setup.rule, options, None)
+        notes = describe_run(scene, truth, options)
         notes = tuple(noise if note.startswith("Noise") else note for note in notes)
         notes += (f"Simulated points: moving steadily at {velocity:.3g} mm/yr (--velocity)",)
         if setup.climate is not None:

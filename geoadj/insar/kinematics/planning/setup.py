@@ -9,17 +9,17 @@ import numpy as np
 from geoadj.adjustment.arrays import finite_number
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.batch import FEWEST_EPOCHS, Batch
-from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
+from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.canonical import Temperature
-from geoadj.insar.kinematics.kernels import state
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.options import SelectionOptions
+from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.planning.assumed_noise import AssumedNoise
 from geoadj.insar.kinematics.planning.calendar import climate_celsius, named
-from geoadj.insar.kinematics.request import Request, rule_and_library
 from geoadj.insar.kinematics.rules import Rule
+from geoadj.insar.kinematics.selector import requested, rule_and_library
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock
 from geoadj.settings import require_known
@@ -27,7 +27,7 @@ from geoadj.settings import require_known
 _NOISE = tuple(inspect.signature(AssumedNoise.of).parameters)
 _SELECTION = (
     *("rule", "alpha", "power", "terms", "max_events", "search", "rate_support"),
-    *("temperature", "offset", "threads"),
+    *("temperature", "offset", "threads", "tails"),
 )
 
 
@@ -72,7 +72,7 @@ class Setup:
     def fewest_dates(self) -> int:
         return FEWEST_EPOCHS[not self.noise.estimated] + (not self.options.offset)
 
-    def known(self, dates: Dates, **changes: Any) -> tuple[Batch, float]:
+    def known(self, dates: Dates, **changes: Any) -> tuple[Analysis, float]:
         """The batch that knows the point's true noise, and that noise's σ."""
         if len(dates) < self.fewest_dates:
             raise InputError(
@@ -86,17 +86,16 @@ class Setup:
             options = attrs.evolve(options, temperature=climate_celsius(self.climate, dates))
         # Zero on its first date only, which without an offset makes that date the reference.
         ranks = dates.argsort().argsort().astype(np.float64)
-        request = Request.of(OneBlock(TimeSeries(ranks, dates)), options)
-        batch = request.batch
+        series = TimeSeries(ranks, dates)
+        batch, sigma = requested(OneBlock(series), series, options)
         if noise.covariance is None:
-            batch = attrs.evolve(batch, noise=noise.model_on(request.head.dates))
-        return batch, float(request.sigma)
+            batch = batch.replace(noise=noise.model_on(series.dates))
+        return batch, float(sigma)
 
 
-def deviation(batch: Batch, sigma: float, part: Part | None = None) -> float:
+def deviation(batch: Analysis, sigma: float, part: Part | None = None) -> float:
     """With known noise, the standard deviation of the steady rate or of a part added to it."""
     series = batch.layout.timeline.years[np.newaxis]
-    numbers = batch.run(series, rough_criterion(batch, 0.01), (sigma, 0)).numbers
-    if part is None:
-        return float(numbers[state.NUMBERS.index("velocity_h0_std"), 0])
-    return float(numbers[batch.layout.rows[f"mdv_{part.name}"], 0])
+    gaussian = batch.replace(noise=attrs.evolve(batch.noise, tails=None))
+    outcome = analyse(roughly(gaussian), series, (sigma, 0))
+    return float(outcome["velocity_h0_std" if part is None else f"mdv_{part.name}"][0])

@@ -1,0 +1,412 @@
+"""A block of points with the engine's stages at hand, and the choice of each point's model."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from geoadj.blocks import for_each_block
+from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
+from geoadj.insar.kinematics.engine.estimating import detectable
+from geoadj.insar.kinematics.engine.fitting import ROUGHLY, fit
+from geoadj.insar.kinematics.engine.records import (
+    KINDS,
+    NO_EVENT,
+    OK,
+    SCANNED_KINDS,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Records,
+    Weights,
+    put_rows,
+    rows_of,
+)
+from geoadj.insar.kinematics.engine.scanning import scan
+from geoadj.insar.kinematics.engine.screening import screen
+from geoadj.insar.kinematics.engine.searching import Deviances, Ranking, offer, search
+from geoadj.insar.kinematics.engine.tile import Tile
+from geoadj.insar.kinematics.engine.weighting import Weighted, weigh
+from geoadj.insar.kinematics.events import EVENTS, Outlier
+from geoadj.insar.kinematics.noise import usual_mix
+
+_Result = TypeVar("_Result")
+
+FEW_EVENTS = 4
+"""All points start with room for so many events; those that fill it are searched again."""
+
+WORTH_OWN_WEIGHTS = 0.5
+"""Share of its threshold that T must reach before a model gets weights of its own."""
+
+_WORTH_ANOTHER_SEARCH = -3.0
+"""The score under its own weights from which the search goes on from a model."""
+
+_MOST_ROUNDS = 4
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """``points`` are the series that can be analysed, and ``screened`` all of them.
+
+    ``mixes`` are the points' correlated shares, if they are given. Models have room for
+    ``most_events``.
+    """
+
+    analysis: Analysis
+    screened: Records
+    points: Points
+    mixes: Integers | None
+    most_events: int
+
+    @classmethod
+    def of(
+        cls, analysis: Analysis, values: NDArray[Any], sigma: Any = np.nan, mixes: Any = None
+    ) -> "Block":
+        """``sigma`` and ``mixes`` are for all points or each; NaN and None have them estimated."""
+        everything = screen(values, analysis.basis, sigma, FEWEST_EPOCHS[analysis.knows_sigma])
+        about, usable = everything.about, everything.about["status"] == OK
+        if len(analysis.noise.shares) == 1:
+            mixes = 0
+        if mixes is not None:
+            mixes = np.broadcast_to(mixes, len(about))[usable].astype(np.int64)
+        points = everything if usable.all() else Points(everything.values, about[usable])
+        most = analysis.layout.most_events
+        return cls(
+            analysis, about, points, mixes, most if analysis.forced else min(most, FEW_EVENTS)
+        )
+
+    def __len__(self) -> int:
+        return len(self.points.about)
+
+    def some(self, rows: Integers, most_events: int) -> "Block":
+        points = Points(self.points.values, self.points.about[rows])
+        mixes = None if self.mixes is None else self.mixes[rows]
+        return Block(self.analysis, self.screened, points, mixes, most_events)
+
+    @cached_property
+    def inputs(self) -> tuple[Tile, Basis, Points]:
+        """What every stage takes first."""
+        return Tile.of(self.analysis.basis, self.most_events), self.analysis.basis, self.points
+
+    def without_events(self, points: Integers, bases: Any = 0) -> Models:
+        count, shapes = len(points), len(self.analysis.basis.shapes) + self.most_events
+        return Models(
+            points,
+            np.zeros(count, np.int64) + bases,
+            np.full((count, self.most_events), NO_EVENT, np.int32),
+            np.full((count, shapes), np.nan),
+        )
+
+    @property
+    def weighs(self) -> bool:
+        """Whether weights depend on the model."""
+        return self.analysis.heavy or self.mixes is None
+
+    def weigh(self, models: Models, mixes: Integers | None = None, **settings: bool) -> Weighted:
+        mixes = self.mixes[models.point] if mixes is None and self.mixes is not None else mixes
+        if not self.weighs:
+            numbers, dates = np.zeros((3, len(models.point))), np.empty((4, len(models.point), 0))
+            return Weighted(
+                np.array(mixes), *numbers, np.zeros(len(models.point), np.int64), *dates
+            )
+        return weigh(*self.inputs, self.analysis.family, models, mixes, **settings)
+
+    def weights(self, weighted: Weighted, points: Any = slice(None)) -> Weights:
+        """For these points, from the stage that has weighed a model of each."""
+        if not self.analysis.heavy:
+            return self.nominal_weights(weighted.mix, points)
+        rows = np.zeros(len(self), np.int64)
+        rows[points] = np.arange(len(weighted.mix))
+        own = {"row": rows, "white": weighted.white, "innovation": weighted.innovation}
+        return self.analysis.family.nominal._replace(**own)
+
+    def nominal_weights(self, mixes: Integers, points: Any = slice(None)) -> Weights:
+        if self.analysis.matrix is not None:
+            return self._dense_weights
+        rows = np.zeros(len(self), np.int64)
+        rows[points] = mixes
+        return self.analysis.family.nominal._replace(row=rows)
+
+    @cached_property
+    def _dense_weights(self) -> Weights:
+        """The inverse Cholesky factor of a user's matrix, for each pattern of gaps."""
+        matrix, basis = self.analysis.matrix, self.analysis.basis
+        assert matrix is not None
+        present, epochs = ~np.isnan(self.points.values[self.points.about["row"]]), len(matrix)
+        present &= np.arange(epochs) != basis.reference
+        patterns, rows = np.unique(present, axis=0, return_inverse=True)
+        roots = np.zeros((max(len(patterns), 1), epochs, epochs))
+        norms = np.empty((len(roots), SCANNED_KINDS, epochs))
+        elapsed = basis.years[:, np.newaxis] - basis.years
+        events = np.array([event.response(elapsed) for event in EVENTS[:SCANNED_KINDS]])
+        for pattern, root, norm in zip(patterns, roots, norms, strict=False):
+            kept = np.ix_(pattern, pattern)
+            lower = linalg.cholesky(matrix[kept], lower=True)
+            root[kept] = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
+            norm[:] = np.square(root @ events).sum(axis=1)
+        unused = np.ones((len(roots), epochs))
+        decay, norms = np.zeros(epochs), norms.reshape(-1, epochs)
+        return Weights(
+            rows.ravel().astype(np.int64),
+            unused,
+            0 * unused,
+            decay,
+            roots.reshape(-1, epochs),
+            norms,
+        )
+
+
+def each_block(
+    analysis: Analysis,
+    values: NDArray[Any],
+    work: Callable[[Block], _Result],
+    noise: tuple[Any, Any] = (np.nan, None),
+) -> list[_Result]:
+    """``noise`` is σ and the mix, as for :meth:`Block.of`."""
+    return each_slice(
+        analysis,
+        values,
+        lambda rows: work(Block.of(analysis, values[rows], *noise_of(noise, rows))),
+    )
+
+
+def noise_of(noise: tuple[Any, Any], rows: slice) -> list[Any]:
+    return [given[rows] if np.ndim(given) else given for given in noise]
+
+
+def each_slice(
+    analysis: Analysis,
+    values: NDArray[Any],
+    work: Callable[[slice], _Result],
+    progress: Callable[[int], None] | None = None,
+) -> list[_Result]:
+    """``work`` on the rows of consecutive blocks, of which there is at least one, on all threads."""
+    epochs = analysis.layout.timeline.epochs
+    # Larger blocks spread Python's share, but not if they are copies or grow in the search.
+    cost = epochs if values.dtype != np.float64 else epochs // (2 if analysis.heavy else 5) + 1
+    if analysis.matrix is not None or (analysis.exhaustive and analysis.layout.most_events > 1):
+        cost = epochs * max(epochs // 8, 64)
+    analysis.scoring, analysis.family  # noqa: B018 (made once, and not by each thread)
+    schedule = analysis.schedule.for_row_cost(cost)
+    return for_each_block(len(values), work, schedule, progress) or [work(slice(0))]
+
+
+class Rating(NamedTuple):
+    name: Integers
+    statistic: Floats
+    score: Floats
+    threshold: Floats
+
+
+class Choice(NamedTuple):
+    """For each point of a block: the model with its weights, and how it compares with others.
+
+    ``challenger`` is the best model but steady state that could have been chosen. ``ranking`` is
+    that of the point's last search.
+    """
+
+    models: Models
+    weighted: Weighted
+    rating: Rating
+    runner_up: Rating
+    challenger: Rating
+    ranking: Ranking
+
+
+def choose(block: Block) -> Choice:
+    """Alternate between the best model for some weights and the best weights for that model.
+
+    Signal makes noise look correlated and wild, and such noise hides signal, so neither can be
+    settled first. T compares each model under its own weights with steady state under its own.
+    """
+    analysis, everyone = block.analysis, np.arange(len(block))
+    steady, kept = block.without_events(everyone), len(analysis.layout.library.models)
+    weighted = block.weigh(steady)
+    ranking = Ranking.empty(len(block), steady, kept if analysis.forced else None)
+    deviances = Deviances(np.full(len(block), np.nan), weighted.offset.copy(), np.zeros(len(block)))
+    weights = block.weights(weighted)
+    _search(block, weights, deviances, ranking, _starts(block, weights))
+    earlier = Ranking(*(a.copy() for a in ranking[:4]), *ranking[4:]) if block.weighs else ranking
+    rating = Rating(np.zeros(len(block), np.int64), *np.zeros((3, len(block))))
+    if analysis.forced and kept > 1:
+        rating.score[:] = -np.inf
+    challenger = Rating(*(a.copy() for a in rating))
+    challenger.score[:] = -np.inf
+    choice = Choice(steady, weighted, rating, rating, challenger, ranking)
+    if block.weighs:
+        _alternate(block, choice, deviances, everyone)
+        _search_with_usual_share(block, choice, deviances)
+    else:
+        places, best = _best(block, ranking, everyone, other_than=0)
+        put_rows(challenger, everyone, best)
+        counts = block.points.about["count"]
+        passes = analysis.criterion.gated and not analysis.forced
+        passes = (deviances.steady <= analysis.overall[counts, 0]) & passes
+        won = np.flatnonzero((best.score > rating.score) & ~passes)
+        put_rows(steady, won, ranking.models(won, places[won]))
+        put_rows(rating, won, rows_of(best, won))
+    return choice._replace(runner_up=_runner_up(block, rating, earlier, ranking))
+
+
+def _starts(block: Block, weights: Weights) -> Models:
+    analysis, everyone = block.analysis, np.arange(len(block))
+    bases = len(analysis.layout.bases) if analysis.exhaustive or analysis.forced else 1
+    models = block.without_events(np.tile(everyone, bases), np.repeat(np.arange(bases), len(block)))
+    if not analysis.exhaustive or block.most_events < 2:
+        return models
+    testable = detectable(
+        *block.inputs, weights, block.without_events(everyone), dates=True
+    ).testable
+    rows, kinds, epochs = np.nonzero(np.tile(testable, (bases, 1, 1)))
+    held = rows_of(models, np.r_[np.arange(len(models.point)), rows])
+    held.events[len(models.point) :, 0] = epochs * KINDS + kinds
+    return held
+
+
+def _search(
+    block: Block, weights: Weights, deviances: Deviances, ranking: Ranking, starts: Models
+) -> None:
+    analysis = block.analysis
+    settings = {"reach": np.inf} if analysis.forced else {}
+    # With weights that change, only the first search starts from every base.
+    terms = not analysis.forced and (
+        not analysis.exhaustive or block.weighs or block.most_events > 2
+    )
+    search(
+        *block.inputs,
+        weights,
+        analysis.scoring,
+        deviances,
+        ranking,
+        starts,
+        terms=terms,
+        **settings,
+    )
+
+
+def _best(
+    block: Block, ranking: Ranking, points: Integers, other_than: Any
+) -> tuple[Integers, Rating]:
+    """Each point's best model but one, by its place in the ranking; in a fit, the given one."""
+    names, scores = ranking.name[points], ranking.score[points]
+    wanted = names != np.reshape(other_than, (-1, 1))
+    if block.analysis.forced:
+        wanted &= names == block.analysis.layout.names[-1]
+    scores = np.where(wanted, scores, -np.inf)
+    places = scores.argmax(axis=1)
+    own, flat = np.arange(len(points)) * names.shape[1] + places, points * names.shape[1] + places
+    score = scores.take(own)
+    name = np.where(score > -np.inf, names.take(own), -1)
+    return places, Rating(name, ranking.statistic.take(flat), score, ranking.threshold.take(flat))
+
+
+def _alternate(block: Block, choice: Choice, deviances: Deviances, points: Integers) -> None:
+    """Weigh the best model of each point's ranking, and search on under those weights."""
+    analysis, ranking = block.analysis, choice.ranking
+    last = rows_of(choice.models, points)
+    for _ in range(_MOST_ROUNDS):
+        places, best = _best(block, ranking, points, other_than=0)
+        models = ranking.models(points, places)
+        is_new = (models.base != last.base) | (models.events != last.events).any(axis=1)
+        promising = analysis.forced | (best.statistic >= WORTH_OWN_WEIGHTS * best.threshold)
+        rows = np.flatnonzero(is_new & promising & (best.name > 0))
+        if not len(rows):
+            return
+        models, points = rows_of(models, rows), points[rows]
+        weighted = block.weigh(models)
+        deviances.offset[points] = weighted.offset
+        _forget(ranking, points)
+        ratings = offer(
+            block.points, analysis.scoring, deviances, ranking, models, weighted.square_sum
+        )
+        rating = Rating(best.name[rows], *ratings.T)
+        better = np.flatnonzero(rating.score > choice.challenger.score[points])
+        put_rows(choice.challenger, points[better], rows_of(rating, better))
+        better = np.flatnonzero(rating.score > choice.rating.score[points])
+        for kept, new in zip(choice[:3], (models, weighted, rating), strict=True):
+            put_rows(kept, points[better], rows_of(new, better))
+        weights = block.weights(weighted, points)
+        goes_on = analysis.forced | (rating.score > _WORTH_ANOTHER_SEARCH)
+        rows = np.flatnonzero(goes_on)
+        last, points = rows_of(models, rows), points[rows]
+        _search(block, weights, deviances, ranking, rows_of(models, rows))
+
+
+def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances) -> None:
+    """Far more correlation than is usual in the scene may be signals that hide each other."""
+    usual = usual_mix(block.analysis.noise)
+    points = np.flatnonzero(choice.weighted.mix >= usual + 2)
+    if block.mixes is None and len(points):
+        models = rows_of(choice.models, points)
+        weighted = block.weigh(models, np.full(len(points), usual))
+        own = Ranking(*(array.copy() for array in choice.ranking))
+        deviances.offset[points] = weighted.offset
+        _forget(own, points)
+        # Only which model wins matters here, so steady state is judged under these weights too.
+        steady = deviances._replace(steady=np.full(len(block), np.nan))
+        starts = block.without_events(np.tile(points, 2))
+        put_rows(starts, slice(len(points), None), models)
+        _search(block, block.weights(weighted, points), steady, own, starts)
+        before = choice.rating.score[points]
+        _alternate(block, choice._replace(ranking=own), deviances, points)
+        won = points[choice.rating.score[points] > before]
+        put_rows(choice.ranking, won, rows_of(own, won))
+
+
+def _forget(ranking: Ranking, points: Integers) -> None:
+    ranking.name[points], ranking.score[points] = -1, -np.inf
+
+
+def _runner_up(block: Block, chosen: Rating, *rankings: Ranking) -> Rating:
+    """The best other model of any search, or steady state."""
+    count, everyone = len(block), np.arange(len(block))
+    is_steady = (chosen.name == 0) | block.analysis.forced
+    best = Rating(np.where(is_steady, -1, 0), *np.zeros((3, count)))
+    best.score[is_steady] = -np.inf
+    for ranking in rankings[: 1 + block.weighs]:
+        _, other = _best(block, ranking, everyone, other_than=chosen.name)
+        better = np.flatnonzero(other.score > best.score)
+        put_rows(best, better, rows_of(other, better))
+    return best
+
+
+def single_statistics(block: Block) -> Floats:
+    """``(points, parts)``: T of each term but the linear trend, alone on steady state."""
+    analysis, everyone = block.analysis, np.arange(len(block))
+    layout, steady = analysis.layout, block.without_events(everyone)
+    weighted = block.weigh(steady)
+    weights = block.weights(weighted)
+    found, statistics = scan(*block.inputs, weights, steady), []
+    redundancy, variance = (
+        layout.observations - layout.library.steady_size,
+        block.points.about["variance"],
+    )
+
+    def drop(square_sums: Floats, rows: Any = slice(None)) -> Floats:
+        if analysis.knows_sigma:
+            return (found.square_sum[rows] - square_sums) / variance[rows]
+        return redundancy * (np.log(found.square_sum[rows]) - np.log(square_sums))
+
+    for part in layout.parts[1:]:
+        models, sums = block.without_events(everyone), np.full(len(block), np.inf)
+        if part in EVENTS[:SCANNED_KINDS]:
+            sums, kind = found.replaced[:, 0, EVENTS.index(part)], EVENTS.index(part)
+            epochs = np.where(sums < np.inf, found.epochs[:, 0, kind], 0)
+            models.events[:, 0] = epochs * KINDS + kind
+        elif part not in EVENTS:
+            number = [grid.term for grid in layout.grids].index(part) + (not layout.library.offset)
+            models.base[:], sums = analysis.basis.toggled[0, number], found.toggled[:, number]
+            sums = fit(*block.inputs, weights, models, ROUGHLY) if np.isnan(sums).any() else sums
+        statistic = drop(sums)
+        needed = WORTH_OWN_WEIGHTS * analysis.thresholds[layout.observations, layout.alone(part)]
+        if block.weighs and len(rows := np.flatnonzero(statistic >= needed)):
+            own = block.weigh(rows_of(models, rows))
+            statistic[rows] = drop(own.square_sum, rows) + weighted.offset[rows] - own.offset
+        statistics.append(weighted.largest if analysis.heavy and part == Outlier() else statistic)
+    return np.column_stack(statistics)

@@ -1,0 +1,393 @@
+"""Averaging: rates, and the state to forecast from, over the models that the data leave open.
+
+Each event of the chosen model may be on another date, of another kind, or absent, and there may be
+one more. All count by their posterior probability, and the spread between them is part of the
+variance (Hoeting and others 1999). For a column c with a = c'W Qê W c, b = c'Wê and a size drawn
+from N(0, s²), the Bayes factor is exp(b²q/2)·√q/s, and the size is N(bq, q), with 1/q = a + 1/s².
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoadj.insar.kinematics.engine.design import (
+    EXCURSION,
+    LAST_RATE,
+    LEVEL,
+    MEAN_RATE,
+    event_of,
+    first_derivative,
+    in_order,
+    load_derivatives,
+    load_models,
+    load_series,
+    write_quantities,
+)
+from geoadj.insar.kinematics.engine.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    exp,
+    kernel,
+    larger,
+    load,
+    log,
+    multiply_add,
+    root,
+    spread,
+    stage,
+    store,
+    where,
+)
+from geoadj.insar.kinematics.engine.products import (
+    AFTER,
+    GAINS,
+    OWN,
+    RANK,
+    SHARE,
+    count_events,
+    event_products,
+    event_table,
+    fraction,
+    put_back,
+    tabulate,
+    take_out,
+)
+from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
+    STEP,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Weights,
+)
+from geoadj.insar.kinematics.engine.tile import (
+    COEFFICIENT,
+    MODEL,
+    POINT,
+    ROOT_PRECISION,
+    SOLUTION,
+    SPARE,
+    WHITE,
+    Tile,
+    above_rounding,
+    combine,
+    count_parameters,
+    dot,
+    factorise,
+    lane_array,
+    solve,
+    times_cofactors,
+)
+from geoadj.jit import cached_kernel
+
+HIDDEN = 16.0
+"""The expected T of an event that may be hidden, on the date where it shows best."""
+
+CHOSEN, ONE_MORE, OWN_EVENTS = 0, 1, 3
+"""The parts that :func:`vary_events` gives. ONE_MORE is a breakpoint, and the next one a step."""
+
+_END, _SPAN, _COUNT, _VARIANCE, _KEPT, _SCRATCH = range(6)
+
+
+class Parts(NamedTuple):
+    """Of a mixture, for each model."""
+
+    evidence: Floats  # (models, parts): log Bayes factors against the chosen model
+    moments: Floats  # (models, parts, 1 + quantities, quantities): the mean, then the covariance
+
+
+def vary_events(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    odds: Floats,
+    recent: int,
+    quantities: int,
+) -> Parts:
+    """The first so many ``quantities`` of the chosen model, and what other events add to them.
+
+    ``odds`` are those of one more breakpoint and step. With fewer than ``recent`` observations
+    after it, an event may be an excursion: it then adds to the variances, and not to the rates.
+    """
+    count, shape = len(models.point), (quantities + 1, quantities)
+    out = Parts(np.zeros((count, 4)), np.empty((count, 4, *shape)))
+    scratch = (
+        event_table(len(basis.years)),
+        lane_array(quantities, 3, len(basis.years)),
+        lane_array(5, len(tile.columns)),
+        lane_array(6, *shape),
+        lane_array(6 + 2 * quantities),
+    )
+    _vary_events(tile, basis, points, weights, models, in_order(models), odds, recent, scratch, out)
+    return out
+
+
+@stage
+def _vary_events(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    order: Integers,
+    odds: Floats,
+    recent: int,
+    scratch: tuple[Floats, Floats, Floats, Floats, Floats],
+    out: Parts,
+) -> None:
+    table, shares, gradients, moments, own = scratch
+    first, series, quantities = first_derivative(basis, models), len(tile.columns) - 1, len(shares)
+    for start in range(0, len(order), WIDTH):
+        load_series(tile, basis, points, models, order, start)
+        load_models(tile, basis, weights, models, np.bool_(False))
+        square_sum = above_rounding(tile, factorise(tile, first, first))
+        solve(tile)
+        curved = load_derivatives(tile, basis, weights, models)
+        write_quantities(tile, basis, points, models, recent, gradients)
+        _describe_ends(tile, basis, points, gradients[EXCURSION], own)
+        for f in range(quantities):
+            value = dot(gradients[f], tile.vectors[SOLUTION]) + load(gradients, f, series)
+            store(moments, CHOSEN, 0, f, value)
+        if curved:
+            factorise(tile, series - 1, first)
+            solve(tile)
+        given, redundancy = load(own, _VARIANCE), load(own, _COUNT) - count_parameters(tile)
+        variance = where(given > 0.0, given, square_sum / larger(redundancy, 1.0))
+        store(own, _VARIANCE, variance)
+        tabulate(tile, basis, weights, models, table)
+        for f in range(quantities):
+            times_cofactors(tile, gradients[f], gradients[4])
+            for g in range(quantities):
+                cofactor = dot(gradients[g], gradients[4])
+                if f == g == EXCURSION:
+                    cofactor = cofactor + load(own, _SCRATCH)
+                store(moments, CHOSEN, 1 + f, g, variance * cofactor)
+            combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
+            event_products(tile, basis, weights, shares[f])
+        _clear(moments[OWN_EVENTS])
+        for number in range(-1, count_events(tile, basis, models)):
+            _vary_one(tile, basis, weights, models, number, odds, recent, scratch, out)
+        for lane in range(WIDTH):
+            target = out.moments[tile.index[MODEL, lane]]
+            for part in range(len(target)):
+                for f in range(quantities + 1):
+                    for g in range(quantities):
+                        target[part, f, g] = moments[part, f, g, lane]
+
+
+@kernel
+def _clear(moments: Floats) -> None:
+    for f in range(moments.shape[0]):
+        for g in range(moments.shape[1]):
+            store(moments, f, g, spread(0.0))
+
+
+@kernel
+def _describe_ends(
+    tile: Tile, basis: Basis, points: Points, excursion: Floats, own: Floats
+) -> None:
+    """Each lane's last date, and the correlated noise on it as a function of the parameters."""
+    series = len(tile.columns) - 1
+    for lane in range(WIDTH):
+        about = points.about[tile.index[POINT, lane]]
+        own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
+        own[_SPAN, lane] = basis.years[about.last] - basis.years[about.first]
+        own[_COUNT, lane] = about.count
+        white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
+        for a in range(tile.order[-1] + 2):
+            place = series if a == 0 else 0 if a == 1 else tile.order[a - 2]
+            value = tile.columns[place, about.last, lane]
+            state = value - white * f * tile.whitened[place, about.last, lane] if f else 0.0
+            excursion[place, lane] = state if a == 0 else -state
+        own[_KEPT, lane] = excursion[0, lane]
+        own[_SCRATCH, lane] = max(white - (white * f) ** 2, 0.0) if f else 0.0
+
+
+@kernel
+def _vary_one(
+    tile: Tile,
+    basis: Basis,
+    weights: Weights,
+    models: Models,
+    number: int,
+    odds: Floats,
+    recent: int,
+    scratch: tuple[Floats, Floats, Floats, Floats, Floats],
+    out: Parts,
+) -> None:
+    """Average over the date and kind of one event, or for ``number`` −1 of one more."""
+    (table, shares, gradients, moments, own), quantities = scratch, len(scratch[1])
+    variance, kinds = load(own, _VARIANCE), spread(-1.0)
+    if number >= 0:
+        kinds, _ = event_of(tile, basis, models, number)
+    varies = (kinds == BREAKPOINT) | (kinds == STEP)
+    if number >= 0 and not any_lane(varies):
+        return
+    size, precision = take_out(tile, basis, weights, models, table, number)
+    for f in range(quantities):  # how the quantity is tied to the event that is taken out
+        tie = dot(gradients[f], tile.vectors[COEFFICIENT]) if number >= 0 else spread(0.0)
+        store(own, 6 + f, tie)
+    breakpoints, steps = (
+        _best_norm(table, BREAKPOINT, precision),
+        _best_norm(table, STEP, precision),
+    )
+    clarity = larger(size * size * where(kinds == STEP, steps, breakpoints) / variance, HIDDEN)
+    widths = breakpoints / clarity, steps / clarity  # 1/s², for σ = 1
+    peaks = (
+        _posteriors(table, np.int64(BREAKPOINT), size, precision, widths[0], variance),
+        _posteriors(table, np.int64(STEP), size, precision, widths[1], variance),
+    )
+    highest = larger(peaks[0], peaks[1])
+    total = absent = exp(0.0 - highest)
+    _clear(moments[4])
+    for kind in range(STEP + 1):
+        part, peak = moments[5 if number >= 0 else ONE_MORE + kind], peaks[kind]
+        weight = _sum_dates(basis, table, shares, kind, size, precision, peak, recent, own, part)
+        chance = root(widths[kind]) / load(own, _COUNT)
+        if number >= 0:
+            chance = chance * odds[kind] * exp(peak - highest)
+            total = total + chance * weight
+            for f in range(quantities + 1):
+                for g in range(quantities):
+                    store(moments, 4, f, g, load(moments, 4, f, g) + chance * load(part, f, g))
+            continue
+        _centre(part, weight)
+        store(
+            own, _SCRATCH, where(weight > 0.0, peak + log(larger(chance * weight, 1e-300)), -np.inf)
+        )
+        for lane in range(WIDTH):
+            out.evidence[tile.index[MODEL, lane], ONE_MORE + kind] = own[_SCRATCH, lane]
+    put_back(tile, basis, models, table, number)
+    for f in range(quantities if number >= 0 else 0):
+        shift = 0.0 - load(own, 6 + f) * size * precision
+        store(moments, 4, 0, f, load(moments, 4, 0, f) + absent * shift)
+        for g in range(quantities):
+            tie = load(own, 6 + g) * precision
+            # Without the event, the variance is less by what estimating it had added.
+            change = shift * (0.0 - tie * size) * absent - total * variance * tie * load(own, 6 + f)
+            store(moments, 4, 1 + f, g, load(moments, 4, 1 + f, g) + change)
+    if number >= 0:
+        _centre(moments[4], total)
+        for f in range(quantities + 1):
+            for g in range(quantities):
+                change = where(varies, load(moments, 4, f, g), 0.0)
+                store(moments, OWN_EVENTS, f, g, load(moments, OWN_EVENTS, f, g) + change)
+
+
+@kernel
+def _centre(moments: Floats, weight: Lanes) -> None:
+    """From weighted sums to a mean and a covariance."""
+    inverse = where(weight > 0.0, 1.0 / larger(weight, 1e-300), 0.0)
+    for f in range(moments.shape[1]):
+        store(moments, 0, f, inverse * load(moments, 0, f))
+    for f in range(moments.shape[1]):
+        for g in range(moments.shape[1]):
+            square = load(moments, 0, f) * load(moments, 0, g)
+            store(moments, 1 + f, g, inverse * load(moments, 1 + f, g) - square)
+
+
+@kernel
+def _best_norm(table: Floats, kind: int, precision: Lanes) -> Lanes:
+    best = spread(1e-200)
+    for i in range(table.shape[2]):
+        best = larger(fraction(table, kind, i, precision, precision)[1], best)
+    return best
+
+
+@kernel
+def _posteriors(
+    table: Floats, kind: int, size: Lanes, precision: Lanes, width: Lanes, variance: Lanes
+) -> Lanes:
+    """Leave q in SHARE and b in GAINS, and return the largest exponent of a Bayes factor."""
+    best = spread(0.0)
+    for i in range(table.shape[2]):
+        b, a = fraction(table, kind, i, size, precision)
+        q = where(a > 0.0, 1.0 / (a + width), 0.0)
+        store(table, SHARE, kind, i, q)
+        store(table, GAINS, kind, i, b)
+        best = larger(b * b * q, best)
+    return 0.5 * best / variance
+
+
+@kernel
+def _sum_dates(
+    basis: Basis,
+    table: Floats,
+    shares: Floats,
+    kind: int,
+    size: Lanes,
+    precision: Lanes,
+    peak: Lanes,
+    recent: int,
+    own: Floats,
+    sums: Floats,
+) -> Lanes:
+    """The weighted moments about the chosen model's values, and the sum of the weights."""
+    quantities, variance, total = len(shares), load(own, _VARIANCE), spread(0.0)
+    half, per_span = 0.5 / variance, 1.0 / load(own, _SPAN)
+    _clear(sums)
+    for i in range(table.shape[2]):
+        q, b = load(table, SHARE, kind, i), load(table, GAINS, kind, i)
+        exponent = b * b * q * half - peak
+        counts = (q > 0.0) & (exponent > -15.0)
+        if not any_lane(counts):
+            continue
+        weight, value = where(counts, root(q) * exp(exponent), 0.0), b * q
+        spread_, total = weight * variance * q, total + weight
+        elapsed, sure = load(own, _END) - basis.years[i], load(table, RANK, AFTER, i) >= recent
+        reached = elapsed if kind == BREAKPOINT else spread(1.0)
+        taken = where(precision > 0.0, load(table, OWN, kind, i) * precision, 0.0)
+        for f in range(quantities):
+            full = reached if f >= LEVEL else spread(0.0)
+            if kind == BREAKPOINT and f < LEVEL:
+                full = elapsed * per_span if f == MEAN_RATE else spread(1.0)
+            counted = where(sure, full, 0.0 if f <= LAST_RATE else 0.5) * where(sure, 1.0, full)
+            counted = full * load(own, _KEPT) if f == EXCURSION else counted
+            tie = load(own, 6 + f)
+            slope = counted - load(shares, f, kind, i) + taken * tie
+            shift = value * slope - tie * size * precision
+            store(table, SHARE, 2, f, shift)
+            store(own, 6 + quantities + f, slope)
+            store(sums, 0, f, multiply_add(weight, shift, load(sums, 0, f)))
+            for g in range(f + 1):
+                square = weight * shift * load(table, SHARE, 2, g)
+                square = square + spread_ * slope * load(own, 6 + quantities + g)
+                if f == g and f != EXCURSION:
+                    doubt = value * (full - counted)
+                    square = square + weight * doubt * doubt
+                store(sums, 1 + f, g, load(sums, 1 + f, g) + square)
+    for f in range(quantities):
+        for g in range(f):
+            store(sums, 1 + g, f, load(sums, 1 + f, g))
+    return total
+
+
+@cached_kernel(nogil=True, error_model="numpy")
+def mix_parts(parts: Parts, log_odds: Floats) -> tuple[Floats, Floats]:
+    """The probability of each part, and the moments of the mixture."""
+    (count, size), quantities = parts.evidence.shape, parts.moments.shape[3]
+    chances, mixed = np.zeros((count, size)), np.zeros((count, quantities + 1, quantities))
+    for model in range(count):
+        best, total = -np.inf, 0.0
+        for part in range(size):
+            best = max(best, parts.evidence[model, part] + log_odds[part])
+        for part in range(size):
+            behind = parts.evidence[model, part] + log_odds[part] - best
+            chances[model, part] = np.exp(behind) if behind > -15.0 else 0.0
+            total += chances[model, part]
+        for part in range(size):
+            chances[model, part] /= total
+            for f in range(quantities if chances[model, part] else 0):
+                mixed[model, 0, f] += chances[model, part] * parts.moments[model, part, 0, f]
+        for part in range(size):
+            own, mean = parts.moments[model, part], mixed[model, 0]
+            for f in range(quantities if chances[model, part] else 0):
+                for g in range(quantities):
+                    between = (own[0, f] - mean[f]) * (own[0, g] - mean[g])
+                    mixed[model, 1 + f, g] += chances[model, part] * (own[1 + f, g] + between)
+    return chances, mixed

@@ -1,0 +1,426 @@
+"""The columns of eight models, written into a tile.
+
+Between the nodes of its grid, a non-linear term is the Lagrange blend of six of them. So the
+kernels never call a term's own function, and any term runs on them.
+"""
+
+import numpy as np
+
+from geoadj.insar.kinematics.engine.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    kernel,
+    larger,
+    load,
+    log,
+    spread,
+    store,
+    where,
+)
+from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
+    KINDS,
+    OUTLIER,
+    RELAXATION,
+    STENCIL,
+    STEP,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Weights,
+)
+from geoadj.insar.kinematics.engine.tile import (
+    FILLED,
+    INNOVATION,
+    MODEL,
+    POINT,
+    PRESENT,
+    RATE,
+    ROW,
+    SHAPE,
+    SOLUTION,
+    USED,
+    WHITE,
+    Tile,
+    build_filter,
+    factorise,
+    gather,
+    solve,
+    take_in,
+)
+
+MEAN_RATE, LAST_RATE, LEVEL, EXCURSION = range(4)
+"""Quantities that are averaged. On the last date, LEVEL is the model and EXCURSION the correlated
+noise."""
+
+_LAGRANGE = (-1 / 120, 1 / 24, -1 / 12, 1 / 12, -1 / 24, 1 / 120)
+
+
+def in_order(models: Models) -> Integers:
+    """The rows of the models, with like ones together, since a tile costs what all of it has."""
+    likeness = (models.base << 7 | (models.events >= 0).sum(axis=1)).astype(np.uint16)
+    return np.argsort(likeness, kind="stable")
+
+
+@kernel
+def first_event(basis: Basis) -> int:
+    """The place of a model's first event."""
+    last = basis.terms[len(basis.terms) - 1]
+    return last.column + last.width
+
+
+@kernel
+def first_derivative(basis: Basis, models: Models) -> int:
+    return first_event(basis) + models.events.shape[1]
+
+
+@kernel
+def load_series(
+    tile: Tile, basis: Basis, points: Points, models: Models, order: Integers, start: int
+) -> None:
+    """Begin on the models from ``order[start]`` on. Spare lanes repeat the last."""
+    index, vectors, series = tile.index, tile.vectors, tile.columns[len(tile.columns) - 1]
+    for lane in range(WIDTH):
+        index[MODEL, lane] = model = order[min(start + lane, len(order) - 1)]
+        index[POINT, lane] = models.point[model]
+        about = points.about[models.point[model]]
+        index[ROW, lane], vectors[SOLUTION, 0, lane] = about.row, about.level
+        for shape in range(models.shapes.shape[1]):
+            vectors[SHAPE, shape, lane] = models.shapes[model, shape]
+    gather(points.values, index[ROW], series)
+    level = load(vectors, SOLUTION, 0)
+    for i in range(len(series)):
+        value = load(series, i)
+        store(tile.noise, PRESENT, i, where(value == value, 1.0, 0.0))
+        store(series, i, where(value == value, value - level, 0.0))
+    if basis.reference >= 0:
+        store(tile.noise, PRESENT, basis.reference, spread(0.0))
+    for place in range(vectors.shape[1]):
+        store(vectors, USED, place, spread(0.0))
+        vectors[FILLED, place, 0] = 0.0
+
+
+@kernel
+def load_variances(tile: Tile, weights: Weights) -> None:
+    for lane in range(WIDTH):
+        tile.index[ROW, lane] = weights.row[tile.index[POINT, lane]]
+    gather(weights.white, tile.index[ROW], tile.noise[WHITE])
+    gather(weights.innovation, tile.index[ROW], tile.noise[INNOVATION])
+
+
+@kernel
+def use_base(tile: Tile, basis: Basis, lane: int, base: int) -> None:
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        for place in range(term.column, term.column + term.width):
+            tile.vectors[USED, place, lane] = basis.bases[base, number]
+
+
+@kernel
+def load_design(tile: Tile, basis: Basis, weights: Weights, models: Models, every: bool) -> None:
+    """The series, the linear terms that are used, or ``every`` one, and the events."""
+    vectors = tile.vectors
+    take_in(tile, weights, len(tile.columns) - 1)
+    for lane in range(WIDTH):
+        use_base(tile, basis, lane, models.base[tile.index[MODEL, lane]])
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        wanted = every or number < 2 or any_lane(load(vectors, USED, term.column) > 0.0)
+        for index in range(term.width if wanted and not term.shapes else 0):
+            load_row(tile, weights, basis.values[term.row + index], term.column + index)
+    load_events(tile, basis, weights, models, np.bool_(False))
+
+
+@kernel
+def load_events(tile: Tile, basis: Basis, weights: Weights, models: Models, again: bool) -> None:
+    """``again`` writes only the relaxations, whose shapes have changed."""
+    for number in range(models.events.shape[1]):
+        (kind, start), place = event_of(tile, basis, models, number), first_event(basis) + number
+        if not any_lane(kind >= 0.0):
+            break
+        store(tile.vectors, USED, place, where(kind >= 0.0, 1.0, 0.0))
+        if not again or any_lane(kind == RELAXATION):
+            write_event(basis, kind, start, time_constant(tile, basis, number), tile.columns[place])
+            take_in(tile, weights, place)
+
+
+@kernel
+def load_models(tile: Tile, basis: Basis, weights: Weights, models: Models, every: bool) -> None:
+    """After :func:`load_series`: the filter, and all columns at the shapes that the models have."""
+    load_variances(tile, weights)
+    build_filter(tile.noise, weights.decay)
+    load_design(tile, basis, weights, models, every)
+    load_curves(tile, basis, weights)
+
+
+@kernel
+def load_row(tile: Tile, weights: Weights, values: Floats, place: int) -> None:
+    for i in range(len(values)):
+        store(tile.columns, place, i, spread(values[i]))
+    take_in(tile, weights, place)
+
+
+@kernel
+def event_of(tile: Tile, basis: Basis, models: Models, number: int) -> tuple[Lanes, Lanes]:
+    """The kind of each lane's event, or −1, and its time."""
+    spare, last = tile.vectors[RATE], tile.vectors.shape[1] - 1
+    for lane in range(WIDTH):
+        event = models.events[tile.index[MODEL, lane], number]
+        spare[last, lane] = event % KINDS if event >= 0 else -1
+        spare[last - 1, lane] = basis.years[max(event, 0) // KINDS]
+    return load(spare, last), load(spare, last - 1)
+
+
+@kernel
+def time_constant(tile: Tile, basis: Basis, number: int) -> Lanes:
+    """β of an event, if it is a relaxation."""
+    spare = tile.vectors[RATE, tile.vectors.shape[1] - 1 :]
+    for lane in range(WIDTH):
+        shape = tile.vectors[SHAPE, len(basis.shapes) + number, lane]
+        spare[0, lane] = np.exp(shape) if shape == shape else 1.0
+    return load(spare, 0)
+
+
+@kernel
+def write_event(basis: Basis, kind: Lanes, start: Lanes, constant: Lanes, column: Floats) -> None:
+    relaxes, inverse = kind == RELAXATION, 1.0 / constant
+    for i in range(len(column)):
+        elapsed = basis.years[i] - start
+        value = where(kind == BREAKPOINT, larger(elapsed, 0.0), 0.0)
+        jumps = ((kind == STEP) & (elapsed >= 0.0)) | ((kind == OUTLIER) & (elapsed == 0.0))
+        store(column, i, where(jumps, 1.0, value))
+    for i in range(len(column) if any_lane(relaxes) else 0):
+        elapsed = larger(basis.years[i] - start, 0.0)
+        store(column, i, where(relaxes, log(1.0 + elapsed * inverse), load(column, i)))
+    _refer(basis, column)
+
+
+@kernel
+def _refer(basis: Basis, column: Floats) -> None:
+    if basis.reference >= 0:
+        origin = load(column, basis.reference)
+        for i in range(len(column)):
+            store(column, i, load(column, i) - origin)
+
+
+@kernel
+def _lagrange(position: float, first: int, node: int, differentiated: bool) -> float:
+    value, slope = _LAGRANGE[node], 0.0
+    for other in range(STENCIL):
+        if other != node:
+            distance = position - (first + other)
+            value, slope = value * distance, slope * distance + value
+    return slope if differentiated else value
+
+
+@kernel
+def _add_blend(
+    tile: Tile, basis: Basis, number: int, index: int, lane: int, by: int, factor: float
+) -> float:
+    """Add a term's column, or its derivative ``by`` a shape, to ``tile.line``.
+
+    Returns its rate on the date ``tile.index[ROW, lane]``.
+    """
+    term, corners, rate, line = basis.terms[number], 1, 0.0, tile.line
+    for own in range(term.first_shape, term.first_shape + term.shapes):
+        corners *= STENCIL if basis.shapes[own].is_refined else 1
+    for corner in range(corners):
+        row, weight, digits = term.row + index * term.nodes, factor, corner
+        for own in range(term.first_shape, term.first_shape + term.shapes):
+            shape, position = basis.shapes[own], tile.vectors[SHAPE, own, lane]
+            node = int(position)
+            if shape.is_refined:
+                node = min(max(node - 2, 0), shape.nodes - STENCIL)
+                weight *= _lagrange(position, node, digits % STENCIL, own == by)
+                node, digits = node + digits % STENCIL, digits // STENCIL
+            row += node * shape.stride
+        values = basis.values[row]
+        for i in range(len(line)):
+            line[i] += weight * values[i]
+        rate += weight * basis.rates[row, tile.index[ROW, lane]]
+    return rate
+
+
+@kernel
+def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, place: int) -> None:
+    """One column of a non-linear term; or ``by`` a shape, the derivative of all that it fits."""
+    term, line, column = basis.terms[number], tile.line, tile.columns[place]
+    for lane in range(WIDTH):
+        rate = 0.0
+        for i in range(len(line)):
+            line[i] = 0.0
+        for own in range(term.width if tile.vectors[USED, term.column, lane] else 0):
+            if by >= 0 or own == index:
+                factor = tile.vectors[SOLUTION, term.column + own, lane] if by >= 0 else 1.0
+                rate += _add_blend(tile, basis, number, own, lane, by, factor)
+        for i in range(len(line)):
+            column[i, lane] = line[i]
+        tile.vectors[RATE, place, lane] = rate
+
+
+@kernel
+def load_curves(tile: Tile, basis: Basis, weights: Weights) -> None:
+    """The non-linear terms that are used, at the tile's shapes."""
+    for lane in range(WIDTH):
+        tile.index[ROW, lane] = _last_epoch(tile, lane)
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        if term.shapes and any_lane(load(tile.vectors, USED, term.column) > 0.0):
+            for index in range(term.width):
+                _write_curve(tile, basis, number, index, np.int64(-1), term.column + index)
+                take_in(tile, weights, term.column + index)
+
+
+@kernel
+def _last_epoch(tile: Tile, lane: int) -> int:
+    last = len(tile.line) - 1
+    while last > 0 and not tile.noise[PRESENT, last, lane]:
+        last -= 1
+    return last
+
+
+@kernel
+def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models) -> bool:
+    """After a solution, add its derivative by each shape that is refined. Are there any?"""
+    vectors, first, found = tile.vectors, first_derivative(basis, models), False
+    for place in range(first, first + models.shapes.shape[1]):
+        store(vectors, USED, place, spread(0.0))
+        vectors[FILLED, place, 0] = 0.0
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        used = load(vectors, USED, term.column)
+        for shape in range(term.first_shape, term.first_shape + term.shapes):
+            if basis.shapes[shape].is_refined and any_lane(used > 0.0):
+                _write_curve(tile, basis, number, np.int64(0), shape, first + shape)
+                store(vectors, USED, first + shape, used)
+                take_in(tile, weights, first + shape)
+                found = True
+    for number in range(models.events.shape[1]):
+        if not any_lane(load(vectors, USED, first_event(basis) + number) > 0.0):
+            break
+        kind, start = event_of(tile, basis, models, number)
+        if any_lane(kind == RELAXATION):
+            place, constant = first + len(basis.shapes) + number, time_constant(tile, basis, number)
+            size = where(
+                kind == RELAXATION, load(vectors, SOLUTION, first_event(basis) + number), 0.0
+            )
+            for i in range(len(basis.years)):
+                elapsed = larger(basis.years[i] - start, 0.0)
+                store(tile.columns, place, i, (0.0 - size) * elapsed / (constant + elapsed))
+            _refer(basis, tile.columns[place])
+            store(vectors, USED, place, where(kind == RELAXATION, 1.0, 0.0))
+            take_in(tile, weights, place)
+            found = True
+    return found
+
+
+@kernel
+def shape_bounds(basis: Basis, shape: int) -> tuple[float, float]:
+    """β of a relaxation is from a quarter of the mean interval to a quarter of the span."""
+    if shape < len(basis.shapes):
+        return basis.shapes[shape].lower, basis.shapes[shape].upper
+    span = basis.years[len(basis.years) - 1] - basis.years[0]
+    return np.log(span / len(basis.years) / 4), np.log(span / 4)
+
+
+@kernel
+def linearise(tile: Tile, basis: Basis, weights: Weights, models: Models) -> tuple[Lanes, Lanes]:
+    """Solve with a Gauss–Newton step for each shape that is not held by a bound.
+
+    Returns ê'Wê at the tile's shapes, and after that step.
+    """
+    vectors, first = tile.vectors, first_derivative(basis, models)
+    stepped = square_sum = factorise(tile, first, first)
+    solve(tile)
+    held = load_derivatives(tile, basis, weights, models)
+    while held:
+        stepped, held = factorise(tile, first + models.shapes.shape[1], first), False
+        solve(tile)
+        for shape in range(models.shapes.shape[1]):
+            (lower, upper), position = shape_bounds(basis, shape), load(vectors, SHAPE, shape)
+            step = load(vectors, SOLUTION, first + shape)
+            stuck = ((step < 0.0) & (position <= lower)) | ((step > 0.0) & (position >= upper))
+            if any_lane(stuck):
+                used = load(vectors, USED, first + shape)
+                store(vectors, USED, first + shape, where(stuck, 0.0, used))
+                held = True
+    return square_sum, stepped
+
+
+@kernel
+def write_gradients(
+    tile: Tile, basis: Basis, points: Points, models: Models, mean: Floats, last: Floats
+) -> None:
+    """By place: of the mean rate of trend and breakpoints, and of the rate on the last date."""
+    vectors, events, first = tile.vectors, first_event(basis), first_derivative(basis, models)
+    for place in range(len(mean)):
+        store(mean, place, spread(0.0))
+        store(last, place, spread(0.0))
+    for lane in range(WIDTH):
+        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        end = basis.years[about.last]
+        span = end - basis.years[about.first]
+        for number in range(1, len(basis.terms)):
+            term = basis.terms[number]
+            for index in range(term.width + term.shapes if term.in_last_rate else 0):
+                place = (
+                    term.column + index
+                    if index < term.width
+                    else first + term.first_shape + index - term.width
+                )
+                if vectors[FILLED, place, 0]:
+                    column = tile.columns[place]
+                    moved = column[about.last, lane] - column[about.first, lane]
+                    mean[place, lane] = moved / span * term.in_mean_rate
+                    linear = basis.rates[term.row + min(index, term.width - 1), about.last]
+                    last[place, lane] = vectors[RATE, place, lane] if term.shapes else linear
+        for number in range(models.events.shape[1]):
+            event, place = models.events[model, number], events + number
+            if event < 0:
+                break
+            elapsed = end - basis.years[event // KINDS]
+            if event % KINDS == BREAKPOINT:
+                mean[place, lane], last[place, lane] = min(elapsed / span, 1.0), 1.0
+            elif event % KINDS == RELAXATION:
+                shape = len(basis.shapes) + number
+                constant = np.exp(vectors[SHAPE, shape, lane])
+                last[place, lane] = rate = 1 / (constant + elapsed)
+                last[first + shape, lane] = -vectors[SOLUTION, place, lane] * constant * rate * rate
+
+
+@kernel
+def write_quantities(
+    tile: Tile, basis: Basis, points: Points, models: Models, recent: int, gradients: Floats
+) -> None:
+    """The gradients of MEAN_RATE, LAST_RATE and LEVEL, with a constant in the series' place.
+
+    An event with fewer than ``recent`` later observations is as likely to pass as to stay.
+    """
+    write_gradients(tile, basis, points, models, gradients[MEAN_RATE], gradients[LAST_RATE])
+    series, events = len(tile.columns) - 1, first_event(basis)
+    for place in range(series + 1):
+        store(gradients, EXCURSION, place, spread(0.0))
+        store(gradients, LEVEL, place, spread(0.0))
+    for lane in range(WIDTH):
+        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        for place in range(series):
+            if tile.vectors[FILLED, place, 0]:
+                gradients[LEVEL, place, lane] = tile.columns[place, about.last, lane]
+        gradients[LEVEL, series, lane] = about.level
+        for number in range(models.events.shape[1]):
+            event, later = models.events[model, number], 0
+            if event < 0:
+                break
+            for i in range(about.last, event // KINDS, -1):
+                later += tile.noise[PRESENT, i, lane] > 0
+                if later >= recent:
+                    break
+            if event % KINDS == OUTLIER:
+                gradients[LEVEL, events + number, lane] = 0.0
+            elif later < recent and event % KINDS != RELAXATION:
+                gradients[LEVEL, events + number, lane] /= 2
+                gradients[MEAN_RATE, events + number, lane] = 0.0
+                gradients[LAST_RATE, events + number, lane] = 0.0

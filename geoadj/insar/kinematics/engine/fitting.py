@@ -1,0 +1,219 @@
+"""Fitting: the non-linear parameters of models, from a grid and then by Gauss–Newton steps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.insar.kinematics.engine.design import (
+    first_derivative,
+    in_order,
+    linearise,
+    load_curves,
+    load_design,
+    load_events,
+    load_row,
+    load_series,
+    load_variances,
+    shape_bounds,
+)
+from geoadj.insar.kinematics.engine.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    kernel,
+    larger,
+    load,
+    smaller,
+    spread,
+    stage,
+    store,
+    where,
+)
+from geoadj.insar.kinematics.engine.records import (
+    KINDS,
+    RELAXATION,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Weights,
+)
+from geoadj.insar.kinematics.engine.tile import (
+    MODEL,
+    SHAPE,
+    SOLUTION,
+    USED,
+    Tile,
+    above_rounding,
+    build_filter,
+    factorise,
+    lane_array,
+)
+
+ROUGHLY, EXACTLY = 3e-3, 1e-9
+"""How closely T is maximised while models are compared, and for the one that is chosen."""
+
+_MOST_STEPS = 60
+_COARSE_NODES = 8
+"""A grid that is fine enough to interpolate on is finer than a start needs."""
+
+_BEST, _STEP = range(2)
+
+
+def curved_bases(basis: Basis) -> NDArray[np.bool_]:
+    return basis.bases @ (basis.terms["shapes"] > 0)
+
+
+def is_curved(basis: Basis, models: Models) -> NDArray[np.bool_]:
+    """Which models have a non-linear parameter."""
+    curved = curved_bases(basis)[models.base]
+    if basis.earliest[RELAXATION] < len(basis.years):
+        curved |= ((models.events % KINDS == RELAXATION) & (models.events >= 0)).any(axis=1)
+    return curved
+
+
+def fit(
+    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, tolerance: float
+) -> Floats:
+    """Improve ``models.shapes``, and return ê'Wê, which is infinite for a rank defect.
+
+    Shapes that are NaN start from their grid.
+    """
+    square_sums, scratch = np.empty(len(models.point)), lane_array(2, models.shapes.shape[1] + 1)
+    if len(square_sums):
+        order = in_order(models)
+        _fit(tile, basis, points, weights, models, order, tolerance, scratch, square_sums)
+    return square_sums
+
+
+@stage
+def _fit(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    order: Integers,
+    tolerance: float,
+    scratch: Floats,
+    square_sums: Floats,
+) -> None:
+    shapes = models.shapes.shape[1]
+    for start in range(0, len(order), WIDTH):
+        load_series(tile, basis, points, models, order, start)
+        load_variances(tile, weights)
+        build_filter(tile.noise, weights.decay)
+        load_design(tile, basis, weights, models, np.bool_(False))
+        _start_from_grids(tile, basis, weights, models, scratch)
+        store(scratch, _STEP, shapes, _descend(tile, basis, weights, models, tolerance, scratch))
+        for lane in range(WIDTH):
+            model = tile.index[MODEL, lane]
+            square_sums[model] = scratch[_STEP, shapes, lane]
+            for shape in range(shapes):
+                models.shapes[model, shape] = scratch[_BEST, shape, lane]
+
+
+@kernel
+def _start_from_grids(
+    tile: Tile, basis: Basis, weights: Weights, models: Models, scratch: Floats
+) -> None:
+    """Give each term that has no shapes yet, in turn, the best of its nodes."""
+    vectors, stop = tile.vectors, first_derivative(basis, models)
+    for shape in range(len(basis.shapes)):
+        store(scratch, _STEP, shape, spread(0.0))
+    for number in range(len(basis.terms)):  # such terms wait, out of the model
+        term = basis.terms[number]
+        if term.shapes:
+            position, used = (
+                load(vectors, SHAPE, term.first_shape),
+                load(vectors, USED, term.column),
+            )
+            store(scratch, _STEP, term.first_shape, where(position == position, 0.0, used))
+            _use_term(tile, basis, number, where(position == position, used, 0.0))
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        if not term.shapes or not any_lane(load(scratch, _STEP, term.first_shape) > 0.0):
+            continue
+        waiting = load(scratch, _STEP, term.first_shape) > 0.0
+        load_curves(tile, basis, weights)
+        _use_term(tile, basis, number, where(waiting, 1.0, load(vectors, USED, term.column)))
+        least = spread(np.nan)
+        for node in range(term.nodes):
+            if _is_start(basis, number, node):
+                for index in range(term.width):
+                    values = basis.values[term.row + index * term.nodes + node]
+                    load_row(tile, weights, values, term.column + index)
+                square_sum = factorise(tile, stop, stop)
+                better = waiting & (where(square_sum >= least, 0.0, 1.0) > 0.0)
+                least = where(better, square_sum, least)
+                for own in range(term.first_shape, term.first_shape + term.shapes):
+                    shape = basis.shapes[own]
+                    position = min(
+                        max(node // shape.stride % shape.nodes, shape.lower), shape.upper
+                    )
+                    store(vectors, SHAPE, own, where(better, position, load(vectors, SHAPE, own)))
+
+
+@kernel
+def _use_term(tile: Tile, basis: Basis, number: int, used: Lanes) -> None:
+    term = basis.terms[number]
+    for place in range(term.column, term.column + term.width):
+        store(tile.vectors, USED, place, used)
+
+
+@kernel
+def _is_start(basis: Basis, number: int, node: int) -> bool:
+    term = basis.terms[number]
+    for own in range(term.first_shape, term.first_shape + term.shapes):
+        shape = basis.shapes[own]
+        position, every = node // shape.stride % shape.nodes, min(shape.nodes // _COARSE_NODES, 4)
+        inside = shape.lower - every / 2 <= position <= shape.upper + every / 2
+        if shape.is_refined and every > 1 and not (position % every == 1 and inside):
+            return False
+    return True
+
+
+@kernel
+def _descend(
+    tile: Tile, basis: Basis, weights: Weights, models: Models, tolerance: float, scratch: Floats
+) -> Lanes:
+    """Step until one promises less than ``tolerance`` times the variance; return ê'Wê."""
+    vectors, first, shapes = tile.vectors, first_derivative(basis, models), models.shapes.shape[1]
+    least = result = spread(np.inf)
+    length, moving = spread(1.0), spread(1.0) > 0.0
+    for shape in range(shapes):
+        store(scratch, _BEST, shape, load(vectors, SHAPE, shape))
+        store(scratch, _STEP, shape, spread(0.0))
+    for attempt in range(_MOST_STEPS):
+        if attempt and basis.earliest[RELAXATION] < len(basis.years):
+            load_events(tile, basis, weights, models, np.bool_(True))
+        load_curves(tile, basis, weights)
+        square_sum, stepped = linearise(tile, basis, weights, models)
+        better = moving & (square_sum < least)
+        along, norm, longest = spread(0.0), spread(1e-300), spread(0.0)
+        for shape in range(shapes):
+            last, best = load(scratch, _STEP, shape), load(scratch, _BEST, shape)
+            step = where(better, load(vectors, SOLUTION, first + shape), last)
+            along, norm, longest = (
+                along + step * last,
+                norm + last * last,
+                larger(abs(step), longest),
+            )
+            store(scratch, _STEP, shape, step)
+            store(scratch, _BEST, shape, where(better, load(vectors, SHAPE, shape), best))
+        # With a weak signal, Gauss–Newton misjudges the curvature; a secant corrects it.
+        secant = smaller(length / larger(1.0 - along / norm, 0.1), 100.0)
+        length = where(better, secant, 0.3 * length)
+        length = smaller(length, 2.0 / larger(longest, 1e-300))  # two nodes at the most
+        least = where(better, square_sum, least)
+        small = tolerance * square_sum / len(basis.years) + 1e-4 * above_rounding(tile, spread(0.0))
+        arrived = better & (square_sum - stepped <= small)
+        result = where(arrived, stepped, where(better, square_sum, result))
+        moving = moving & (where(arrived, 0.0, length) > 1e-3) & (least < np.inf)
+        if not any_lane(moving):
+            break
+        for shape in range(shapes):
+            (lower, upper), best = shape_bounds(basis, shape), load(scratch, _BEST, shape)
+            moved = larger(smaller(best + length * load(scratch, _STEP, shape), upper), lower)
+            store(vectors, SHAPE, shape, where(moving & (best == best), moved, best))
+    return result

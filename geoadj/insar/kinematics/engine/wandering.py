@@ -1,0 +1,327 @@
+"""Wandering: how well a slow random walk explains a series, and what the rates are if it does.
+
+A walk of the level is noise. A drift, which is a walk of the rate, is motion, and gives a smooth
+present rate where no term does. Neither is noise while the model is chosen, since either would
+then hide real change.
+"""
+
+import numpy as np
+
+from geoadj.insar.kinematics.engine.averaging import Parts
+from geoadj.insar.kinematics.engine.design import (
+    MEAN_RATE,
+    first_derivative,
+    first_event,
+    in_order,
+    load_derivatives,
+    load_models,
+    load_series,
+    use_base,
+    write_quantities,
+)
+from geoadj.insar.kinematics.engine.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    kernel,
+    larger,
+    load,
+    log,
+    multiply_add,
+    root,
+    spread,
+    stage,
+    store,
+    where,
+)
+from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
+    KINDS,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Weights,
+)
+from geoadj.insar.kinematics.engine.tile import (
+    FILLED,
+    INNOVATION,
+    MODEL,
+    POINT,
+    PRESENT,
+    ROOT_PRECISION,
+    SOLUTION,
+    USED,
+    WHITE,
+    Tile,
+    above_rounding,
+    count_parameters,
+    dot,
+    factorise,
+    lane_array,
+    log_determinant,
+    log_normal_determinant,
+    multiply_out,
+    solve,
+    times_cofactors,
+)
+
+WALKS = np.array([0.4, 2.0, 10.0, 50.0])
+DRIFTS = np.array([8.0, 80.0, 800.0, 8e3, 8e4, 1e6])
+"""The variance, over σ², that a walk or a drift adds up to over a point's dates."""
+
+SIZES = np.r_[WALKS, DRIFTS]
+PARTS = len(SIZES) + len(WALKS)
+"""The chosen model with each walk; the same without its bends, with each drift; and each walk."""
+
+_HOPELESS = 4.0
+"""A size whose log evidence is this far behind that of a smaller one ends its series."""
+
+_FIRST, _LAST, _COUNT, _WHITE, _CORRELATED, _BENDS, _SCRATCH, _VARIANCE = range(8)
+_MARKOV, _HEIGHT, _SLOPE, _INTERVAL, _DECAY = range(5)
+_CHOSEN_MASK, _STRAIGHT_MASK, _ADJUSTED = 5, 6, 7
+
+
+def wander(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    straight: Integers,
+    terms: Floats,
+    recent: int,
+    quantities: int,
+) -> tuple[Parts, Floats]:
+    """The parts, and σ² under each.
+
+    ``straight`` gives for each base the same with a linear trend. ``terms`` has three columns: the
+    factors of the white and of the correlated noise beside a walk, and the thresholds that the
+    model's bends have had to pass.
+    """
+    count, places, epochs = len(models.point), len(tile.columns), len(basis.years)
+    out = Parts(
+        np.full((count, PARTS), -np.inf), np.empty((count, PARTS, quantities + 1, quantities))
+    )
+    variances = np.zeros((count, PARTS))
+    scratch = lane_array(5, epochs), lane_array(15, places), lane_array(3, 3), lane_array(8)
+    order = in_order(models)
+    _wander(
+        tile,
+        basis,
+        points,
+        weights,
+        models,
+        order,
+        straight,
+        terms,
+        recent,
+        scratch,
+        out,
+        variances,
+    )
+    return out, variances
+
+
+@stage
+def _wander(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    order: Integers,
+    straight: Integers,
+    terms: Floats,
+    recent: int,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+    out: Parts,
+    variances: Floats,
+) -> None:
+    (_, vectors, _, own), first = scratch, first_derivative(basis, models)
+    for start in range(0, len(order), WIDTH):
+        load_series(tile, basis, points, models, order, start)
+        load_models(tile, basis, weights, models, np.bool_(False))
+        factorise(tile, first, first)
+        solve(tile)
+        load_derivatives(tile, basis, weights, models)
+        write_quantities(tile, basis, points, models, recent, vectors)
+        _describe(tile, basis, points, weights, models, straight, terms, scratch)
+        bent, determinant = load(own, _BENDS) > 0.0, log_determinant(tile.noise)
+        chosen, with_bends, _ = _deviance(tile, vectors[_CHOSEN_MASK], first, determinant, own)
+        plain, without, redundancy = _deviance(
+            tile, vectors[_STRAIGHT_MASK], first, determinant, own
+        )
+        # What the bends were worth, beyond their thresholds, counts against the models without.
+        plain = plain - where(bent, redundancy * log(without / with_bends) - load(own, _BENDS), 0.0)
+        best, going = spread(-np.inf), spread(1.0) > 0.0
+        for part in range(len(SIZES)):
+            drifts = part >= len(WALKS)
+            if part == len(WALKS):
+                best, going = spread(-np.inf), spread(1.0) > 0.0
+            if not any_lane(going):
+                continue
+            _filter(tile, basis, SIZES[part], drifts, scratch)
+            determinant, reached = log_determinant(tile.noise), spread(-np.inf)
+            for variant in range(2 if not drifts and any_lane(bent) else 1):
+                unbent = drifts or variant == 1
+                mask = vectors[_STRAIGHT_MASK if unbent else _CHOSEN_MASK]
+                deviance, square_sum, redundancy = _deviance(tile, mask, first, determinant, own)
+                wanted = going & bent if variant else going
+                evidence = where(wanted, 0.5 * ((plain if unbent else chosen) - deviance), -np.inf)
+                reached = larger(evidence, reached)
+                store(own, _VARIANCE, square_sum / redundancy)
+                store(own, _SCRATCH, evidence)
+                _write_part(tile, drifts, scratch, part + variant * len(SIZES), out, variances)
+            # No size gains more than the walk that the data have, so a fall is a fall for good.
+            going = (
+                going & (reached > best - _HOPELESS) & (reached > -2 * _HOPELESS)
+                | going & (reached > best) & bent
+            )
+            best = larger(reached, best)
+
+
+@kernel
+def _describe(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    straight: Integers,
+    terms: Floats,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Each lane's span, and which columns its two models have."""
+    (gains, vectors, _, own), used = scratch, tile.vectors[USED]
+    for place in range(len(used)):
+        store(vectors, _CHOSEN_MASK, place, load(used, place))
+    for lane in range(WIDTH):
+        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        own[_FIRST, lane], own[_LAST, lane] = basis.years[about.first], basis.years[about.last]
+        own[_COUNT, lane] = about.count
+        for column in range(3):
+            own[_WHITE + column, lane] = terms[model, column]
+        base = straight[models.base[model]]
+        use_base(tile, basis, lane, base)
+        for number in range(len(basis.terms)):
+            term = basis.terms[number]
+            for shape in range(0 if basis.bases[base, number] else term.shapes):
+                used[first_derivative(basis, models) + term.first_shape + shape, lane] = 0.0
+        for number in range(models.events.shape[1]):
+            if models.events[model, number] % KINDS == BREAKPOINT:
+                used[first_event(basis) + number, lane] = 0.0
+    for place in range(len(used)):
+        store(vectors, _STRAIGHT_MASK, place, load(used, place))
+    for i in range(len(basis.years)):  # the states stand still outside a point's own span
+        time = basis.years[i]
+        inside = (load(own, _FIRST) <= time) & (load(own, _LAST) > time)
+        interval = basis.years[min(i + 1, len(basis.years) - 1)] - time
+        store(gains, _INTERVAL, i, where(inside, interval, 0.0))
+        store(gains, _DECAY, i, where(load(own, _LAST) > time, weights.decay[i], 1.0))
+
+
+@kernel
+def _deviance(
+    tile: Tile, mask: Floats, first: int, determinant: Lanes, own: Floats
+) -> tuple[Lanes, Lanes, Lanes]:
+    """−2 log of the restricted likelihood with unknown σ; ê'Wê; the redundancy."""
+    for place in range(len(mask)):
+        store(tile.vectors, USED, place, load(mask, place))
+    square_sum = above_rounding(tile, factorise(tile, len(mask) - 2, first))
+    redundancy = larger(load(own, _COUNT) - count_parameters(tile), 1.0)
+    deviance = redundancy * log(square_sum) + determinant + log_normal_determinant(tile)
+    return where(square_sum < np.inf, deviance, np.inf), square_sum, redundancy
+
+
+@kernel
+def _filter(
+    tile: Tile,
+    basis: Basis,
+    size: float,
+    drifts: bool,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Whiten all columns under the states (Markov noise a, height h, slope s) of one size."""
+    (gains, vectors, uncertain, own), noise = scratch, tile.noise
+    span = load(own, _LAST) - load(own, _FIRST)
+    walk, drift = size * (not drifts) / span, 3.0 * size * drifts / (span * span * span)
+    aa = ah = as_ = hh = hs = ss = spread(0.0)
+    for i in range(len(basis.years)):
+        gained = load(own, _CORRELATED) * load(noise, INNOVATION, i)
+        aa = aa + where(load(own, _LAST) >= basis.years[i], gained, 0.0)
+        a, h, s = aa + ah, ah + hh, as_ + hs
+        precision = load(noise, PRESENT, i) / (a + h + load(own, _WHITE) * load(noise, WHITE, i))
+        ka, kh, ks = a * precision, h * precision, s * precision
+        store(noise, ROOT_PRECISION, i, root(precision))
+        store(gains, _MARKOV, i, ka)
+        store(gains, _HEIGHT, i, kh)
+        store(gains, _SLOPE, i, ks)
+        aa, ah, as_ = aa - ka * a, ah - ka * h, as_ - ka * s
+        hh, hs, ss = hh - kh * h, hs - kh * s, ss - ks * s
+        dt, decay = load(gains, _INTERVAL, i), load(gains, _DECAY, i)
+        aa, ah, as_ = decay * decay * aa, decay * (ah + dt * as_), decay * as_
+        hh = hh + dt * (walk + 2.0 * hs + dt * (ss + dt * drift * (1 / 3)))
+        hs, ss = hs + dt * (ss + 0.5 * dt * drift), ss + dt * drift
+    for row, values in enumerate(((aa, ah, as_), (ah, hh, hs), (as_, hs, ss))):
+        for column, value in enumerate(values):
+            store(uncertain, row, column, value)
+    filled = tile.vectors[FILLED]
+    for place in range(len(filled)):
+        filled[place, 0], filled[place, 1] = 0.0, filled[place, 0]
+    for place in range(len(filled)):
+        if not filled[place, 1]:
+            continue
+        a = h = s = spread(0.0)
+        column, whitened = tile.columns[place], tile.whitened[place]
+        for i in range(len(column)):
+            news = load(column, i) - a - h
+            store(whitened, i, news * load(noise, ROOT_PRECISION, i))
+            s = multiply_add(load(gains, _SLOPE, i), news, s)
+            h = multiply_add(load(gains, _HEIGHT, i), news, h)
+            h = multiply_add(load(gains, _INTERVAL, i), s, h)
+            a = load(gains, _DECAY, i) * multiply_add(load(gains, _MARKOV, i), news, a)
+        for row, value in enumerate((a, h, s)):
+            store(vectors, 12 + row, place, value)
+        multiply_out(tile, place)
+
+
+@kernel
+def _write_part(
+    tile: Tile,
+    drifts: bool,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+    part: int,
+    out: Parts,
+    variances: Floats,
+) -> None:
+    """Each quantity is its function of the parameters, plus a state of the residuals' filter."""
+    (_, vectors, uncertain, own), rows = scratch, tile.index[MODEL]
+    quantities, series = out.moments.shape[3], len(tile.columns) - 1
+    variance, per_span = load(own, _VARIANCE), drifts / (load(own, _LAST) - load(own, _FIRST))
+    states = _HEIGHT, _SLOPE, _HEIGHT, _MARKOV  # of MEAN_RATE, LAST_RATE, LEVEL and EXCURSION
+    solve(tile)
+    for lane in range(WIDTH):
+        out.evidence[rows[lane], part] = own[_SCRATCH, lane]
+        variances[rows[lane], part] = own[_VARIANCE, lane]
+    for f in range(quantities):
+        factor, adjusted = per_span if f == MEAN_RATE else spread(1.0), vectors[_ADJUSTED + f]
+        for a in range(tile.order[-1]):
+            place = tile.order[a]
+            state = factor * load(vectors, 12 + states[f], place)
+            store(adjusted, place, load(vectors, f, place) - state)
+        value = factor * load(vectors, 12 + states[f], series) + load(vectors, f, series)
+        store(own, _SCRATCH, value + dot(adjusted, tile.vectors[SOLUTION]))
+        for lane in range(WIDTH):
+            out.moments[rows[lane], part, 0, f] = own[_SCRATCH, lane]
+        times_cofactors(tile, adjusted, vectors[11])
+        for g in range(f + 1):
+            both = factor * (per_span if g == MEAN_RATE else spread(1.0))
+            cofactor = dot(vectors[_ADJUSTED + g], vectors[11])
+            store(
+                own, _SCRATCH, variance * (cofactor + both * load(uncertain, states[f], states[g]))
+            )
+            for lane in range(WIDTH):
+                moments = out.moments[rows[lane], part]
+                moments[1 + f, g] = moments[1 + g, f] = own[_SCRATCH, lane]

@@ -1,1 +1,0 @@
-"""Compiled model selection for one point at a time, on tables that are prepared once."""

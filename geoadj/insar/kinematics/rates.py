@@ -1,0 +1,185 @@
+"""Rates that allow for the choice of model: the mixture of all that the data leave open."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.block import Block, Choice
+from geoadj.insar.kinematics.engine.averaging import (
+    CHOSEN,
+    ONE_MORE,
+    OWN_EVENTS,
+    Parts,
+    mix_parts,
+    vary_events,
+)
+from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
+    KINDS,
+    STEP,
+    Floats,
+    Integers,
+    Models,
+    Weights,
+)
+from geoadj.insar.kinematics.engine.searching import name_parts
+from geoadj.insar.kinematics.engine.wandering import DRIFTS, SIZES, WALKS, wander
+from geoadj.insar.kinematics.noise import usual_mix
+
+FIRST_WALK = 3
+USUAL_ODDS = np.r_[0.1, 0.1, np.full(len(WALKS), 0.02), np.full(len(DRIFTS), 0.01)]
+"""Against the chosen model, where no scene has been asked: of one more breakpoint, one more step,
+each walk and each drift."""
+
+_LEAST_ODDS = np.r_[0.01, 0.01, np.full(len(SIZES), 0.001)]
+"""So that what is rare in a scene is still believed where it is plain."""
+
+_NEAR_RIVAL = 8.0
+"""A model with other terms counts if its score is within this of the chosen one's."""
+
+_LARGE = np.r_[WALKS >= 10, DRIFTS >= 800, WALKS >= 10]
+_IRREGULAR = 10.0
+"""The log Bayes factor from which a large walk or drift is motion that the model lacks."""
+
+
+class Mixture(NamedTuple):
+    """The parts are the chosen model, one more breakpoint or step, and those of wandering."""
+
+    evidence: Floats  # (models, parts)
+    chances: Floats
+    moments: Floats  # (models, 1 + quantities, quantities): the mean, then the covariance
+    variances: Floats  # (models, parts of wandering): σ² under each
+
+
+def variance_inflation(analysis: Analysis) -> float:
+    """Weights that come from the residuals make an estimate look better than it is.
+
+    Their mean is one, while the information in Student's t is (ν + 1)/(ν + 3).
+    """
+    return 1 + 2 / ((analysis.noise.tails or np.inf) + 1)
+
+
+def mixture(
+    block: Block, models: Models, weights: Weights, mixes: Integers, quantities: int
+) -> Mixture:
+    """``mixes`` are the models' shares."""
+    analysis = block.analysis
+    odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
+    searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
+    event_odds = odds[:2] * searched
+    varied = vary_events(*block.inputs, weights, models, event_odds, analysis.recent, quantities)
+    own, chosen = varied.moments[:, OWN_EVENTS], varied.moments[:, CHOSEN]
+    # Events that are tied to each other cannot each take the whole of a variance away.
+    for quantity in range(quantities):
+        least = -0.75 * chosen[:, 1 + quantity, quantity]
+        own[:, 1 + quantity, quantity] = np.maximum(own[:, 1 + quantity, quantity], least)
+    chosen += own
+    varied.moments[:, ONE_MORE : ONE_MORE + 2] += chosen[:, np.newaxis]
+    parts = Parts(varied.evidence[:, :FIRST_WALK], varied.moments[:, :FIRST_WALK])
+    log_odds, variances = (
+        np.log(np.r_[1.0, np.maximum(event_odds, 1e-300)]),
+        np.empty((len(mixes), 0)),
+    )
+    if analysis.heavy:
+        shares = analysis.noise.shares
+        # A walk has made the point's own share look large.
+        own_share, share = shares[mixes], shares[np.minimum(mixes, usual_mix(analysis.noise))]
+        correlated = np.divide(share, own_share, np.ones(len(mixes)), where=own_share > 0)
+        straight, costs = _bends(block, models)
+        terms = np.column_stack([(1 - share) / (1 - own_share), correlated, costs])
+        walks, variances = wander(
+            *block.inputs, weights, models, straight, terms, analysis.recent, quantities
+        )
+        if len(eventful := np.flatnonzero(own.any(axis=(1, 2)))):
+            # What the dates of its events add to the chosen model, they add beside a walk too.
+            places = np.arange(walks.evidence.shape[1])
+            kept = (places < len(WALKS)) | (costs[eventful, np.newaxis] == 0)
+            own[:, 1:] *= np.diagonal(own[:, 1:], 0, 1, 2).min(axis=1)[:, None, None] > 0
+            walks.moments[eventful] += kept[..., np.newaxis, np.newaxis] * own[eventful, np.newaxis]
+        parts = Parts(*(np.concatenate(pair, axis=1) for pair in zip(parts, walks, strict=True)))
+        log_odds = np.r_[log_odds, np.log(odds[2:]), np.log(odds[2 : 2 + len(WALKS)])]
+    parts = Parts(*map(np.ascontiguousarray, parts))
+    return Mixture(parts.evidence, *mix_parts(parts, log_odds), variances)
+
+
+def _bends(block: Block, models: Models) -> tuple[Integers, Floats]:
+    """By base, the same with a linear trend; by model, the thresholds of that trend and of its
+    breakpoints."""
+    analysis, counts = block.analysis, block.points.about["count"][models.point]
+    bases, listed = np.arange(len(analysis.layout.bases)), analysis.layout.listed[:, 0, 0, 0, 0]
+    straight = np.where(analysis.basis.toggled[:, 1] < 0, bases, analysis.basis.toggled[:, 1])
+    breakpoints = (models.events % KINDS == BREAKPOINT).sum(axis=1)
+    costs, thresholds = np.zeros(len(counts)), analysis.thresholds
+    if (curved := straight[models.base] != models.base).any():
+        own, count = models.base[curved], counts[curved]
+        costs[curved] = thresholds[count, listed[own]] - thresholds[count, listed[straight[own]]]
+    if (bent := breakpoints > 0).any():
+        costs[bent] += (
+            breakpoints[bent] * thresholds[counts[bent], analysis.layout.listed[0, 1, 0, 0, 0]]
+        )
+    return straight, costs
+
+
+def averaged_rates(
+    block: Block, choice: Choice, weights: Weights, parameters: Floats
+) -> dict[str, NDArray[Any]]:
+    """The columns of the two rates, and whether the motion is irregular."""
+    analysis, mixes = block.analysis, choice.weighted.mix
+    found = mixture(block, choice.models, weights, mixes, 2)
+    means, variances = found.moments[:, 0], np.diagonal(found.moments[:, 1:], 0, 1, 2).copy()
+    rivals, chances = _rivals(choice)
+    if len(chances):
+        rows, chances = rivals.point, chances[:, np.newaxis]
+        other = mixture(block, rivals, weights, mixes[rows], 2).moments
+        apart, own = other[:, 0] - means[rows], np.diagonal(other[:, 1:], 0, 1, 2)
+        variances[rows] += chances * (own - variances[rows] + (1 - chances) * apart**2)
+        means[rows] += chances * apart
+    redundancy = block.points.about["count"] - parameters
+    lost = redundancy / np.maximum(redundancy - choice.weighted.outliers, 1)
+    deviations = np.sqrt(variances.T * lost * variance_inflation(analysis))
+    columns = {
+        "velocity": means[:, 0],
+        "velocity_std": deviations[0],
+        "velocity_last": means[:, 1],
+        "velocity_last_std": deviations[1],
+    }
+    if analysis.heavy:
+        wandering = found.evidence[:, FIRST_WALK:]
+        beyond = wandering[:, _LARGE].max(axis=1)
+        columns["irregular"] = (
+            beyond > np.maximum(_IRREGULAR, wandering[:, ~_LARGE].max(axis=1))
+        ).astype(np.int8)
+    return columns
+
+
+def _rivals(choice: Choice) -> tuple[Models, Floats]:
+    """The best model with other terms, where it is near, and its chance."""
+    ranking, names = choice.ranking, choice.ranking.name
+    bases = name_parts(names.ravel())[0].reshape(names.shape)
+    scores = np.where(
+        (bases != choice.models.base[:, np.newaxis]) & (names >= 0), ranking.score, -np.inf
+    )
+    places, behind = scores.argmax(axis=1), np.maximum(choice.rating.score - scores.max(axis=1), 0)
+    points = np.flatnonzero(behind < _NEAR_RIVAL)
+    return ranking.models(points, places[points]), 1 / (1 + np.exp(behind[points] / 2))
+
+
+def scene_odds(evidence: Floats, models_events: Floats) -> Floats:
+    """How common each part is among these points, by EM, as odds against the chosen model.
+
+    ``models_events`` are the mean numbers of breakpoints and of steps that were found: events that
+    are common where they can be seen are common where they cannot.
+    """
+    ratios = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    classes = ratios[:, : FIRST_WALK + len(SIZES)].copy()
+    classes[:, FIRST_WALK : FIRST_WALK + len(WALKS)] += ratios[:, FIRST_WALK + len(SIZES) :]
+    usual = np.r_[1.0, USUAL_ODDS] / (1 + USUAL_ODDS.sum())
+    shares, doubt = usual, 10.0  # as how many points the usual odds count
+    for _ in range(100):
+        counts = shares * (classes.T @ (1 / (classes @ shares)))
+        shares = (counts + doubt * usual) / (len(classes) + doubt)
+    odds = shares[1:] / max(shares[0], 0.02)
+    odds[:2] += models_events * len(classes) / (len(classes) + doubt) / 2
+    return np.maximum(odds, _LEAST_ODDS)

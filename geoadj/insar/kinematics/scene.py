@@ -1,0 +1,192 @@
+"""What the points of a scene share: their robust mean, analysed as one more point.
+
+Its residuals are reference noise, which each point is rid of before it is analysed. What its model
+describes is real, and stays in the points' models.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from geoadj.insar.kinematics.analysis import Analysis, gets_no_result
+from geoadj.insar.kinematics.block import Block, choose, each_block, each_slice, noise_of
+from geoadj.insar.kinematics.calibration import roughly
+from geoadj.insar.kinematics.canonical import CYCLES
+from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
+from geoadj.insar.kinematics.events import EVENTS
+from geoadj.insar.kinematics.noise import SharedSeries
+from geoadj.insar.kinematics.noise_estimation import estimate_noise
+from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block
+from geoadj.insar.kinematics.rates import mixture, scene_odds
+from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
+from geoadj.insar.kinematics.timeline import Floats
+
+_SMALL = 0.1
+"""Shared noise or change below this share of the quieter points' noise is left as it is."""
+
+_EVENTS_DESCRIBED = 4
+
+
+def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
+    """None if the points are too few. ``batch`` has the library of what counts as signal."""
+    sample, lines = sample[~gets_no_result(sample)], plain_lines(batch)
+    if len(sample) < FEWEST_POINTS:
+        return None
+    fitted = analyse(lines, sample, (1.0, 0))
+    trends = fitted.estimates(lines).predict(lines.layout)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # of dates and points without a value
+        residuals = sample - trends
+        mean = _robust_mean(residuals, FEWEST_POINTS)
+        halves = [_robust_mean(residuals[start::2], FEWEST_POINTS // 2) for start in (0, 1)]
+        changes = np.abs(np.diff(residuals - mean, axis=1))
+        quiet = 1.05 * np.nanquantile(np.nanmedian(changes, axis=1), 0.25)
+        values = mean + np.nanmedian(trends[:, :1]) + np.nanmedian(trends - trends[:, :1], axis=0)
+    none = np.zeros(len(mean))
+    if not np.nanstd(np.append(mean, 0.0)) > _SMALL * quiet:
+        return SharedSeries(values, none, none, np.zeros(2), "nothing but a steady rate")
+    own = batch.replace(noise=estimate_noise(values[np.newaxis], batch, heavy=True))
+    own = roughly(own).replace(averages=True)
+    outcome = analyse(own, values[np.newaxis])
+    if outcome["status"][0] != OK:
+        return None
+    noise, change = _noise_and_change(values, outcome, own)
+    reliability = _reliability(*(half - mean + noise for half in halves))
+    if not np.sqrt(reliability) * np.std(noise) > _SMALL * quiet:
+        reliability = 0.0
+    lasts = bool(outcome["lasting_change"][0]) and np.std(change) > _SMALL * quiet
+    variances = np.r_[outcome["velocity_std"], outcome["velocity_last_std"]] ** 2
+    description = _description(outcome, own, lasts, reliability * np.std(noise))
+    return SharedSeries(
+        values, reliability * noise, lasts * change, reliability * variances, description
+    )
+
+
+def _robust_mean(values: Floats, fewest: int) -> Floats:
+    """Of each date: one step from the median, with Tukey's weights."""
+    median = np.nanmedian(values, axis=0) if np.isnan(values).any() else np.median(values, axis=0)
+    apart = values - median
+    reach = 6 * np.nanmedian(np.abs(apart[:200])) + 1e-300
+    weights = np.nan_to_num(np.maximum(1 - np.minimum(np.abs(apart) / reach, 1) ** 2, 0) ** 2)
+    shift = (weights * np.nan_to_num(apart)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1.0)
+    return np.where((~np.isnan(values)).sum(axis=0) >= fewest, median + shift, np.nan)
+
+
+def _noise_and_change(
+    values: Floats, outcome: Outcome, analysis: Analysis
+) -> tuple[Floats, Floats]:
+    """The residuals of the mean, and its model less cycles and a straight line."""
+    estimates, layout = outcome.estimates(analysis), analysis.layout
+    events, years = estimates.events, layout.timeline.years
+    # What the whole scene does on its last dates may be an earthquake, and is not taken for noise.
+    kept = (events["kind"] != OUTLIER) | (events["epoch"] >= len(years) - analysis.recent)
+    noise = np.nan_to_num(values - attrs.evolve(estimates, events=events[kept]).predict(layout)[0])
+    slow = np.zeros(len(noise))
+    if outcome["irregular"][0]:  # nor is motion that its model has not caught
+        window = np.hanning(2 * analysis.recent + 3)
+        slow = np.convolve(noise, window, "same") / np.convolve(np.ones(len(noise)), window, "same")
+    cycles = [term.name for term in CYCLES if term in layout.parts]
+    terms = {name: 0 * own if name in cycles else own for name, own in estimates.terms.items()}
+    lasting = attrs.evolve(estimates, terms=terms, events=events[events["kind"] != OUTLIER])
+    change = lasting.predict(layout)[0] + slow
+    return noise - slow, change - np.polynomial.Polynomial.fit(years, change, 1)(years)
+
+
+def _reliability(one: Floats, other: Floats) -> float:
+    """The share of the mean's noise that is common to the points, from two halves of them.
+
+    It is zero where their agreement could be chance.
+    """
+    one, other = np.diff(one), np.diff(other)
+    known = ~np.isnan(one + other)
+    common, whole = one[known] @ other[known], np.sum((one + other)[known] ** 2) / 4
+    chance = np.sqrt(np.sum((one * other)[known] ** 2))
+    return float(common / whole) if common > 3 * chance or common > 0.8 * whole else 0.0
+
+
+def _description(outcome: Outcome, analysis: Analysis, lasts: bool, noise: float) -> str:
+    events, dates = outcome.events[outcome.events["lasts"]], analysis.layout.timeline.dates
+    words = [f"{outcome['velocity'][0]:.2f} ± {outcome['velocity_std'][0]:.2f} mm/yr"]
+    if lasts:
+        base = analysis.layout.model_named(int(outcome["model"][0])).terms[0].name
+        clearest = np.argsort(-np.abs(events["size"]) / events["size_std"])[:_EVENTS_DESCRIBED]
+        changes = [f"a trend that is {base}"] * (base != "linear") + [
+            f"a {EVENTS[event['kind']].name} of {event['size']:.1f} "
+            f"{'mm/yr' if event['kind'] == BREAKPOINT else 'mm'} on {dates[event['epoch']]}"
+            for event in events[np.sort(clearest)]
+        ]
+        changes += [f"{len(events) - len(clearest)} more events"] * (len(events) > len(clearest))
+        changes += ["irregular motion"] * int(outcome["irregular"][0])
+        words.append(f"A LASTING CHANGE, with {', '.join(changes) or base}")
+    else:
+        words.append("no lasting change")
+    if np.isfinite(departure := outcome["recent_departure"][0]):
+        words.append(f"a recent departure of {departure:.1f} mm")
+    return "; ".join(words + [f"reference noise of {noise:.2f} mm RMS"] * bool(noise))
+
+
+def without_shared_noise(
+    displacement: NDArray[np.floating], shared: SharedSeries | None
+) -> tuple[NDArray[Any], Any]:
+    """The series less each one's part of the shared noise, and those parts, which are near one.
+
+    A point's part comes from its changes between dates, which its own motion hardly affects.
+    """
+    if shared is None or not shared.noise.any():
+        return displacement, 0.0
+    values, steps = np.array(displacement, np.float64, order="C"), np.diff(shared.noise)
+    rest = np.diff(values, axis=1) - steps
+    known = np.abs(rest) < 1e30
+    rest, counts = np.where(known, rest, 0.0), np.maximum(known.sum(axis=1), 1)
+    rest -= known * (rest.sum(axis=1) / counts)[:, np.newaxis]
+    usual = np.abs(rest).sum(axis=1) / counts
+    np.clip(rest, -3 * usual[:, np.newaxis], 3 * usual[:, np.newaxis], out=rest)
+    # The prior is 1 ± 0.5. Sums by row, since BLAS rounds by the number of points.
+    parts = 1 + (rest * steps).sum(axis=1) / (
+        (known * steps**2).sum(axis=1) + 4 * 1.6 * usual**2 + 1e-300
+    )
+    parts[gets_no_result(values)] = 0.0
+    return values - parts[:, np.newaxis] * shared.noise, parts
+
+
+def learn_odds(sample: Floats, batch: Analysis) -> Floats | None:
+    """How common hidden events and wander are among the sample's points."""
+
+    def work(block: Block) -> tuple[Floats, Floats]:
+        models, weighted = choose(block)[:2]
+        found = mixture(block, models, block.weights(weighted), weighted.mix, 1)
+        counts = [(models.events % KINDS == kind).sum(axis=1) for kind in (BREAKPOINT, STEP)]
+        return found.evidence, np.column_stack(counts)
+
+    evidence, counts = map(np.concatenate, zip(*each_block(batch, sample, work), strict=True))
+    return scene_odds(evidence, counts.mean(axis=0)) if len(evidence) else None
+
+
+def analyse_in_scene(
+    analysis: Analysis,
+    values: NDArray[Any],
+    noise: tuple[Any, Any] = (np.nan, None),
+    progress: Callable[[int], None] | None = None,
+) -> Outcome:
+    """As :func:`analyse`, with the shared noise allowed for, and ``own_change`` beside the rest."""
+    shared = analysis.noise.shared if analysis.averages else None
+
+    def work(rows: slice) -> Outcome:
+        own, parts = without_shared_noise(values[rows], shared)
+        outcome = analyse_block(Block.of(analysis, own, *noise_of(noise, rows)))
+        found, departs = dict(outcome.values), outcome["lasting_change"].copy()
+        if shared is not None and shared.noise.any():
+            rates = ("velocity_std", "velocity_last_std", "velocity_h0_std")
+            for name, variance in zip(rates, shared.rate_variances[[0, 1, 0]], strict=True):
+                found[name] = np.sqrt(found[name] ** 2 + parts**2 * variance)
+        if shared is not None and shared.change.any():
+            lasting = np.flatnonzero(departs > 0)
+            alone = analyse_block(Block.of(analysis, own[lasting] - shared.change))
+            departs[lasting] = alone["lasting_change"] > 0
+        return Outcome(found | {"own_change": departs}, outcome.events)
+
+    return Outcome.concatenate(each_slice(analysis, values, work, progress))
