@@ -172,6 +172,8 @@ class Analysis:
             threshold = outlier_threshold(self, 0.002) if self.heavy else np.inf
         return NoiseFamily(
             nominal,
+            np.array(noise.shares),
+            np.array(noise.date_variances),
             noise.penalties,
             np.r_[changes[0], changes] ** -0.5,
             float(tails),

@@ -22,6 +22,7 @@ from geoadj.insar.kinematics.library import added_parameters
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.noise import LIGHTEST_TAILS
 from geoadj.insar.kinematics.outcome import analyse
+from geoadj.insar.kinematics.rates import usual_walk
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality import critical_value
 
@@ -159,9 +160,17 @@ def _upper_quantile(values: Floats, probability: float, enough: int) -> float:
 
 
 def steady_series(batch: Analysis, mixes: np.ndarray, random: np.random.Generator) -> Floats:
-    """They move, because an exponential can bend a slope more freely than it can a level line."""
-    timeline = batch.layout.timeline
-    return batch.noise.simulate(mixes, random) + 30 * timeline.years / timeline.span
+    """They move, because an exponential can bend a slope more freely than it can a level line.
+
+    With heavy tails it finds more at the ends of a level one, so every other stands still.
+    """
+    years, span = batch.layout.timeline.years, batch.layout.timeline.span
+    series = batch.noise.simulate(mixes, random)
+    if (walk := usual_walk(batch.noise)) > 0.01:
+        steps = random.standard_normal(series.shape, np.float32)
+        series += np.cumsum(steps * np.sqrt(walk / span * np.diff(years, prepend=years[0])), axis=1)
+    series[:: 1 + batch.heavy] += 30 * years / span
+    return series
 
 
 def draw_mixes(batch: Analysis, count: int, random: np.random.Generator) -> np.ndarray:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.canonical import Offset
 from geoadj.insar.kinematics.engine import records
-from geoadj.insar.kinematics.engine.records import KINDS, Basis, Integers
+from geoadj.insar.kinematics.engine.records import KINDS, MAX_BLEND, Basis, Integers
 from geoadj.insar.kinematics.engine.searching import name_of, name_parts
 from geoadj.insar.kinematics.events import EVENTS, DatedEvent, Relaxation
 from geoadj.insar.kinematics.grids import TermGrid
@@ -20,7 +20,7 @@ from geoadj.insar.kinematics.shapes import STENCIL, Interval
 from geoadj.insar.kinematics.terms import Term
 from geoadj.insar.kinematics.timeline import Timeline
 
-MAX_EPOCHS, MAX_TERMS, MAX_PARAMETERS, MAX_SHAPES, MAX_BLEND = 20_000, 16, 28, 6, 256
+MAX_EPOCHS, MAX_TERMS, MAX_PARAMETERS, MAX_SHAPES = 20_000, 16, 28, 6
 MOST_EVENTS = 60
 """Of one model, and one for every four dates, if the number is left open."""
 

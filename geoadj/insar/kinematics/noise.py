@@ -11,11 +11,11 @@ from geoadj.adjustment import DiagonalCovariance, FullCovariance, StochasticMode
 from geoadj.adjustment.arrays import finite_number, real_array
 from geoadj.errors import CovarianceError, InputError
 from geoadj.insar.dates import Dates, as_dates, days_since
+from geoadj.insar.kinematics.engine.records import LIGHTEST_TAILS as LIGHTEST_TAILS
 from geoadj.insar.kinematics.timeline import Floats
 
 MAX_MIXES = 8
-LIGHTEST_TAILS, HEAVIEST_TAILS = 1e6, 2.5
-"""Degrees of freedom. The first stands for infinity."""
+HEAVIEST_TAILS = 2.5
 
 
 def _floats(values: Any) -> Floats:

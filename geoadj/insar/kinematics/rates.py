@@ -26,7 +26,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.searching import name_parts
 from geoadj.insar.kinematics.engine.wandering import DRIFTS, SIZES, WALKS, wander
-from geoadj.insar.kinematics.noise import usual_mix
+from geoadj.insar.kinematics.noise import NoiseModel, usual_mix
 
 FIRST_WALK = 3
 USUAL_ODDS = np.r_[0.1, 0.1, np.full(len(WALKS), 0.02), np.full(len(DRIFTS), 0.01)]
@@ -39,7 +39,7 @@ _LEAST_ODDS = np.r_[0.01, 0.01, np.full(len(SIZES), 0.001)]
 _NEAR_RIVAL = 8.0
 """A model with other terms counts if its score is within this of the chosen one's."""
 
-_LARGE = np.r_[WALKS >= 10, DRIFTS >= 800, WALKS >= 10]
+_LARGE = np.r_[WALKS >= 20, DRIFTS >= 1000, WALKS >= 20]
 _IRREGULAR = 10.0
 """The log Bayes factor from which a large walk or drift is motion that the model lacks."""
 
@@ -59,6 +59,18 @@ def variance_inflation(analysis: Analysis) -> float:
     Their mean is one, while the information in Student's t is (ν + 1)/(ν + 3).
     """
     return 1 + 2 / ((analysis.noise.tails or np.inf) + 1)
+
+
+def usual_walk(noise: NoiseModel) -> float:
+    """The variance, over σ², that the walk of the scene's median point adds up to.
+
+    What most points do beside their models is the scene's noise, and thresholds allow for it.
+    """
+    if noise.odds is None:
+        return 0.0
+    shares = np.r_[1 + noise.odds[:2].sum(), noise.odds[2 : 2 + len(WALKS)]]
+    middles, least = (shares.cumsum() - shares / 2) / shares.sum(), WALKS[0] / 4
+    return float(np.exp(np.interp(0.5, middles, np.log(np.r_[0.0, WALKS] + least))) - least)
 
 
 def mixture(

@@ -25,8 +25,8 @@ from geoadj.insar.kinematics.rates import mixture, scene_odds
 from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
 from geoadj.insar.kinematics.timeline import Floats
 
-_SMALL = 0.1
-"""Shared noise or change below this share of the quieter points' noise is left as it is."""
+_SMALL, _SHOWS = 0.1, 0.3
+"""Below these shares of the quieter points' noise, shared noise and shared change do not count."""
 
 _EVENTS_DESCRIBED = 4
 
@@ -58,7 +58,7 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     reliability = _reliability(*(half - mean + noise for half in halves))
     if not np.sqrt(reliability) * np.std(noise) > _SMALL * quiet:
         reliability = 0.0
-    lasts = bool(outcome["lasting_change"][0]) and np.std(change) > _SMALL * quiet
+    lasts = bool(outcome["lasting_change"][0]) and np.std(change) > _SHOWS * quiet
     variances = np.r_[outcome["velocity_std"], outcome["velocity_last_std"]] ** 2
     description = _description(outcome, own, lasts, reliability * np.std(noise))
     return SharedSeries(

@@ -40,12 +40,11 @@ from geoadj.insar.kinematics.engine.lanes import (
     where,
 )
 from geoadj.insar.kinematics.engine.products import (
-    AFTER,
-    GAINS,
     OWN,
-    RANK,
     SHARE,
+    SPARE_ROWS,
     count_events,
+    date_inwards,
     event_products,
     event_table,
     fraction,
@@ -89,7 +88,7 @@ HIDDEN = 16.0
 CHOSEN, ONE_MORE, OWN_EVENTS = 0, 1, 3
 """The parts that :func:`vary_events` gives. ONE_MORE is a breakpoint, and the next one a step."""
 
-_END, _SPAN, _COUNT, _VARIANCE, _KEPT, _SCRATCH = range(6)
+_END, _SPAN, _COUNT, _VARIANCE, _KEPT, _SCRATCH, _SURE, _TIES = range(8)
 
 
 class Parts(NamedTuple):
@@ -121,7 +120,7 @@ def vary_events(
         lane_array(quantities, 3, len(basis.years)),
         lane_array(5, len(tile.columns)),
         lane_array(6, *shape),
-        lane_array(6 + 2 * quantities),
+        lane_array(_TIES + 2 * quantities),
     )
     _vary_events(tile, basis, points, weights, models, in_order(models), odds, recent, scratch, out)
     return out
@@ -144,12 +143,12 @@ def _vary_events(
     first, series, quantities = first_derivative(basis, models), len(tile.columns) - 1, len(shares)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, np.bool_(False))
         square_sum = above_rounding(tile, factorise(tile, first, first))
         solve(tile)
         curved = load_derivatives(tile, basis, weights, models)
         write_quantities(tile, basis, points, models, recent, gradients)
-        _describe_ends(tile, basis, points, gradients[EXCURSION], own)
+        _describe_ends(tile, basis, points, recent, gradients[EXCURSION], own)
         for f in range(quantities):
             value = dot(gradients[f], tile.vectors[SOLUTION]) + load(gradients, f, series)
             store(moments, CHOSEN, 0, f, value)
@@ -159,7 +158,7 @@ def _vary_events(
         given, redundancy = load(own, _VARIANCE), load(own, _COUNT) - count_parameters(tile)
         variance = where(given > 0.0, given, square_sum / larger(redundancy, 1.0))
         store(own, _VARIANCE, variance)
-        tabulate(tile, basis, weights, models, table)
+        tabulate(tile, basis, points, weights, models, table)
         for f in range(quantities):
             times_cofactors(tile, gradients[f], gradients[4])
             for g in range(quantities):
@@ -168,10 +167,10 @@ def _vary_events(
                     cofactor = cofactor + load(own, _SCRATCH)
                 store(moments, CHOSEN, 1 + f, g, variance * cofactor)
             combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
-            event_products(tile, basis, weights, shares[f])
+            event_products(tile, basis, weights, shares[f], np.bool_(False))
         _clear(moments[OWN_EVENTS])
         for number in range(-1, count_events(tile, basis, models)):
-            _vary_one(tile, basis, weights, models, number, odds, recent, scratch, out)
+            _vary_one(tile, basis, points, weights, models, number, odds, scratch, out)
         for lane in range(WIDTH):
             target = out.moments[tile.index[MODEL, lane]]
             for part in range(len(target)):
@@ -189,7 +188,7 @@ def _clear(moments: Floats) -> None:
 
 @kernel
 def _describe_ends(
-    tile: Tile, basis: Basis, points: Points, excursion: Floats, own: Floats
+    tile: Tile, basis: Basis, points: Points, recent: int, excursion: Floats, own: Floats
 ) -> None:
     """Each lane's last date, and the correlated noise on it as a function of the parameters."""
     series = len(tile.columns) - 1
@@ -197,7 +196,7 @@ def _describe_ends(
         about = points.about[tile.index[POINT, lane]]
         own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
         own[_SPAN, lane] = basis.years[about.last] - basis.years[about.first]
-        own[_COUNT, lane] = about.count
+        own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
         for a in range(tile.order[-1] + 2):
             place = series if a == 0 else 0 if a == 1 else tile.order[a - 2]
@@ -212,11 +211,11 @@ def _describe_ends(
 def _vary_one(
     tile: Tile,
     basis: Basis,
+    points: Points,
     weights: Weights,
     models: Models,
     number: int,
     odds: Floats,
-    recent: int,
     scratch: tuple[Floats, Floats, Floats, Floats, Floats],
     out: Parts,
 ) -> None:
@@ -228,10 +227,10 @@ def _vary_one(
     varies = (kinds == BREAKPOINT) | (kinds == STEP)
     if number >= 0 and not any_lane(varies):
         return
-    size, precision = take_out(tile, basis, weights, models, table, number)
+    size, precision = take_out(tile, basis, points, weights, models, table, number)
     for f in range(quantities):  # how the quantity is tied to the event that is taken out
         tie = dot(gradients[f], tile.vectors[COEFFICIENT]) if number >= 0 else spread(0.0)
-        store(own, 6 + f, tie)
+        store(own, _TIES + f, tie)
     breakpoints, steps = (
         _best_norm(table, BREAKPOINT, precision),
         _best_norm(table, STEP, precision),
@@ -247,7 +246,7 @@ def _vary_one(
     _clear(moments[4])
     for kind in range(STEP + 1):
         part, peak = moments[5 if number >= 0 else ONE_MORE + kind], peaks[kind]
-        weight = _sum_dates(basis, table, shares, kind, size, precision, peak, recent, own, part)
+        weight = _sum_dates(basis, table, shares, kind, size, precision, peak, own, part)
         chance = root(widths[kind]) / load(own, _COUNT)
         if number >= 0:
             chance = chance * odds[kind] * exp(peak - highest)
@@ -262,14 +261,16 @@ def _vary_one(
         )
         for lane in range(WIDTH):
             out.evidence[tile.index[MODEL, lane], ONE_MORE + kind] = own[_SCRATCH, lane]
-    put_back(tile, basis, models, table, number)
+    put_back(tile, basis, points, models, table, number)
     for f in range(quantities if number >= 0 else 0):
-        shift = 0.0 - load(own, 6 + f) * size * precision
+        shift = 0.0 - load(own, _TIES + f) * size * precision
         store(moments, 4, 0, f, load(moments, 4, 0, f) + absent * shift)
         for g in range(quantities):
-            tie = load(own, 6 + g) * precision
+            tie = load(own, _TIES + g) * precision
             # Without the event, the variance is less by what estimating it had added.
-            change = shift * (0.0 - tie * size) * absent - total * variance * tie * load(own, 6 + f)
+            change = shift * (0.0 - tie * size) * absent - total * variance * tie * load(
+                own, _TIES + f
+            )
             store(moments, 4, 1 + f, g, load(moments, 4, 1 + f, g) + change)
     if number >= 0:
         _centre(moments[4], total)
@@ -303,13 +304,13 @@ def _best_norm(table: Floats, kind: int, precision: Lanes) -> Lanes:
 def _posteriors(
     table: Floats, kind: int, size: Lanes, precision: Lanes, width: Lanes, variance: Lanes
 ) -> Lanes:
-    """Leave q in SHARE and b in GAINS, and return the largest exponent of a Bayes factor."""
+    """Leave q in SHARE and b in the SPARE_ROWS, and return the largest exponent of a Bayes factor."""
     best = spread(0.0)
     for i in range(table.shape[2]):
         b, a = fraction(table, kind, i, size, precision)
         q = where(a > 0.0, 1.0 / (a + width), 0.0)
         store(table, SHARE, kind, i, q)
-        store(table, GAINS, kind, i, b)
+        store(table, SPARE_ROWS, 1 + kind, i, b)
         best = larger(b * b * q, best)
     return 0.5 * best / variance
 
@@ -323,7 +324,6 @@ def _sum_dates(
     size: Lanes,
     precision: Lanes,
     peak: Lanes,
-    recent: int,
     own: Floats,
     sums: Floats,
 ) -> Lanes:
@@ -332,14 +332,14 @@ def _sum_dates(
     half, per_span = 0.5 / variance, 1.0 / load(own, _SPAN)
     _clear(sums)
     for i in range(table.shape[2]):
-        q, b = load(table, SHARE, kind, i), load(table, GAINS, kind, i)
+        q, b = load(table, SHARE, kind, i), load(table, SPARE_ROWS, 1 + kind, i)
         exponent = b * b * q * half - peak
-        counts = (q > 0.0) & (exponent > -15.0)
+        counts = (q > 0.0) & (exponent > -10.0)
         if not any_lane(counts):
             continue
         weight, value = where(counts, root(q) * exp(exponent), 0.0), b * q
         spread_, total = weight * variance * q, total + weight
-        elapsed, sure = load(own, _END) - basis.years[i], load(table, RANK, AFTER, i) >= recent
+        elapsed, sure = load(own, _END) - basis.years[i], load(own, _SURE) >= i
         reached = elapsed if kind == BREAKPOINT else spread(1.0)
         taken = where(precision > 0.0, load(table, OWN, kind, i) * precision, 0.0)
         for f in range(quantities):
@@ -348,15 +348,15 @@ def _sum_dates(
                 full = elapsed * per_span if f == MEAN_RATE else spread(1.0)
             counted = where(sure, full, 0.0 if f <= LAST_RATE else 0.5) * where(sure, 1.0, full)
             counted = full * load(own, _KEPT) if f == EXCURSION else counted
-            tie = load(own, 6 + f)
+            tie = load(own, _TIES + f)
             slope = counted - load(shares, f, kind, i) + taken * tie
             shift = value * slope - tie * size * precision
             store(table, SHARE, 2, f, shift)
-            store(own, 6 + quantities + f, slope)
+            store(own, _TIES + quantities + f, slope)
             store(sums, 0, f, multiply_add(weight, shift, load(sums, 0, f)))
             for g in range(f + 1):
                 square = weight * shift * load(table, SHARE, 2, g)
-                square = square + spread_ * slope * load(own, 6 + quantities + g)
+                square = square + spread_ * slope * load(own, _TIES + quantities + g)
                 if f == g and f != EXCURSION:
                     doubt = value * (full - counted)
                     square = square + weight * doubt * doubt

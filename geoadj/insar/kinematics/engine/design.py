@@ -10,6 +10,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    inlined,
     kernel,
     larger,
     load,
@@ -33,8 +34,12 @@ from geoadj.insar.kinematics.engine.records import (
     Weights,
 )
 from geoadj.insar.kinematics.engine.tile import (
+    BASE,
+    CROWDED,
     FILLED,
+    FILTER,
     INNOVATION,
+    MATRIX,
     MODEL,
     POINT,
     PRESENT,
@@ -65,14 +70,14 @@ def in_order(models: Models) -> Integers:
     return np.argsort(likeness, kind="stable")
 
 
-@kernel
+@inlined
 def first_event(basis: Basis) -> int:
     """The place of a model's first event."""
     last = basis.terms[len(basis.terms) - 1]
     return last.column + last.width
 
 
-@kernel
+@inlined
 def first_derivative(basis: Basis, models: Models) -> int:
     return first_event(basis) + models.events.shape[1]
 
@@ -100,18 +105,38 @@ def load_series(
         store(tile.noise, PRESENT, basis.reference, spread(0.0))
     for place in range(vectors.shape[1]):
         store(vectors, USED, place, spread(0.0))
-        vectors[FILLED, place, 0] = 0.0
+    if not start:
+        tile.kept[FILTER], tile.kept[CROWDED] = -1, 0
+
+
+@inlined
+def forget_columns(tile: Tile, first: int) -> None:
+    for place in range(first, len(tile.columns)):
+        tile.vectors[FILLED, place, 0] = 0.0
 
 
 @kernel
-def load_variances(tile: Tile, weights: Weights) -> None:
+def load_filter(tile: Tile, basis: Basis, points: Points, weights: Weights) -> None:
+    """Points without gaps that share their weights also share the filter and the linear terms."""
+    shared, linear = weights.row[tile.index[POINT, 0]], 0
     for lane in range(WIDTH):
-        tile.index[ROW, lane] = weights.row[tile.index[POINT, lane]]
-    gather(weights.white, tile.index[ROW], tile.noise[WHITE])
-    gather(weights.innovation, tile.index[ROW], tile.noise[INNOVATION])
+        tile.index[ROW, lane] = row = weights.row[tile.index[POINT, lane]]
+        whole = points.about[tile.index[POINT, lane]].count + (basis.reference >= 0) == len(
+            basis.years
+        )
+        shared = shared if whole and row == shared else -1
+    if shared >= 0 and shared == tile.kept[FILTER]:
+        for term in basis.terms:
+            linear += 0 if term.shapes else term.width
+    else:
+        gather(weights.white, tile.index[ROW], tile.noise[WHITE])
+        gather(weights.innovation, tile.index[ROW], tile.noise[INNOVATION])
+        build_filter(tile.noise, weights.decay)
+        tile.kept[FILTER], tile.kept[BASE] = shared, -1
+    forget_columns(tile, linear)
 
 
-@kernel
+@inlined
 def use_base(tile: Tile, basis: Basis, lane: int, base: int) -> None:
     for number in range(len(basis.terms)):
         term = basis.terms[number]
@@ -129,7 +154,8 @@ def load_design(tile: Tile, basis: Basis, weights: Weights, models: Models, ever
     for number in range(len(basis.terms)):
         term = basis.terms[number]
         wanted = every or number < 2 or any_lane(load(vectors, USED, term.column) > 0.0)
-        for index in range(term.width if wanted and not term.shapes else 0):
+        wanted &= not (term.shapes or vectors[FILLED, term.column, 0])
+        for index in range(term.width if wanted else 0):
             load_row(tile, weights, basis.values[term.row + index], term.column + index)
     load_events(tile, basis, weights, models, np.bool_(False))
 
@@ -148,10 +174,11 @@ def load_events(tile: Tile, basis: Basis, weights: Weights, models: Models, agai
 
 
 @kernel
-def load_models(tile: Tile, basis: Basis, weights: Weights, models: Models, every: bool) -> None:
+def load_models(
+    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, every: bool
+) -> None:
     """After :func:`load_series`: the filter, and all columns at the shapes that the models have."""
-    load_variances(tile, weights)
-    build_filter(tile.noise, weights.decay)
+    load_filter(tile, basis, points, weights)
     load_design(tile, basis, weights, models, every)
     load_curves(tile, basis, weights)
 
@@ -163,7 +190,7 @@ def load_row(tile: Tile, weights: Weights, values: Floats, place: int) -> None:
     take_in(tile, weights, place)
 
 
-@kernel
+@inlined
 def event_of(tile: Tile, basis: Basis, models: Models, number: int) -> tuple[Lanes, Lanes]:
     """The kind of each lane's event, or −1, and its time."""
     spare, last = tile.vectors[RATE], tile.vectors.shape[1] - 1
@@ -174,7 +201,7 @@ def event_of(tile: Tile, basis: Basis, models: Models, number: int) -> tuple[Lan
     return load(spare, last), load(spare, last - 1)
 
 
-@kernel
+@inlined
 def time_constant(tile: Tile, basis: Basis, number: int) -> Lanes:
     """β of an event, if it is a relaxation."""
     spare = tile.vectors[RATE, tile.vectors.shape[1] - 1 :]
@@ -206,7 +233,7 @@ def _refer(basis: Basis, column: Floats) -> None:
             store(column, i, load(column, i) - origin)
 
 
-@kernel
+@inlined
 def _lagrange(position: float, first: int, node: int, differentiated: bool) -> float:
     value, slope = _LAGRANGE[node], 0.0
     for other in range(STENCIL):
@@ -216,15 +243,12 @@ def _lagrange(position: float, first: int, node: int, differentiated: bool) -> f
     return slope if differentiated else value
 
 
-@kernel
-def _add_blend(
-    tile: Tile, basis: Basis, number: int, index: int, lane: int, by: int, factor: float
-) -> float:
-    """Add a term's column, or its derivative ``by`` a shape, to ``tile.line``.
-
-    Returns its rate on the date ``tile.index[ROW, lane]``.
-    """
-    term, corners, rate, line = basis.terms[number], 1, 0.0, tile.line
+@inlined
+def _list_nodes(
+    tile: Tile, basis: Basis, number: int, index: int, lane: int, by: int, factor: float, count: int
+) -> int:
+    """Append to ``tile.blend`` a term's column, or its derivative ``by`` a shape."""
+    term, corners = basis.terms[number], 1
     for own in range(term.first_shape, term.first_shape + term.shapes):
         corners *= STENCIL if basis.shapes[own].is_refined else 1
     for corner in range(corners):
@@ -237,28 +261,34 @@ def _add_blend(
                 weight *= _lagrange(position, node, digits % STENCIL, own == by)
                 node, digits = node + digits % STENCIL, digits // STENCIL
             row += node * shape.stride
-        values = basis.values[row]
-        for i in range(len(line)):
-            line[i] += weight * values[i]
-        rate += weight * basis.rates[row, tile.index[ROW, lane]]
-    return rate
+        tile.blend[0, count + corner], tile.blend[1, count + corner] = row, weight
+    return count + corners
 
 
 @kernel
 def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, place: int) -> None:
     """One column of a non-linear term; or ``by`` a shape, the derivative of all that it fits."""
-    term, line, column = basis.terms[number], tile.line, tile.columns[place]
+    term, values, rows, weights = basis.terms[number], basis.values, tile.blend[0], tile.blend[1]
     for lane in range(WIDTH):
-        rate = 0.0
-        for i in range(len(line)):
-            line[i] = 0.0
+        count, rate, line = np.int64(0), 0.0, tile.lines[lane]
         for own in range(term.width if tile.vectors[USED, term.column, lane] else 0):
             if by >= 0 or own == index:
                 factor = tile.vectors[SOLUTION, term.column + own, lane] if by >= 0 else 1.0
-                rate += _add_blend(tile, basis, number, own, lane, by, factor)
-        for i in range(len(line)):
-            column[i, lane] = line[i]
-        tile.vectors[RATE, place, lane] = rate
+                count = _list_nodes(tile, basis, number, own, lane, by, factor, count)
+        for k in range(count):
+            rate += weights[k] * basis.rates[int(rows[k]), tile.index[ROW, lane]]
+        for k in range(count, count + STENCIL):
+            rows[k] = weights[k] = 0.0
+        for k in range(0, max(count, 1), STENCIL):
+            a, b, c = values[int(rows[k])], values[int(rows[k + 1])], values[int(rows[k + 2])]
+            d, e, f = values[int(rows[k + 3])], values[int(rows[k + 4])], values[int(rows[k + 5])]
+            p, q, r = weights[k], weights[k + 1], weights[k + 2]
+            s, t, u = weights[k + 3], weights[k + 4], weights[k + 5]
+            for i in range(len(line)):
+                value = (p * a[i] + q * b[i] + r * c[i]) + (s * d[i] + t * e[i] + u * f[i])
+                line[i] = value + line[i] if k else value
+        tile.vectors[RATE, place, lane], tile.index[MATRIX, lane] = rate, lane
+    gather(tile.lines, tile.index[MATRIX], tile.columns[place])
 
 
 @kernel
@@ -274,9 +304,9 @@ def load_curves(tile: Tile, basis: Basis, weights: Weights) -> None:
                 take_in(tile, weights, term.column + index)
 
 
-@kernel
+@inlined
 def _last_epoch(tile: Tile, lane: int) -> int:
-    last = len(tile.line) - 1
+    last = tile.lines.shape[1] - 1
     while last > 0 and not tile.noise[PRESENT, last, lane]:
         last -= 1
     return last
@@ -317,7 +347,7 @@ def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models)
     return found
 
 
-@kernel
+@inlined
 def shape_bounds(basis: Basis, shape: int) -> tuple[float, float]:
     """β of a relaxation is from a quarter of the mean interval to a quarter of the span."""
     if shape < len(basis.shapes):

@@ -32,9 +32,7 @@ from geoadj.insar.kinematics.engine.lanes import (
 )
 from geoadj.insar.kinematics.engine.products import (
     DENOMINATOR,
-    GAINS,
     LIMIT,
-    best_date,
     count_events,
     event_table,
     fraction,
@@ -135,7 +133,7 @@ def _estimate(
     first, places = first_derivative(basis, models), tile.vectors.shape[1]
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, np.bool_(False))
         square_sum = factorise(tile, first, first)
         solve(tile)
         store(own, SQUARE_SUM, square_sum)
@@ -230,9 +228,9 @@ def _write_dates(
     out: Estimated,
 ) -> None:
     """The first and the last date on which each event fits almost as well."""
-    tabulate(tile, basis, weights, models, table)
+    tabulate(tile, basis, points, weights, models, table)
     for number in range(count_events(tile, basis, models)):
-        size, precision = take_out(tile, basis, weights, models, table, number)
+        size, precision = take_out(tile, basis, points, weights, models, table, number)
         store(own, 0, size * size * precision)
         for lane in range(WIDTH):
             about = points.about[tile.index[POINT, lane]]
@@ -246,12 +244,12 @@ def _write_dates(
         for kind in range(SCANNED_KINDS):
             is_kind = load(own, 1) == kind
             if any_lane(is_kind):
-                best_date(table, kind, size, precision)
                 for i in range(len(basis.years)):
-                    plausible = is_kind & (load(table, GAINS, kind, i) > needed)
+                    numerator, denominator = fraction(table, kind, i, size, precision)
+                    plausible = is_kind & (numerator * numerator > needed * denominator)
                     earliest = where(plausible, smaller(earliest, i), earliest)
                     latest = where(plausible, larger(latest, i), latest)
-        put_back(tile, basis, models, table, number)
+        put_back(tile, basis, points, models, table, number)
         store(own, 0, earliest)
         store(own, 1, latest)
         for lane in range(WIDTH):
@@ -264,7 +262,7 @@ def _coherence(tile: Tile, wavenumber: float) -> Lanes:
     """|mean exp(i·wavenumber·residual)|, by series."""
     write_residuals(tile, tile.columns, tile.noise[SPARE])
     real = imaginary = count = spread(0.0)
-    for i in range(len(tile.line)):
+    for i in range(tile.lines.shape[1]):
         turns, present = (
             load(tile.noise, SPARE, i) * (wavenumber / (2 * np.pi)),
             load(tile.noise, PRESENT, i),
@@ -328,10 +326,10 @@ def _detectable(
     (table, own), first, zero = scratch, first_event(basis), spread(0.0)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, weights, models, np.bool_(True))
+        load_models(tile, basis, points, weights, models, np.bool_(True))
         factorise(tile, first, first)
         solve(tile)
-        tabulate(tile, basis, weights, models, table)
+        tabulate(tile, basis, points, weights, models, table)
         for lane in range(WIDTH):
             middle = points.about[tile.index[POINT, lane]].middle
             for kind in range(SCANNED_KINDS):

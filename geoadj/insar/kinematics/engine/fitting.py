@@ -10,15 +10,16 @@ from geoadj.insar.kinematics.engine.design import (
     load_curves,
     load_design,
     load_events,
+    load_filter,
     load_row,
     load_series,
-    load_variances,
     shape_bounds,
 )
 from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    inlined,
     kernel,
     larger,
     load,
@@ -45,12 +46,11 @@ from geoadj.insar.kinematics.engine.tile import (
     USED,
     Tile,
     above_rounding,
-    build_filter,
     factorise,
     lane_array,
 )
 
-ROUGHLY, EXACTLY = 3e-3, 1e-9
+ROUGHLY, EXACTLY = 0.03, 1e-9
 """How closely T is maximised while models are compared, and for the one that is chosen."""
 
 _MOST_STEPS = 60
@@ -101,8 +101,7 @@ def _fit(
     shapes = models.shapes.shape[1]
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_variances(tile, weights)
-        build_filter(tile.noise, weights.decay)
+        load_filter(tile, basis, points, weights)
         load_design(tile, basis, weights, models, np.bool_(False))
         _start_from_grids(tile, basis, weights, models, scratch)
         store(scratch, _STEP, shapes, _descend(tile, basis, weights, models, tolerance, scratch))
@@ -137,7 +136,8 @@ def _start_from_grids(
         waiting = load(scratch, _STEP, term.first_shape) > 0.0
         load_curves(tile, basis, weights)
         _use_term(tile, basis, number, where(waiting, 1.0, load(vectors, USED, term.column)))
-        least = spread(np.nan)
+        least = before = after = previous = spread(np.nan)
+        was_best = least > 0.0
         for node in range(term.nodes):
             if _is_start(basis, number, node):
                 for index in range(term.width):
@@ -145,28 +145,43 @@ def _start_from_grids(
                     load_row(tile, weights, values, term.column + index)
                 square_sum = factorise(tile, stop, stop)
                 better = waiting & (where(square_sum >= least, 0.0, 1.0) > 0.0)
-                least = where(better, square_sum, least)
+                after = where(better, np.nan, where(was_best, square_sum, after))
+                before, least = where(better, previous, before), where(better, square_sum, least)
+                previous, was_best = square_sum, better
                 for own in range(term.first_shape, term.first_shape + term.shapes):
                     shape = basis.shapes[own]
                     position = min(
                         max(node // shape.stride % shape.nodes, shape.lower), shape.upper
                     )
                     store(vectors, SHAPE, own, where(better, position, load(vectors, SHAPE, own)))
+        shape = basis.shapes[term.first_shape]
+        if term.shapes == 1 and shape.is_refined:  # go on to the top of the parabola
+            step = _stride(shape.nodes) / 2 * (before - after) / (before + after - 2.0 * least)
+            position = load(vectors, SHAPE, term.first_shape)
+            moved = larger(smaller(position + step, shape.upper), shape.lower)
+            store(
+                vectors, SHAPE, term.first_shape, where(waiting & (step == step), moved, position)
+            )
 
 
-@kernel
+@inlined
+def _stride(nodes: int) -> int:
+    return min(max(nodes // _COARSE_NODES, 1), 4)
+
+
+@inlined
 def _use_term(tile: Tile, basis: Basis, number: int, used: Lanes) -> None:
     term = basis.terms[number]
     for place in range(term.column, term.column + term.width):
         store(tile.vectors, USED, place, used)
 
 
-@kernel
+@inlined
 def _is_start(basis: Basis, number: int, node: int) -> bool:
     term = basis.terms[number]
     for own in range(term.first_shape, term.first_shape + term.shapes):
         shape = basis.shapes[own]
-        position, every = node // shape.stride % shape.nodes, min(shape.nodes // _COARSE_NODES, 4)
+        position, every = node // shape.stride % shape.nodes, _stride(shape.nodes)
         inside = shape.lower - every / 2 <= position <= shape.upper + every / 2
         if shape.is_refined and every > 1 and not (position % every == 1 and inside):
             return False

@@ -31,6 +31,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Counting references to arrays would cost more than the arithmetic, so kernels allocate nothing.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SHARED = b"".join(
     Path(__file__).with_name(f"{name}.py").read_bytes()
     for name in ("lanes", "records", "tile", "design", "products")
@@ -39,7 +40,12 @@ _SHARED = b"".join(
 
 def kernel(function: _Function) -> _Function:
     """Compile for calls from stages only, which spares compiling the Python interface."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return numba.njit(**_OPTIONS, **_INNER, forceinline=False)(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel so small that passing its arguments would cost more than its work."""
+    return numba.njit(**_OPTIONS, **_INNER, forceinline=True)(function)
 
 
 def stage(function: _Function) -> _Function:
@@ -113,7 +119,7 @@ def _power_of_two(exponent: Lanes) -> Lanes:
     return np.exp2(exponent)
 
 
-@kernel
+@inlined
 def log(value: Lanes) -> Lanes:
     """Of positive values, to 1e-14, by the series of artanh."""
     exponent = _exponent(value * 1.4142135623730951)
@@ -125,7 +131,7 @@ def log(value: Lanes) -> Lanes:
     return multiply_add(exponent, 0.6931471805599453, 2.0 * z * total)
 
 
-@kernel
+@inlined
 def exp(value: Lanes) -> Lanes:
     """To 1e-8, which is ample for a weight."""
     value = smaller(larger(value, -700.0), 700.0)

@@ -7,17 +7,16 @@ the breakpoints the suffix sums of those.
 
 import numpy as np
 
-from geoadj.insar.kinematics.engine.design import event_of, first_event
+from geoadj.insar.kinematics.engine.design import first_event
 from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
-    floor,
+    inlined,
     kernel,
     larger,
     load,
     multiply_add,
-    smaller,
     spread,
     store,
     where,
@@ -31,17 +30,21 @@ from geoadj.insar.kinematics.engine.records import (
     Basis,
     Floats,
     Models,
+    Points,
     Weights,
 )
 from geoadj.insar.kinematics.engine.tile import (
     ABSORBED,
+    BASE,
     CARRY,
     COEFFICIENT,
+    CROWDED,
+    DEFLATED,
+    FILTER,
     GAIN,
     MODEL,
     POINT,
     PRESENT,
-    RATE,
     ROOT_PRECISION,
     ROW,
     SOLUTION,
@@ -57,13 +60,13 @@ from geoadj.insar.kinematics.engine.tile import (
     write_residuals,
 )
 
-NUMERATOR, DENOMINATOR, LIMIT, OWN, SHARE, GAINS, RANK = range(7)
+NUMERATOR, DENOMINATOR, LIMIT, OWN, SHARE, SAVED, SPARE_ROWS = range(7)
 """Rows of a table over kinds and dates. LIMIT is the least denominator that can be tested.
 
-OWN is for an event that is taken out, and SHARE for any other vector. GAINS are the drops in ê'Wê.
-RANK has the observations before each date, the breakpoints too near it, and those after it.
+OWN is for an event that is taken out, and SHARE for any other vector. SAVED has the denominators
+of a base's linear terms. The first of the SPARE_ROWS counts the breakpoints too near each date.
 """
-BEFORE, CROWDING, AFTER = range(3)
+CROWDING = 0
 
 
 def event_table(epochs: int) -> Floats:
@@ -71,11 +74,16 @@ def event_table(epochs: int) -> Floats:
 
 
 @kernel
-def event_products(tile: Tile, basis: Basis, weights: Weights, target: Floats) -> None:
-    """c'Wv of every event, for the whitened v in the tile's SPARE row, which is spoilt."""
+def event_products(
+    tile: Tile, basis: Basis, weights: Weights, target: Floats, deflate: bool
+) -> None:
+    """c'Wv of every event, for the whitened v in the tile's SPARE row, which is spoilt.
+
+    With ``deflate``, their squares are taken off the ``target`` instead.
+    """
     noise, years, vector = tile.noise, basis.years, tile.noise[SPARE]
     total = dot(vector, tile.whitened[0]) if basis.reference >= 0 else spread(0.0)
-    dense = len(weights.whitening) > 0
+    dense, outliers = len(weights.whitening) > 0, basis.earliest[OUTLIER] < len(years)
     for i in range(len(years) if dense else 0):
         load_matrix_row(tile, weights, i)
         value = load(vector, i)
@@ -94,9 +102,12 @@ def event_products(tile: Tile, basis: Basis, weights: Weights, target: Floats) -
             value = 0.0 - total
         ramp, later = multiply_add(later - years[i], step, ramp), years[i]
         step = step + value
-        store(target, BREAKPOINT, i, ramp)
-        store(target, STEP, i, step)
-        store(target, OUTLIER, i, value)
+        store(target, BREAKPOINT, i, load(target, BREAKPOINT, i) - ramp * ramp if deflate else ramp)
+        store(target, STEP, i, load(target, STEP, i) - step * step if deflate else step)
+        if outliers:
+            store(
+                target, OUTLIER, i, load(target, OUTLIER, i) - value * value if deflate else value
+            )
 
 
 @kernel
@@ -125,7 +136,7 @@ def _event_norms(tile: Tile, basis: Basis, weights: Weights, table: Floats) -> N
         # Before that date, the products with the constant are already those of c less its value.
         for i in range(len(years)):
             store(noise, SPARE, i, load(tile.whitened, 0, i))
-        event_products(tile, basis, weights, table[SHARE])
+        event_products(tile, basis, weights, table[SHARE], np.bool_(False))
         total = load(tile.products, 0, 0)
         for i in range(basis.reference + 1):
             lead = years[basis.reference] - years[i]
@@ -134,67 +145,88 @@ def _event_norms(tile: Tile, basis: Basis, weights: Weights, table: Floats) -> N
                 store(norms, kind, i, load(norms, kind, i) - change)
 
 
-@kernel
-def rate_support(basis: Basis, count: Lanes) -> Lanes:
-    return smaller(floor(count / 5.0), basis.rate_support)
+@inlined
+def rate_support(basis: Basis, count: int) -> int:
+    return min(count // 5, basis.rate_support)
 
 
-@kernel
-def _set_limits(tile: Tile, basis: Basis, table: Floats) -> Lanes:
-    """Rule out dates. Of events that coincide at the ends, keep the outlier, or else the step.
+@inlined
+def date_inwards(tile: Tile, lane: int, direction: int, skipped: int, anchor: int) -> int:
+    """From the start (+1) or the end (−1), the first date after so many that are observed.
 
-    Returns the number of observations.
+    The ``anchor`` counts as observed.
     """
-    noise, epochs, count = tile.noise, len(basis.years), spread(0.0)
-    for i in range(epochs):
-        store(table, RANK, BEFORE, i, count)
-        count = count + load(noise, PRESENT, i)
+    epochs = tile.noise.shape[1]
+    i = 0 if direction > 0 else epochs - 1
+    while 0 <= i < epochs and skipped > 0:
+        skipped -= tile.noise[PRESENT, i, lane] > 0 or i == anchor
+        i += direction
+    return i
+
+
+@kernel
+def _set_limits(tile: Tile, basis: Basis, points: Points, table: Floats) -> None:
+    """Rule out dates. Of events that coincide at the ends, keep the outlier, or else the step."""
+    epochs, bounds = len(basis.years), tile.vectors[COEFFICIENT]
     # Without an offset the origin anchors the series, even where it is not observed.
     anchor = basis.reference if basis.reference >= 0 or basis.bases[0, 0] else 0
-    extra = 1.0 - load(noise, PRESENT, anchor) if anchor >= 0 else spread(0.0)
-    opens = closes = spread(basis.names_outliers)
-    if anchor >= 0:
-        opens = where(load(table, RANK, BEFORE, anchor) > 0.0, opens, 0.0)
-        closes = where(load(table, RANK, BEFORE, anchor) < count, closes, 0.0)
-    has_steps, support = basis.earliest[STEP] < epochs, rate_support(basis, count)
-    for i in range(epochs):
-        present, before = load(noise, PRESENT, i), load(table, RANK, BEFORE, i)
-        after = count - before - present
-        store(table, RANK, AFTER, i, after)
-        store(table, RANK, CROWDING, i, spread(0.0))
-        anchored = (present > 0.0) | (spread(i) == anchor)
-        left, right = before + extra * (i > anchor), after + extra * (i < anchor)
-        steps = anchored & (left > opens) & (right >= closes)
-        ramps = anchored & (left > larger(opens, has_steps)) & (right > larger(closes, has_steps))
-        ramps = ramps & (smaller(before, after) >= support)
-        # Ten times the factor's own limit, so that whatever passes here can be fitted.
-        for kind, allowed in (BREAKPOINT, ramps), (STEP, steps), (OUTLIER, present > 0.0):
+    has_steps = basis.earliest[STEP] < epochs
+    for lane in range(WIDTH):
+        about = points.about[tile.index[POINT, lane]]
+        opens = basis.names_outliers and not 0 <= anchor <= about.first
+        closes = basis.names_outliers and anchor < about.last
+        support = rate_support(basis, about.count)
+        for end, direction in enumerate((1, -1)):
+            is_outlier = closes if end else opens
+            ramp = date_inwards(tile, lane, direction, 1 + (is_outlier or has_steps), anchor)
+            supported = date_inwards(tile, lane, direction, support, -1)
+            bounds[end, lane] = min(ramp, supported) if end else max(ramp, supported)
+            bounds[2 + end, lane] = date_inwards(
+                tile, lane, direction, 1 - end + is_outlier, anchor
+            )
+    for kind in range(SCANNED_KINDS):
+        first, last = spread(0.0), spread(epochs)
+        if kind != OUTLIER:
+            first, last = load(bounds, 2 * kind), load(bounds, 2 * kind + 1)
+        first, own = larger(first, basis.earliest[kind]), anchor if kind != OUTLIER else -1
+        for i in range(epochs):
+            allowed = (
+                (first <= i)
+                & (last >= i)
+                & (load(tile.noise, PRESENT, i) > (-1.0 if i == own else 0.0))
+            )
+            # Ten times the factor's own limit, so that whatever passes here can be fitted.
             least = 10 * ABSORBED * load(table, DENOMINATOR, kind, i)
-            allowed = allowed & (spread(i) >= basis.earliest[kind])
             store(table, LIMIT, kind, i, where(allowed, least, np.inf))
-    return count
 
 
 @kernel
 def _crowd(
-    tile: Tile, basis: Basis, models: Models, table: Floats, number: int, change: float
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    models: Models,
+    table: Floats,
+    number: int,
+    change: float,
 ) -> None:
     """Count a breakpoint in or out, on the dates too near it for another to have support."""
-    kind, _ = event_of(tile, basis, models, number)
-    if not any_lane(kind == BREAKPOINT):
-        return
-    spare, ranks = tile.vectors[RATE, tile.vectors.shape[1] - 1 :], table[RANK]
     for lane in range(WIDTH):
-        epoch = max(models.events[tile.index[MODEL, lane], number], 0) // KINDS
-        spare[0, lane] = ranks[BEFORE, epoch, lane]
-    rank, count = load(spare, 0), load(ranks, AFTER, 0) + load(tile.noise, PRESENT, 0)
-    support = where(kind == BREAKPOINT, rate_support(basis, count), 0.0)
-    for i in range(len(basis.years)):
-        near = abs(load(ranks, BEFORE, i) - rank) < support
-        store(ranks, CROWDING, i, load(ranks, CROWDING, i) + where(near, change, 0.0))
+        event = models.events[tile.index[MODEL, lane], number]
+        if event % KINDS != BREAKPOINT:
+            continue
+        tile.kept[CROWDED], support = (
+            1,
+            rate_support(basis, points.about[tile.index[POINT, lane]].count),
+        )
+        for direction in -1, 1:
+            i, between = event // KINDS + direction, 1
+            while 0 <= i < len(basis.years) and between < support:
+                table[SPARE_ROWS, CROWDING, i, lane] += change
+                i, between = i + direction, between + int(tile.noise[PRESENT, i, lane])
 
 
-@kernel
+@inlined
 def count_events(tile: Tile, basis: Basis, models: Models) -> int:
     """The most that any lane has."""
     count = 0
@@ -206,30 +238,61 @@ def count_events(tile: Tile, basis: Basis, models: Models) -> int:
 
 
 @kernel
-def tabulate(tile: Tile, basis: Basis, weights: Weights, models: Models, table: Floats) -> None:
+def tabulate(
+    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, table: Floats
+) -> None:
     """Fill the table for the models that are solved."""
-    coefficients = tile.vectors[COEFFICIENT]
-    _event_norms(tile, basis, weights, table)
-    _set_limits(tile, basis, table)
-    for number in range(count_events(tile, basis, models)):
-        _crowd(tile, basis, models, table, number, 1.0)
-    for a in range(tile.order[-1]):  # each orthonormal column takes its share
-        for b in range(tile.order[-1]):
-            store(coefficients, tile.order[b], load(tile.factor, b, a) if b <= a else spread(0.0))
-        combine(tile, tile.whitened, coefficients, 0.0, tile.noise[SPARE])
-        event_products(tile, basis, weights, table[SHARE])
-        for kind in range(SCANNED_KINDS):
-            shares, left = table[SHARE, kind], table[DENOMINATOR, kind]
-            for i in range(len(left) if basis.earliest[kind] < len(left) else 0):
-                share = load(shares, i)
-                store(left, i, load(left, i) - share * share)
+    coefficients, kept, size = tile.vectors[COEFFICIENT], tile.kept, tile.order[-1]
+    base, linear, done = models.base[tile.index[MODEL, 0]], 0, 0
+    for lane in range(WIDTH):
+        base = base if kept[FILTER] >= 0 and models.base[tile.index[MODEL, lane]] == base else -1
+    for number in range(len(basis.terms) if base >= 0 else 0):
+        linear += basis.terms[number].width * (
+            basis.bases[base, number] and not basis.terms[number].shapes
+        )
+    if base >= 0 and base == kept[BASE]:
+        done = linear
+        if kept[DEFLATED]:
+            _copy(table[SAVED], table[DENOMINATOR])
+    else:
+        _event_norms(tile, basis, weights, table)
+        _set_limits(tile, basis, points, table)
+    for a in range(done, size + 1):  # each orthonormal column takes its share
+        if base >= 0 and a == linear and base != kept[BASE]:
+            _copy(table[DENOMINATOR], table[SAVED])
+        if a < size:
+            for b in range(size):
+                store(
+                    coefficients, tile.order[b], load(tile.factor, b, a) if b <= a else spread(0.0)
+                )
+            combine(tile, tile.whitened, coefficients, 0.0, tile.noise[SPARE])
+            event_products(tile, basis, weights, table[DENOMINATOR], np.bool_(True))
+    kept[BASE], kept[DEFLATED] = base, size > linear
     write_residuals(tile, tile.whitened, tile.noise[SPARE])
-    event_products(tile, basis, weights, table[NUMERATOR])
+    event_products(tile, basis, weights, table[NUMERATOR], np.bool_(False))
+    for i in range(len(basis.years) if kept[CROWDED] else 0):
+        store(table, SPARE_ROWS, CROWDING, i, spread(0.0))
+    kept[CROWDED] = 0
+    for number in range(count_events(tile, basis, models)):
+        _crowd(tile, basis, points, models, table, number, 1.0)
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for kind in range(len(source)):
+        for i in range(source.shape[1]):
+            store(target, kind, i, load(source, kind, i))
 
 
 @kernel
 def take_out(
-    tile: Tile, basis: Basis, weights: Weights, models: Models, table: Floats, number: int
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    table: Floats,
+    number: int,
 ) -> tuple[Lanes, Lanes]:
     """Make the gains those beside the model less one event, until :func:`put_back`.
 
@@ -244,8 +307,8 @@ def take_out(
         variance = load(vectors, COEFFICIENT, place)
         precision = where(variance > 0.0, 1.0 / larger(variance, 1e-300), 0.0)
         combine(tile, tile.whitened, vectors[COEFFICIENT], 0.0, tile.noise[SPARE])
-        event_products(tile, basis, weights, table[OWN])
-        _crowd(tile, basis, models, table, number, -1.0)
+        event_products(tile, basis, weights, table[OWN], np.bool_(False))
+        _crowd(tile, basis, points, models, table, number, -1.0)
     return size, precision
 
 
@@ -264,32 +327,38 @@ def _cofactor_column(tile: Tile, place: int) -> None:
 
 
 @kernel
-def put_back(tile: Tile, basis: Basis, models: Models, table: Floats, number: int) -> None:
+def put_back(
+    tile: Tile, basis: Basis, points: Points, models: Models, table: Floats, number: int
+) -> None:
     if number >= 0:
-        _crowd(tile, basis, models, table, number, 1.0)
+        _crowd(tile, basis, points, models, table, number, 1.0)
 
 
-@kernel
+@inlined
 def fraction(
     table: Floats, kind: int, epoch: int, size: Lanes, precision: Lanes
 ) -> tuple[Lanes, Lanes]:
     """c'Wê and c'W Qê W c beside what is taken out; both zero where the event is ruled out."""
-    own = where(precision > 0.0, load(table, OWN, kind, epoch), 0.0)
-    numerator = multiply_add(own, size * precision, load(table, NUMERATOR, kind, epoch))
-    denominator = multiply_add(own * own, precision, load(table, DENOMINATOR, kind, epoch))
+    numerator, denominator = (
+        load(table, NUMERATOR, kind, epoch),
+        load(table, DENOMINATOR, kind, epoch),
+    )
+    if any_lane(precision > 0.0):
+        own = where(precision > 0.0, load(table, OWN, kind, epoch), 0.0)
+        numerator = multiply_add(own, size * precision, numerator)
+        denominator = multiply_add(own * own, precision, denominator)
     allowed = denominator > load(table, LIMIT, kind, epoch)
     if kind == BREAKPOINT:
-        allowed = allowed & (load(table, RANK, CROWDING, epoch) < 0.5)
+        allowed = allowed & (load(table, SPARE_ROWS, CROWDING, epoch) < 0.5)
     return where(allowed, numerator, 0.0), where(allowed, denominator, 0.0)
 
 
 @kernel
 def best_date(table: Floats, kind: int, size: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
-    """The largest drop in ê'Wê and its first epoch, or −1 twice. All drops are left in GAINS."""
+    """The largest drop in ê'Wê and its first epoch, or −1 twice."""
     best = epoch = spread(-1.0)
     for i in range(table.shape[2]):
         numerator, denominator = fraction(table, kind, i, size, precision)
-        gain = where(denominator > 0.0, numerator * numerator / larger(denominator, 1e-300), -1.0)
-        store(table, GAINS, kind, i, gain)
+        gain = where(denominator > 0.0, numerator * numerator / denominator, -1.0)
         epoch, best = where(gain > best, i, epoch), larger(gain, best)
     return best, epoch

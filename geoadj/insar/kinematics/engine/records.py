@@ -22,11 +22,14 @@ KINDS, SCANNED_KINDS = 4, 3
 
 NO_EVENT = -1
 
+LIGHTEST_TAILS = 1e6
+"""Degrees of freedom that stand for infinity."""
+
 DIFFERENCE, RATIO, PROBABILITY = range(3)
 """How a statistic and its threshold give a score."""
 
-STENCIL = 6
-"""Grid nodes that are interpolated to evaluate a term between nodes."""
+STENCIL, MAX_BLEND = 6, 256
+"""Grid nodes that are interpolated for each parameter of a term, and for all its columns."""
 
 
 def _record(integers: str, floats: str = "") -> np.dtype[Any]:

@@ -109,7 +109,7 @@ def _scan(
     (table, own), rows, series = scratch, tile.index[MODEL], len(tile.products) - 1
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, weights, models, found.toggled.shape[1] > 0)
+        load_models(tile, basis, points, weights, models, found.toggled.shape[1] > 0)
         exact, square_sum = linearise(tile, basis, weights, models)
         store(own, 0, exact)
         for lane in range(WIDTH):
@@ -117,9 +117,9 @@ def _scan(
             found.total[rows[lane]] = tile.products[series, series, lane]
         events = count_events(tile, basis, models)
         if models.events.shape[1]:
-            tabulate(tile, basis, weights, models, table)
+            tabulate(tile, basis, points, weights, models, table)
         for number in range(-1, events if models.events.shape[1] else -1):
-            size, precision = take_out(tile, basis, weights, models, table, number)
+            size, precision = take_out(tile, basis, points, weights, models, table, number)
             store(own, 3 + number + 1, size * size * precision)
             without = square_sum + size * size * precision
             for kind in range(SCANNED_KINDS):
@@ -130,7 +130,7 @@ def _scan(
                     for lane in range(WIDTH):
                         found.replaced[rows[lane], number + 1, kind] = own[0, lane]
                         found.epochs[rows[lane], number + 1, kind] = own[1, lane]
-            put_back(tile, basis, models, table, number)
+            put_back(tile, basis, points, models, table, number)
             store(own, 0, without)
             for lane in range(WIDTH):
                 found.dropped[rows[lane], number + 1] = own[0, lane]

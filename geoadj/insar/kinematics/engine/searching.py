@@ -8,11 +8,11 @@ from every event on it.
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.engine.fitting import ROUGHLY, curved_bases, fit, is_curved
+from geoadj.insar.kinematics.engine.lanes import inlined, kernel, stage
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
@@ -48,7 +48,6 @@ _KEPT = 5
 _BITS = 13  # of a model's name, for the number of its events of each kind
 
 _compiled = cached_kernel(nogil=True, error_model="numpy")
-_inner = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Scoring(NamedTuple):
@@ -134,10 +133,19 @@ def search(
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
     models, first = starts, True
+    curves = len(basis.shapes) or basis.earliest[RELAXATION] < len(basis.years)
     while len(models.point):
         found = scan(tile, basis, points, weights, models, terms)
-        context = basis, points, scoring, deviances, ranking
-        proposals = _propose(*context, models, found, curved_bases(basis), reach)
+        context = points, scoring, deviances, ranking, models, found
+        leads = _take_in_scanned(*context)
+        most = (
+            len(leads) * (2 * len(basis.terms) + 1 + found.dropped.shape[1] * KINDS)
+            if curves
+            else 1
+        )
+        spare = Models(*(np.empty((most, *array.shape[1:]), array.dtype) for array in models))
+        size = _propose(basis, *context, leads, curved_bases(basis), reach, spare, np.empty(most))
+        proposals = rows_of(spare, slice(size))
         if len(proposals.point):
             sums = fit(tile, basis, points, weights, proposals, ROUGHLY)
             offer(points, scoring, deviances, ranking, proposals, sums)
@@ -145,7 +153,7 @@ def search(
         first = False
 
 
-@_inner
+@kernel
 def _log_survival(statistic: float, dimension: int) -> float:
     """log P(χ² > statistic) for whole degrees of freedom, without underflow."""
     x = max(statistic, 1e-300) / 2
@@ -159,17 +167,17 @@ def _log_survival(statistic: float, dimension: int) -> float:
     return math.log(total) - x
 
 
-@_inner
+@inlined
 def _count(name: int, kind: int) -> int:
     return name >> _BITS * kind & 2**_BITS - 1
 
 
-@_inner
+@inlined
 def _events_in(name: int) -> int:
     return _count(name, 0) + _count(name, 1) + _count(name, 2) + _count(name, 3)
 
 
-@_inner
+@inlined
 def _score(scoring: Scoring, count: int, name: int, statistic: float) -> tuple[float, float]:
     """By how much the rule prefers a model to steady state, and the model's threshold."""
     base, events = name >> KINDS * _BITS, _events_in(name)
@@ -200,7 +208,7 @@ def _score(scoring: Scoring, count: int, name: int, statistic: float) -> tuple[f
     return statistic - threshold, threshold
 
 
-@_inner
+@inlined
 def _deviance(
     points: Points, scoring: Scoring, offset: float, point: int, square_sum: float
 ) -> float:
@@ -211,7 +219,7 @@ def _deviance(
     return (about.count - scoring.steady_size) * np.log(square_sum) + offset
 
 
-@_inner
+@inlined
 def _place_for(ranking: Ranking, point: int, name: int, score: float) -> int:
     """Where a model would go: in place of a worse one of its name, or of the worst; or −1."""
     worst = 0
@@ -223,7 +231,7 @@ def _place_for(ranking: Ranking, point: int, name: int, score: float) -> int:
     return worst if score > ranking.score[point, worst] else -1
 
 
-@_inner
+@inlined
 def _name(base: int, events: NDArray[np.int32]) -> int:
     name = base << KINDS * _BITS
     for event in events:
@@ -233,7 +241,7 @@ def _name(base: int, events: NDArray[np.int32]) -> int:
     return name
 
 
-@_inner
+@inlined
 def _rank(
     ranking: Ranking, place: int, models: Models, model: int, rating: tuple[float, float, float]
 ) -> None:
@@ -249,7 +257,7 @@ def _rank(
     ranking.score[point, place], ranking.threshold[point, place] = rating[1], rating[2]
 
 
-@_inner
+@inlined
 def _rating(
     points: Points, scoring: Scoring, deviances: Deviances, point: int, name: int, square_sum: float
 ) -> tuple[float, float, float]:
@@ -282,7 +290,7 @@ def offer(
     return ratings
 
 
-@_inner
+@inlined
 def _two_best(ranking: Ranking, point: int) -> tuple[float, float]:
     best = second = -np.inf
     for score in ranking.score[point]:
@@ -290,13 +298,13 @@ def _two_best(ranking: Ranking, point: int) -> tuple[float, float]:
     return best, second
 
 
-@_inner
+@inlined
 def _unit(scoring: Scoring, threshold: float) -> float:
     """About how much a score grows with T."""
     return 1 / max(threshold, 1.0) if scoring.comparison == RATIO else 1.0
 
 
-@_inner
+@inlined
 def _change(
     models: Models, model: int, target: Models, row: int, out: int, event: int, shape: float
 ) -> None:
@@ -320,19 +328,20 @@ def _change(
         target.events[row, number], target.shapes[row, first + number] = NO_EVENT, np.nan
 
 
-@_inner
-def _say_plainly(basis: Basis, points: Points, scoring: Scoring, models: Models, row: int) -> None:
+@kernel
+def _say_plainly(basis: Basis, points: Points, scoring: Scoring, models: Models, row: int) -> bool:
     """Of two pairs of events that span the same columns, take the one that says what happened.
 
     Two steps in a row are an outlier and then a step; two breakpoints in a row are a breakpoint
-    and a step on one date.
+    and a step on one date. Returns whether anything has changed.
     """
+    changed = False
     about, events = points.about[models.point[row]], models.events[row]
     series = points.values[about.row]
     for number in range(1, len(events)):
         one, two = events[number - 1], events[number]
         if two < 0:
-            return
+            break
         date, following = one // KINDS, one // KINDS + 1
         while following < about.last and np.isnan(series[following]):
             following += 1
@@ -358,63 +367,91 @@ def _say_plainly(basis: Basis, points: Points, scoring: Scoring, models: Models,
                 or _score(scoring, about.count, _name(models.base[row], events), 0.0)[1] == np.inf
             ):
                 events[number - 1], events[number] = one, two
+            changed |= events[number - 1] != one
+    return changed
 
 
-@_inner
+@inlined
 def _neighbour(
-    basis: Basis,
-    models: Models,
-    found: Neighbours,
-    model: int,
-    change: int,
-    target: Models,
-    row: int,
-) -> float:
-    """Write one of a model's neighbours, and return its ê'Wê: NaN if unknown, infinite if none."""
-    events, terms, none = models.events[model], found.toggled.shape[1], np.int64(NO_EVENT)
+    basis: Basis, models: Models, found: Neighbours, model: int, change: int
+) -> tuple[float, int, int, int]:
+    """One of a model's neighbours: its ê'Wê, which is NaN if unknown and infinite if there is no
+    such model; its base; the number of the event that it lacks; and the event that it adds."""
+    events, terms, base = models.events[model], found.toggled.shape[1], models.base[model]
     has_room = len(events) > 0 and events[len(events) - 1] < 0
-    out, event, shape, square_sum = none, none, np.nan, np.inf
-    if change < 2 * terms:
-        square_sum = found.toggled[model, change // 2]
-        if change % 2 and not (
-            np.isnan(square_sum) and _count(_name(np.int64(0), events), np.int64(BREAKPOINT))
-        ):
-            return np.inf
-    elif change == 2 * terms:
-        if has_room and found.relaxed[model, 0] < np.inf:
-            square_sum, shape = found.relaxed[model, 0], found.relaxed[model, 2]
-            event = int(found.relaxed[model, 1]) * KINDS + RELAXATION
-    else:
-        place, kind = divmod(change - 2 * terms - 1, SCANNED_KINDS + 1)
-        out = place - 1
-        if (
-            out >= 0
-            and events[out] // KINDS < basis.earliest[events[out] % KINDS]
-            or not (place or has_room)
-        ):
-            return np.inf
-        if kind == SCANNED_KINDS:
-            square_sum = found.dropped[model, place] if place else np.inf
-        elif found.replaced[model, place, kind] < np.inf:
-            event = int(found.epochs[model, place, kind]) * KINDS + kind
-            same = out >= 0 and event == events[out]
-            square_sum = np.inf if same else found.replaced[model, place, kind]
-    if square_sum == np.inf:
-        return np.inf
-    _change(models, model, target, row, out, event, shape)
-    if change < 2 * terms:
-        target.base[row] = base = basis.toggled[models.base[model], change // 2]
-        for number in range(len(basis.terms)):
-            term = basis.terms[number]
-            for own in range(0 if basis.bases[base, number] else term.shapes):
-                target.shapes[row, term.first_shape + own] = np.nan
-        for number in range(len(events) - 1, -1, -1):  # a curve may stand for all breakpoints
-            if change % 2 and events[number] >= 0 and events[number] % KINDS == BREAKPOINT:
-                _change(target, row, target, row, number, none, np.nan)
-    return square_sum
+    if change < terms:
+        return found.toggled[model, change], basis.toggled[base, change], NO_EVENT, NO_EVENT
+    if change == terms:
+        if not (has_room and found.relaxed[model, 0] < np.inf):
+            return np.inf, base, NO_EVENT, NO_EVENT
+        event = int(found.relaxed[model, 1]) * KINDS + RELAXATION
+        return found.relaxed[model, 0], base, NO_EVENT, event
+    out, kind = (change - terms - 1) // KINDS - 1, (change - terms - 1) % KINDS
+    if not (has_room if out < 0 else events[out] // KINDS >= basis.earliest[events[out] % KINDS]):
+        return np.inf, base, out, NO_EVENT
+    if kind == SCANNED_KINDS:
+        return found.dropped[model, out + 1] if out >= 0 else np.inf, base, out, NO_EVENT
+    square_sum = found.replaced[model, out + 1, kind]
+    event = (
+        int(found.epochs[model, out + 1, kind]) * KINDS + kind if square_sum < np.inf else NO_EVENT
+    )
+    return np.inf if out >= 0 and event == events[out] else square_sum, base, out, event
+
+
+@kernel
+def _set_base(basis: Basis, models: Models, row: int, base: int, unbent: bool) -> None:
+    """``unbent`` also takes the breakpoints out, for which a curve may stand."""
+    models.base[row] = base
+    for number in range(len(basis.terms)):
+        term = basis.terms[number]
+        for own in range(0 if basis.bases[base, number] else term.shapes):
+            models.shapes[row, term.first_shape + own] = np.nan
+    for number in range(models.events.shape[1] - 1 if unbent else -1, -1, -1):
+        if models.events[row, number] % KINDS == BREAKPOINT:
+            _change(models, row, models, row, number, NO_EVENT, np.nan)
+
+
+@inlined
+def _place_of(ranking: Ranking, models: Models, model: int) -> int:
+    """Where this very model is ranked, or −1."""
+    point, name = models.point[model], _name(models.base[model], models.events[model])
+    for place in range(ranking.name.shape[1]):
+        same = ranking.name[point, place] == name
+        for number in range(models.events.shape[1] if same else 0):
+            same &= ranking.events[point, place, number] == models.events[model, number]
+        if same:
+            return place
+    return -1
 
 
 @_compiled
+def _take_in_scanned(
+    points: Points,
+    scoring: Scoring,
+    deviances: Deviances,
+    ranking: Ranking,
+    models: Models,
+    found: Neighbours,
+) -> NDArray[np.bool_]:
+    """Rank the models that were scanned, and say which of them lead."""
+    leads = np.empty(len(models.point), np.bool_)
+    for model, point in enumerate(models.point):
+        floor = 0.0 if points.about[point].variance > 0 else ROUNDING * found.total[model]
+        deviances.floor[point] = floor
+        if np.isnan(deviances.steady[point]) and not _name(
+            models.base[model], models.events[model]
+        ):
+            square_sum, offset = max(found.square_sum[model], floor), deviances.offset[point]
+            deviances.steady[point] = _deviance(points, scoring, offset, point, square_sum)
+    ratings = offer(points, scoring, deviances, ranking, models, found.square_sum)
+    for model, point in enumerate(models.point):
+        leads[model] = ratings[model, 1] + 0.1 >= _two_best(ranking, point)[0]
+        place = _place_of(ranking, models, model)
+        ranking.scanned[point, max(place, 0)] |= place >= 0
+    return leads
+
+
+@stage
 def _propose(
     basis: Basis,
     points: Points,
@@ -423,80 +460,62 @@ def _propose(
     ranking: Ranking,
     models: Models,
     found: Neighbours,
+    leads: NDArray[np.bool_],
     curved: NDArray[np.bool_],
     reach: float,
-) -> Models:
-    """Rank the scanned models and their linear neighbours. Returns the others that are worth a fit."""
-    count, terms = len(models.point), found.toggled.shape[1]
-    for model in range(count):
-        point, about = models.point[model], points.about[models.point[model]]
-        deviances.floor[point] = 0.0 if about.variance > 0 else ROUNDING * found.total[model]
-        if np.isnan(deviances.steady[point]) and not _name(
-            models.base[model], models.events[model]
-        ):
-            square_sum = max(found.square_sum[model], deviances.floor[point])
-            deviances.steady[point] = _deviance(
-                points, scoring, deviances.offset[point], point, square_sum
-            )
-    scores = offer(points, scoring, deviances, ranking, models, found.square_sum)[:, 1]
-    leads = np.empty(count, np.bool_)
-    for model in range(count):
-        point, name = models.point[model], _name(models.base[model], models.events[model])
-        leads[model] = scores[model] + 0.01 >= _two_best(ranking, point)[0]
-        for place in range(ranking.name.shape[1]):
-            same = ranking.name[point, place] == name
-            for number in range(models.events.shape[1] if same else 0):
-                same &= ranking.events[point, place, number] == models.events[model, number]
-            ranking.scanned[point, place] |= same
-    most = count * (2 * terms + 1 + found.dropped.shape[1] * (SCANNED_KINDS + 1)) + 1
-    proposals = Models(
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty((most, models.events.shape[1]), np.int32),
-        np.empty((most, models.shapes.shape[1])),
-    )
-    hopes, size = np.empty(most), np.int64(0)
-    for model in range(count):
-        point, places = (
-            models.point[model],
-            1 + _events_in(_name(np.int64(0), models.events[model])),
-        )
-        changes = 2 * terms + 1 + places * (SCANNED_KINDS + 1)
-        for change in range(changes if found.square_sum[model] < np.inf else 0):
-            square_sum = _neighbour(basis, models, found, model, change, proposals, size)
-            if square_sum == np.inf or (np.isnan(square_sum) and not leads[model]):
+    proposals: Models,
+    hopes: Floats,
+) -> int:
+    """Rank the linear neighbours. The others become ``proposals``, if they are worth a fit.
+
+    Returns their number. Only a leader is tried with another non-linear term.
+    """
+    size, terms = np.int64(0), found.toggled.shape[1]
+    for model in range(len(models.point)):
+        point, events = models.point[model], models.events[model]
+        counts = _name(0, events)
+        changes = terms + 1 + (1 + _events_in(counts)) * KINDS
+        for change in range(1 if terms else 0, changes if found.square_sum[model] < np.inf else 0):
+            square_sum, base, out, event = _neighbour(basis, models, found, model, change)
+            if np.isnan(square_sum):
+                for unbent in range((1 + (_count(counts, BREAKPOINT) > 0)) * leads[model]):
+                    _change(models, model, proposals, size, NO_EVENT, NO_EVENT, np.nan)
+                    _set_base(basis, proposals, size, base, unbent > 0)
+                    hopes[size] = np.inf
+                    size += _place_of(ranking, proposals, size) < 0
+            if not square_sum < np.inf:
                 continue
-            _say_plainly(basis, points, scoring, proposals, size)
-            name = _name(proposals.base[size], proposals.events[size])
-            rating = _rating(
-                points, scoring, deviances, point, name, 0.0 if np.isnan(square_sum) else square_sum
-            )
-            if rating[2] == np.inf:
+            name = (base << KINDS * _BITS) + counts
+            name += 1 << _BITS * (event % KINDS) if event >= 0 else 0
+            name -= 1 << _BITS * (events[out] % KINDS) if out >= 0 else 0
+            rating = _rating(points, scoring, deviances, point, name, square_sum)
+            needs_fit = curved[base] or _count(name, RELAXATION) > 0
+            hope = rating[1] + _SLACK * _unit(scoring, rating[2]) * needs_fit
+            place = _place_for(ranking, point, name, hope)
+            if place < 0:
                 continue
-            if curved[proposals.base[size]] or _count(name, np.int64(RELAXATION)):
-                hopes[size] = (
-                    np.inf
-                    if np.isnan(square_sum)
-                    else rating[1] + _SLACK * _unit(scoring, rating[2])
-                )
-                size += 1
-                continue
-            place = _place_for(ranking, point, name, rating[1])
-            if place >= 0:
+            shape = found.relaxed[model, 2] if change == terms else np.nan
+            _change(models, model, proposals, size, out, event, shape)
+            if change < terms:
+                _set_base(basis, proposals, size, base, np.bool_(False))
+            if (
+                event >= 0
+                and _events_in(name) > 1
+                and _say_plainly(basis, points, scoring, proposals, size)
+            ):
+                name = _name(base, proposals.events[size])
+                rating = _rating(points, scoring, deviances, point, name, square_sum)
+                place = _place_for(ranking, point, name, rating[1])
+            if needs_fit:
+                hopes[size], size = hope, size + 1
+            elif place >= 0:
                 _rank(ranking, place, proposals, size, rating)
-    kept, none = np.int64(0), np.int64(NO_EVENT)
+    kept = np.int64(0)
     for row in range(size):  # a linearisation only proposes, and a fit is for the top two
-        point, name = proposals.point[row], _name(proposals.base[row], proposals.events[row])
-        near = reach == np.inf or hopes[row] > _two_best(ranking, point)[1]
-        if near and (hopes[row] == np.inf or _place_for(ranking, point, name, hopes[row]) >= 0):
-            _change(proposals, row, proposals, kept, none, none, np.nan)
+        if reach == np.inf or hopes[row] > _two_best(ranking, proposals.point[row])[1]:
+            _change(proposals, row, proposals, kept, NO_EVENT, NO_EVENT, np.nan)
             kept += 1
-    return Models(
-        proposals.point[:kept],
-        proposals.base[:kept],
-        proposals.events[:kept],
-        proposals.shapes[:kept],
-    )
+    return kept
 
 
 @_compiled

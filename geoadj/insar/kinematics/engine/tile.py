@@ -17,6 +17,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    inlined,
     kernel,
     larger,
     load,
@@ -29,7 +30,14 @@ from geoadj.insar.kinematics.engine.lanes import (
     transpose_out,
     where,
 )
-from geoadj.insar.kinematics.engine.records import Basis, Floats, Integers, Weights
+from geoadj.insar.kinematics.engine.records import (
+    MAX_BLEND,
+    STENCIL,
+    Basis,
+    Floats,
+    Integers,
+    Weights,
+)
 
 ABSORBED = 1e-12
 """A column is dependent when the model leaves less than this share of its squared norm."""
@@ -47,6 +55,11 @@ USED, FILLED, SCALE, SCORE, SOLUTION, RATE, SHAPE, COEFFICIENT = range(8)
 """Rows of ``Tile.vectors``. SCALE and SCORE follow ``order``; SHAPE, the shapes of a model."""
 
 
+FILTER, BASE, DEFLATED, CROWDED = range(4)
+"""In ``Tile.kept``: the row of the weights that all lanes share, without gaps, or −1; likewise the
+base whose denominators are saved; and whether denominators and crowding have changed since."""
+
+
 class Tile(NamedTuple):
     """The memory that one thread works in. The last axis is the lanes."""
 
@@ -58,7 +71,9 @@ class Tile(NamedTuple):
     products: Floats  # (places, places)
     factor: Floats  # (places, places): the lower triangle has L, the upper one its inverse
     vectors: Floats  # (8, places)
-    line: Floats  # (epochs,), without lanes
+    lines: Floats  # (lanes, epochs): a series for each lane, before it is transposed
+    blend: Floats  # (2, most nodes in a column): their rows in the basis, and their weights
+    kept: Integers  # what the last eight models have left that may serve again
 
     @classmethod
     def of(cls, basis: Basis, most_events: int) -> "Tile":
@@ -70,7 +85,9 @@ class Tile(NamedTuple):
             lane_array(7, epochs),
             *(lane_array(places, size) for size in (epochs, epochs, places, places)),
             lane_array(8, places),
-            np.zeros(epochs),
+            np.zeros((WIDTH, epochs)),
+            np.zeros((2, MAX_BLEND + STENCIL)),
+            np.zeros(4, np.int64),
         )
 
 
@@ -105,14 +122,20 @@ def build_filter(noise: Floats, decay: Floats) -> None:
     """The filter for the variances and the dates that are in ``noise``."""
     left = spread(0.0)
     for i in range(len(decay)):
-        uncertain, white = left + load(noise, INNOVATION, i), load(noise, WHITE, i)
-        present = load(noise, PRESENT, i)
-        precision = present / (uncertain + white)
-        kept = multiply_add(white, precision, 1.0 - present)
-        store(noise, ROOT_PRECISION, i, root(precision))
-        store(noise, GAIN, i, decay[i] * uncertain * precision)
-        store(noise, CARRY, i, decay[i] * kept)
-        left = decay[i] * decay[i] * uncertain * kept
+        uncertain = left + load(noise, INNOVATION, i)
+        left = filter_step(noise, i, decay[i], uncertain, load(noise, WHITE, i))
+
+
+@inlined
+def filter_step(noise: Floats, i: int, decay: float, uncertain: Lanes, white: Lanes) -> Lanes:
+    """Take in a date, given the variance of the process; return what is left of that by the next."""
+    present = load(noise, PRESENT, i) > 0.0
+    precision = where(present, 1.0 / (uncertain + white), 0.0)
+    kept = where(present, white * precision, 1.0)
+    store(noise, ROOT_PRECISION, i, root(precision))
+    store(noise, GAIN, i, decay * uncertain * precision)
+    store(noise, CARRY, i, decay * kept)
+    return decay * decay * uncertain * kept
 
 
 @kernel
@@ -145,7 +168,7 @@ def dot(one: Floats, other: Floats) -> Lanes:
 def load_matrix_row(tile: Tile, weights: Weights, row: int) -> None:
     """Of each lane's ``whitening``, into the row WHITE, which such noise does not use."""
     for lane in range(WIDTH):
-        tile.index[MATRIX, lane] = weights.row[tile.index[POINT, lane]] * len(tile.line) + row
+        tile.index[MATRIX, lane] = weights.row[tile.index[POINT, lane]] * tile.lines.shape[1] + row
     gather(weights.whitening, tile.index[MATRIX], tile.noise[WHITE])
 
 
@@ -169,12 +192,25 @@ def take_in(tile: Tile, weights: Weights, place: int) -> None:
 @kernel
 def multiply_out(tile: Tile, place: int) -> None:
     """The products of a whitened column with all that are filled, among which it then is."""
-    tile.vectors[FILLED, place, 0] = 1.0
-    for other in range(len(tile.products)):
-        if tile.vectors[FILLED, other, 0]:
-            product = dot(tile.whitened[place], tile.whitened[other])
-            store(tile.products, place, other, product)
-            store(tile.products, other, place, product)
+    filled, whitened, others = tile.vectors[FILLED], tile.whitened, tile.index[MATRIX]
+    filled[place, 0], count = 1.0, 0
+    for other in range(len(filled) + 1):
+        if other < len(filled) and filled[other, 0]:
+            others[count], count = other, count + 1
+        if count < 4 and (other < len(filled) or not count):
+            continue
+        for spare in range(count, 4):
+            others[spare] = place
+        own, one, two = whitened[place], whitened[others[0]], whitened[others[1]]
+        three, four, count = whitened[others[2]], whitened[others[3]], 0
+        a = b = c = d = spread(0.0)
+        for i in range(len(own)):  # four to a pass, since loads are what takes the time
+            value = load(own, i)
+            a, b = multiply_add(value, load(one, i), a), multiply_add(value, load(two, i), b)
+            c, d = multiply_add(value, load(three, i), c), multiply_add(value, load(four, i), d)
+        for k, product in enumerate((a, b, c, d)):
+            store(tile.products, place, others[k], product)
+            store(tile.products, others[k], place, product)
 
 
 @kernel
@@ -275,14 +311,32 @@ def cofactor(tile: Tile, one: int, other: int) -> Lanes:
 @kernel
 def combine(tile: Tile, columns: Floats, weights: Floats, series: float, target: Floats) -> None:
     """The factorised columns with ``weights``, by place, plus ``series`` times the series."""
-    last = columns[len(columns) - 1]
-    for i in range(len(target)):
-        store(target, i, series * load(last, i))
-    for a in range(tile.order[-1]):
-        column, weight = columns[tile.order[a]], load(weights, tile.order[a])
-        if any_lane(abs(weight) > 0.0):
-            for i in range(len(target)):
-                store(target, i, multiply_add(weight, load(column, i), load(target, i)))
+    start, places, count = columns[len(columns) - 1], tile.index[MATRIX], 0
+    for a in range(tile.order[-1] + 1):
+        if a < tile.order[-1] and any_lane(abs(load(weights, tile.order[a])) > 0.0):
+            places[count], count = tile.order[a], count + 1
+        if count < 3 and (a < tile.order[-1] or (not count and series < 0)):
+            continue
+        u, v, w = (
+            _weight(weights, places, 0, count),
+            _weight(weights, places, 1, count),
+            _weight(weights, places, 2, count),
+        )
+        one = columns[places[0]] if count else start
+        two, three = (
+            columns[places[1]] if count > 1 else one,
+            columns[places[2]] if count > 2 else one,
+        )
+        start, factor = start if series else one, abs(series)
+        for i in range(len(target)):
+            value = multiply_add(u, load(one, i), factor * load(start, i))
+            store(target, i, multiply_add(w, load(three, i), multiply_add(v, load(two, i), value)))
+        start, series, count = target, -1.0, 0  # the next pass goes on from this one
+
+
+@inlined
+def _weight(weights: Floats, places: Integers, number: int, count: int) -> Lanes:
+    return load(weights, places[number]) if number < count else spread(0.0)
 
 
 @kernel
@@ -312,7 +366,7 @@ def count_parameters(tile: Tile) -> Lanes:
     return total
 
 
-@kernel
+@inlined
 def above_rounding(tile: Tile, square_sum: Lanes) -> Lanes:
     series = len(tile.products) - 1
     return larger(square_sum, ROUNDING * load(tile.products, series, series))

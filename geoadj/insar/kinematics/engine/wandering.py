@@ -46,6 +46,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.tile import (
     FILLED,
+    FILTER,
     INNOVATION,
     MODEL,
     POINT,
@@ -67,15 +68,15 @@ from geoadj.insar.kinematics.engine.tile import (
     times_cofactors,
 )
 
-WALKS = np.array([0.4, 2.0, 10.0, 50.0])
-DRIFTS = np.array([8.0, 80.0, 800.0, 8e3, 8e4, 1e6])
+WALKS = np.array([0.8, 5.0, 40.0])
+DRIFTS = np.array([12.0, 200.0, 4e3, 8e4, 2e6])
 """The variance, over σ², that a walk or a drift adds up to over a point's dates."""
 
 SIZES = np.r_[WALKS, DRIFTS]
 PARTS = len(SIZES) + len(WALKS)
 """The chosen model with each walk; the same without its bends, with each drift; and each walk."""
 
-_HOPELESS = 4.0
+_HOPELESS = 0.5
 """A size whose log evidence is this far behind that of a smaller one ends its series."""
 
 _FIRST, _LAST, _COUNT, _WHITE, _CORRELATED, _BENDS, _SCRATCH, _VARIANCE = range(8)
@@ -142,12 +143,13 @@ def _wander(
     (_, vectors, _, own), first = scratch, first_derivative(basis, models)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, np.bool_(False))
         factorise(tile, first, first)
         solve(tile)
         load_derivatives(tile, basis, weights, models)
         write_quantities(tile, basis, points, models, recent, vectors)
         _describe(tile, basis, points, weights, models, straight, terms, scratch)
+        tile.kept[FILTER] = -1  # other filters follow
         bent, determinant = load(own, _BENDS) > 0.0, log_determinant(tile.noise)
         chosen, with_bends, _ = _deviance(tile, vectors[_CHOSEN_MASK], first, determinant, own)
         plain, without, redundancy = _deviance(
@@ -155,11 +157,11 @@ def _wander(
         )
         # What the bends were worth, beyond their thresholds, counts against the models without.
         plain = plain - where(bent, redundancy * log(without / with_bends) - load(own, _BENDS), 0.0)
-        best, going = spread(-np.inf), spread(1.0) > 0.0
+        best, going = spread(0.0), bent
         for part in range(len(SIZES)):
             drifts = part >= len(WALKS)
-            if part == len(WALKS):
-                best, going = spread(-np.inf), spread(1.0) > 0.0
+            if part == 0 or part == len(WALKS):
+                best, going = where(bent, -np.inf, 0.0), spread(1.0) > 0.0
             if not any_lane(going):
                 continue
             _filter(tile, basis, SIZES[part], drifts, scratch)
@@ -174,11 +176,7 @@ def _wander(
                 store(own, _VARIANCE, square_sum / redundancy)
                 store(own, _SCRATCH, evidence)
                 _write_part(tile, drifts, scratch, part + variant * len(SIZES), out, variances)
-            # No size gains more than the walk that the data have, so a fall is a fall for good.
-            going = (
-                going & (reached > best - _HOPELESS) & (reached > -2 * _HOPELESS)
-                | going & (reached > best) & bent
-            )
+            going = going & (reached > best - _HOPELESS)
             best = larger(reached, best)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from geoadj.insar.kinematics.engine.design import (
     first_derivative,
+    forget_columns,
     in_order,
     load_curves,
     load_design,
@@ -21,6 +22,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    inlined,
     kernel,
     larger,
     load,
@@ -32,7 +34,15 @@ from geoadj.insar.kinematics.engine.lanes import (
     store,
     where,
 )
-from geoadj.insar.kinematics.engine.records import Basis, Floats, Integers, Models, Points, Weights
+from geoadj.insar.kinematics.engine.records import (
+    LIGHTEST_TAILS,
+    Basis,
+    Floats,
+    Integers,
+    Models,
+    Points,
+    Weights,
+)
 from geoadj.insar.kinematics.engine.tile import (
     CARRY,
     GAIN,
@@ -41,7 +51,6 @@ from geoadj.insar.kinematics.engine.tile import (
     POINT,
     PRESENT,
     ROOT_PRECISION,
-    ROW,
     SPARE,
     WHITE,
     Tile,
@@ -49,7 +58,7 @@ from geoadj.insar.kinematics.engine.tile import (
     build_filter,
     count_parameters,
     factorise,
-    gather,
+    filter_step,
     lane_array,
     log_determinant,
     log_normal_determinant,
@@ -62,6 +71,7 @@ from geoadj.insar.kinematics.engine.tile import (
 _LEFT_OUT = 100.0
 """An outlier is given this many times its own square as a variance, which leaves it no say."""
 
+_ROUNDS = 2
 _SPIKE = 4.0
 """Standard deviations from the median of its neighbours at which a date starts as an outlier."""
 
@@ -72,13 +82,15 @@ _MEAN_CHANGE = 0.7979
 """The mean size of a standard normal value."""
 
 _LEVEL, _SPIKES, _WHITE, _INNOVATION, _CHANGE, _EARLIER, _SECOND, _MISFIT, _DEVIATION = range(9)
-_MIX, _OFFSET, _SQUARE_SUM, _LARGEST, _OUTLIERS, _VARIANCE = range(6)
+_MIX, _OFFSET, _SQUARE_SUM, _LARGEST, _OUTLIERS, _VARIANCE, _CHANGED = range(7)
 
 
 class NoiseFamily(NamedTuple):
     """What a point's noise can be. ``nominal`` has a row for each correlated share."""
 
     nominal: Weights
+    shares: Floats
+    date_variances: Floats
     penalties: Floats  # of each share, in −2 log likelihood
     change_scales: Floats  # (epochs,): 1 over the deviation of the change from the date before
     tails: float  # degrees of freedom of the white noise; 0 leaves all dates their nominal weight
@@ -120,7 +132,7 @@ def weigh(
         *np.empty((2, count, epochs)),
         *np.zeros((2, count, epochs)),
     )
-    scratch = lane_array(9, len(basis.years)), lane_array(6)
+    scratch = lane_array(9, len(basis.years)), lane_array(7)
     _weigh(tile, basis, points, family, models, in_order(models), every_misfit, scratch, weighted)
     return weighted
 
@@ -151,29 +163,15 @@ def _weigh(
         for lane in range(WIDTH):
             own[_MIX, lane] = out.mix[tile.index[MODEL, lane]]
             own[_VARIANCE, lane] = points.about[tile.index[POINT, lane]].variance
-        # Each share in turn, unless they are given; and last each lane's own.
-        mix, least, trials = load(own, _MIX), spread(np.inf), len(family.penalties)
-        opening = 0 if trials > 1 and any_lane(mix < 0.0) else trials
-        for trial in range(opening, trials + 1):
-            store(own, _MIX, spread(trial) if trial < trials else larger(mix, 0.0))
-            _use_shares(tile, weights, dates, own)
-            if trial == opening:
-                load_design(tile, basis, weights, models, np.bool_(False))
-                load_curves(tile, basis, weights)
-            else:
-                take_in_anew(tile, weights)
-            square_sum = above_rounding(tile, factorise(tile, stop, stop))
-            if trial < trials:
-                deviance = (count - count_parameters(tile)) * log(square_sum)
-                deviance = deviance + log_determinant(noise) + log_normal_determinant(tile)
-                deviance = deviance + family.penalties[trial]
-                mix, least = where(deviance < least, trial, mix), smaller(deviance, least)
+        square_sum = _choose_share(tile, basis, family, models, count, dates, own)
         penalty = outliers = spread(0.0)
-        for _ in range(0 if not family.tails else 3 if family.tails < 100 else 2):
+        for _ in range(_ROUNDS if family.tails else 0):
             solve(tile)
             redundancy = larger(count - count_parameters(tile) - outliers, 2.0)
             penalty = _reweigh(tile, family, square_sum, redundancy, every_misfit, dates, own)
             outliers = load(own, _OUTLIERS)
+            if not any_lane(load(own, _CHANGED) > 0.0):  # as with light tails and no outlier
+                break
             build_filter(noise, weights.decay)
             take_in_anew(tile, weights)
             square_sum = above_rounding(tile, factorise(tile, stop, stop))
@@ -204,21 +202,63 @@ def _steady_determinant(tile: Tile, basis: Basis) -> Lanes:
 
 
 @kernel
-def _use_shares(tile: Tile, nominal: Weights, dates: Floats, own: Floats) -> None:
-    """Build the filter for these shares, with the first weights."""
-    noise = tile.noise
+def _choose_share(
+    tile: Tile,
+    basis: Basis,
+    family: NoiseFamily,
+    models: Models,
+    count: Lanes,
+    dates: Floats,
+    own: Floats,
+) -> Lanes:
+    """Leave the models factorised under their shares and the first weights; return ê'Wê.
+
+    Shares that are not given are found by Fibonacci search, which takes five trials of the eight.
+    """
+    stop, shares, best = first_derivative(basis, models), len(family.shares), load(own, _MIX)
+    searching, least, square_sum = shares > 1 and any_lane(best < 0.0), spread(np.inf), spread(0.0)
+    best, low, high = spread(5.0) if searching else larger(best, 0.0), spread(-3.0), spread(10.0)
+    for trial in range(6 if searching else 1):
+        is_last = trial == 5 or not searching
+        mix = best if is_last or not trial else low + high - best
+        store(own, _MIX, larger(smaller(mix, shares - 1), 0.0))
+        _use_shares(tile, family, dates, own, is_last)
+        if trial:
+            take_in_anew(tile, family.nominal)
+        else:
+            forget_columns(tile, 0)
+            load_design(tile, basis, family.nominal, models, np.bool_(False))
+            load_curves(tile, basis, family.nominal)
+        square_sum = above_rounding(tile, factorise(tile, stop, stop))
+        if not is_last:
+            deviance = (count - count_parameters(tile)) * log(square_sum) + load(own, _OFFSET)
+            deviance = deviance + log_determinant(tile.noise) + log_normal_determinant(tile)
+            deviance = deviance + 1e-6 * abs(mix - load(own, _MIX))  # beyond an end it only rises
+            worse = where(deviance < least, best, mix)
+            best, least = where(deviance < least, mix, best), smaller(deviance, least)
+            low, high = where(worse < best, worse, low), where(worse > best, worse, high)
+    return square_sum
+
+
+@kernel
+def _use_shares(tile: Tile, family: NoiseFamily, dates: Floats, own: Floats, keep: bool) -> None:
+    """Build the filter for each lane's share. ``keep`` notes the variances that dates usually have."""
+    noise, decay = tile.noise, family.nominal.decay
     for lane in range(WIDTH):
-        tile.index[ROW, lane] = own[_MIX, lane]
-    gather(nominal.white, tile.index[ROW], dates[_WHITE])
-    gather(nominal.innovation, tile.index[ROW], dates[_INNOVATION])
+        own[_SQUARE_SUM, lane] = family.shares[int(own[_MIX, lane])]
+        own[_OFFSET, lane] = family.penalties[int(own[_MIX, lane])]
+    share, left = load(own, _SQUARE_SUM), spread(0.0)
     for i in range(noise.shape[1]):
-        level = load(dates, _LEVEL, i)
-        white, innovation = level * load(dates, _WHITE, i), level * load(dates, _INNOVATION, i)
-        store(dates, _WHITE, i, white)
-        store(dates, _INNOVATION, i, innovation)
-        store(noise, WHITE, i, white + (load(dates, _SPIKES, i) - 1.0))
-        store(noise, INNOVATION, i, innovation)
-    build_filter(noise, nominal.decay)
+        level, variance = load(dates, _LEVEL, i), family.date_variances[i]
+        usual = level * larger(variance - share, variance / 4 * (1.0 - share))
+        innovation = level * share * (1 - decay[i - 1] ** 2 if i else 1.0)
+        white = usual + (load(dates, _SPIKES, i) - 1.0)
+        left = filter_step(noise, i, decay[i], left + innovation, white)
+        if keep:
+            store(dates, _WHITE, i, usual)
+            store(dates, _INNOVATION, i, innovation)
+            store(noise, WHITE, i, white)
+            store(noise, INNOVATION, i, innovation)
 
 
 @kernel
@@ -261,7 +301,7 @@ def _first_weights(tile: Tile, basis: Basis, family: NoiseFamily, dates: Floats)
         one, two = where(present, now, one), where(present, one, two)
 
 
-@kernel
+@inlined
 def _median(a: Lanes, b: Lanes, centre: Lanes, c: Lanes, d: Lanes) -> Lanes:
     """Of five values. One that is beyond an end, and so NaN, is replaced by a neighbour."""
     a, d = where(a == a, a, where(b == b, b, d)), where(d == d, d, where(c == c, c, a))
@@ -308,7 +348,8 @@ def _reweigh(
     variance = where(given > 0.0, given, square_sum / redundancy)
     inverse, limit = 1.0 / variance, family.outlier_threshold
     cost = (nu + 1) * np.log1p(limit / nu)
-    r = N = penalty = largest = outliers = next_jump = spread(0.0)
+    r = N = penalty = largest = outliers = next_jump = changed = spread(0.0)
+    heavy = nu < LIGHTEST_TAILS
     scales = process_scales = spread(1.0)
     for i in range(noise.shape[1] - 1, -1, -1):
         f, gain, carry = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i), load(noise, CARRY, i)
@@ -327,15 +368,18 @@ def _reweigh(
         alone = u * misfit * inverse >= 0.9 * smaller(larger(jump, next_jump), 1e300)
         statistic = where(alone | (white > _LEFT_OUT * usual), statistic, 0.0)
         wrong, largest, next_jump = statistic > limit, larger(statistic, largest), jump
-        square = white * (white * u * u * inverse + others * D)
-        scale = smaller((nu + square / usual) * (1 / (nu + 1)), 1e8)
-        scale = where(present & (statistic <= limit), scale, 1.0)
+        scale, before = spread(1.0), white
+        if heavy:
+            square = white * (white * u * u * inverse + others * D)
+            scale = smaller((nu + square / usual) * (1 / (nu + 1)), 1e8)
+            scale = where(present & (statistic <= limit), scale, 1.0)
         white = usual * scale
         if any_lane(wrong):
             white = where(wrong, larger(_LEFT_OUT * misfit * misfit * inverse, usual), white)
             penalty = penalty + where(wrong, cost - log((others + white) / (others + usual)), 0.0)
             outliers = outliers + where(wrong, 1.0, 0.0)
         listed = present if every_misfit else wrong
+        changed = changed + abs(white - before)
         store(noise, WHITE, i, white)
         store(dates, _MISFIT, i, where(listed, misfit, 0.0))
         store(
@@ -344,6 +388,8 @@ def _reweigh(
             i,
             where(listed, root(expected), 0.0) if any_lane(listed) else spread(0.0),
         )
+        if not heavy:
+            continue
         q, usual = load(noise, INNOVATION, i), load(dates, _INNOVATION, i)
         square = q * (q * r * r * inverse + larger(1.0 - q * N, 0.0)) / larger(usual, 1e-300)
         process = where(
@@ -355,6 +401,7 @@ def _reweigh(
         if i % 16 == 0:
             penalty = penalty + (nu * log(scales) + nu_process * log(process_scales))
             scales = process_scales = spread(1.0)
+    store(own, _CHANGED, changed)
     store(own, _LARGEST, largest)
     store(own, _OUTLIERS, outliers)
     return penalty
