@@ -27,10 +27,11 @@ from geoadj.insar.kinematics.engine.records import (
     Weights,
     put_rows,
     rows_of,
+    stacked,
 )
 from geoadj.insar.kinematics.engine.scanning import scan
 from geoadj.insar.kinematics.engine.screening import screen
-from geoadj.insar.kinematics.engine.searching import Deviances, Ranking, offer, search
+from geoadj.insar.kinematics.engine.searching import REACH, Deviances, Ranking, offer, search
 from geoadj.insar.kinematics.engine.tile import Tile
 from geoadj.insar.kinematics.engine.weighting import Weighted, weigh
 from geoadj.insar.kinematics.events import EVENTS, Outlier
@@ -41,13 +42,10 @@ _Result = TypeVar("_Result")
 FEW_EVENTS = 4
 """All points start with room for so many events; those that fill it are searched again."""
 
-WORTH_OWN_WEIGHTS = 0.5
-"""Share of its threshold that T must reach before a model gets weights of its own."""
-
 _WORTH_ANOTHER_SEARCH = -3.0
 """The score under its own weights from which the search goes on from a model."""
 
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _LAST_REACH = 4, 2.0
 
 
 @attrs.frozen(eq=False)
@@ -231,7 +229,11 @@ def choose(block: Block) -> Choice:
     ranking = Ranking.empty(len(block), steady, kept if analysis.forced else None)
     deviances = Deviances(np.full(len(block), np.nan), weighted.offset.copy(), np.zeros(len(block)))
     weights = block.weights(weighted)
-    _search(block, weights, deviances, ranking, _starts(block, weights))
+    # Under the weights of steady state, a deep search would be wasted on a point with a signal.
+    shallow = block.weighs and not (analysis.forced or analysis.exhaustive)
+    _search(
+        block, weights, deviances, ranking, _starts(block, weights), rounds=1 if shallow else 10_000
+    )
     earlier = Ranking(*(a.copy() for a in ranking[:4]), *ranking[4:]) if block.weighs else ranking
     rating = Rating(np.zeros(len(block), np.int64), *np.zeros((3, len(block))))
     if analysis.forced and kept > 1:
@@ -270,10 +272,15 @@ def _starts(block: Block, weights: Weights) -> Models:
 
 
 def _search(
-    block: Block, weights: Weights, deviances: Deviances, ranking: Ranking, starts: Models
+    block: Block,
+    weights: Weights,
+    deviances: Deviances,
+    ranking: Ranking,
+    starts: Models,
+    **settings: Any,
 ) -> None:
     analysis = block.analysis
-    settings = {"reach": np.inf} if analysis.forced else {}
+    settings |= {"reach": np.inf} if analysis.forced else {}
     # With weights that change, only the first search starts from every base.
     terms = not analysis.forced and (
         not analysis.exhaustive or block.weighs or block.most_events > 2
@@ -310,11 +317,12 @@ def _alternate(block: Block, choice: Choice, deviances: Deviances, points: Integ
     """Weigh the best model of each point's ranking, and search on under those weights."""
     analysis, ranking = block.analysis, choice.ranking
     last = rows_of(choice.models, points)
-    for _ in range(_MOST_ROUNDS):
+    for round_number in range(_MOST_ROUNDS):
         places, best = _best(block, ranking, points, other_than=0)
         models = ranking.models(points, places)
         is_new = (models.base != last.base) | (models.events != last.events).any(axis=1)
-        promising = analysis.forced | (best.statistic >= WORTH_OWN_WEIGHTS * best.threshold)
+        worth = _worth_weighing(analysis, choice.weighted.mix[points])
+        promising = analysis.forced | (best.statistic >= worth * best.threshold)
         rows = np.flatnonzero(is_new & promising & (best.name > 0))
         if not len(rows):
             return
@@ -335,7 +343,20 @@ def _alternate(block: Block, choice: Choice, deviances: Deviances, points: Integ
         goes_on = analysis.forced | (rating.score > _WORTH_ANOTHER_SEARCH)
         rows = np.flatnonzero(goes_on)
         last, points = rows_of(models, rows), points[rows]
-        _search(block, weights, deviances, ranking, rows_of(models, rows))
+        starts = (
+            last if round_number or analysis.forced else stacked(block.without_events(points), last)
+        )
+        _search(
+            block, weights, deviances, ranking, starts, reach=_LAST_REACH if round_number else REACH
+        )
+
+
+def _worth_weighing(analysis: Analysis, mixes: Integers) -> Floats:
+    """The share of its threshold that T must reach before a model gets weights of its own.
+
+    It is less where more of the noise looks correlated than is usual, as that may be the signal.
+    """
+    return np.where(mixes > usual_mix(analysis.noise), 0.4, 0.65)
 
 
 def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances) -> None:
@@ -350,9 +371,10 @@ def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances)
         _forget(own, points)
         # Only which model wins matters here, so steady state is judged under these weights too.
         steady = deviances._replace(steady=np.full(len(block), np.nan))
-        starts = block.without_events(np.tile(points, 2))
-        put_rows(starts, slice(len(points), None), models)
-        _search(block, block.weights(weighted, points), steady, own, starts)
+        starts = stacked(
+            block.without_events(points), rows_of(models, choice.rating.name[points] > 0)
+        )
+        _search(block, block.weights(weighted, points), steady, own, starts, reach=_LAST_REACH)
         before = choice.rating.score[points]
         _alternate(block, choice._replace(ranking=own), deviances, points)
         won = points[choice.rating.score[points] > before]
@@ -404,7 +426,10 @@ def single_statistics(block: Block) -> Floats:
             models.base[:], sums = analysis.basis.toggled[0, number], found.toggled[:, number]
             sums = fit(*block.inputs, weights, models, ROUGHLY) if np.isnan(sums).any() else sums
         statistic = drop(sums)
-        needed = WORTH_OWN_WEIGHTS * analysis.thresholds[layout.observations, layout.alone(part)]
+        needed = (
+            _worth_weighing(analysis, weighted.mix)
+            * analysis.thresholds[layout.observations, layout.alone(part)]
+        )
         if block.weighs and len(rows := np.flatnonzero(statistic >= needed)):
             own = block.weigh(rows_of(models, rows))
             statistic[rows] = drop(own.square_sum, rows) + weighted.offset[rows] - own.offset

@@ -59,6 +59,7 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     if not np.sqrt(reliability) * np.std(noise) > _SMALL * quiet:
         reliability = 0.0
     lasts = bool(outcome["lasting_change"][0]) and np.std(change) > _SHOWS * quiet
+    lasts = lasts and _usual_part(residuals, change) > 0.5
     variances = np.r_[outcome["velocity_std"], outcome["velocity_last_std"]] ** 2
     description = _description(outcome, own, lasts, reliability * np.std(noise))
     return SharedSeries(
@@ -94,6 +95,20 @@ def _noise_and_change(
     lasting = attrs.evolve(estimates, terms=terms, events=events[events["kind"] != OUTLIER])
     change = lasting.predict(layout)[0] + slow
     return noise - slow, change - np.polynomial.Polynomial.fit(years, change, 1)(years)
+
+
+def _usual_part(residuals: Floats, change: Floats) -> float:
+    """The commonest multiple of the change among the points, as their half-sample mode.
+
+    A minority that moves alike pulls the mean too, and most points then have none of its change.
+    """
+    known = ~np.isnan(residuals)
+    parts = np.sort(np.nan_to_num(residuals) @ change / np.maximum(known @ change**2, 1e-300))
+    while len(parts) > max(len(residuals) // 5, 3):
+        half = (len(parts) + 1) // 2
+        start = (parts[half - 1 :] - parts[: len(parts) - half + 1]).argmin()
+        parts = parts[start : start + half]
+    return float(parts.mean())
 
 
 def _reliability(one: Floats, other: Floats) -> float:
@@ -158,7 +173,7 @@ def learn_odds(sample: Floats, batch: Analysis) -> Floats | None:
 
     def work(block: Block) -> tuple[Floats, Floats]:
         models, weighted = choose(block)[:2]
-        found = mixture(block, models, block.weights(weighted), weighted.mix, 1)
+        found = mixture(block, models, block.weights(weighted), weighted.mix, 2)
         counts = [(models.events % KINDS == kind).sum(axis=1) for kind in (BREAKPOINT, STEP)]
         return found.evidence, np.column_stack(counts)
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from geoadj.insar.kinematics.engine.design import (
     EXCURSION,
-    LAST_RATE,
     LEVEL,
     MEAN_RATE,
     event_of,
@@ -28,6 +27,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     Lanes,
     any_lane,
     exp,
+    inlined,
     kernel,
     larger,
     load,
@@ -88,7 +88,7 @@ HIDDEN = 16.0
 CHOSEN, ONE_MORE, OWN_EVENTS = 0, 1, 3
 """The parts that :func:`vary_events` gives. ONE_MORE is a breakpoint, and the next one a step."""
 
-_END, _SPAN, _COUNT, _VARIANCE, _KEPT, _SCRATCH, _SURE, _TIES = range(8)
+_END, _PER_SPAN, _COUNT, _VARIANCE, _KEPT, _SCRATCH, _SURE, _TIES = range(8)
 
 
 class Parts(NamedTuple):
@@ -108,7 +108,7 @@ def vary_events(
     recent: int,
     quantities: int,
 ) -> Parts:
-    """The first so many ``quantities`` of the chosen model, and what other events add to them.
+    """The first two or more ``quantities`` of the chosen model, and what other events add to them.
 
     ``odds`` are those of one more breakpoint and step. With fewer than ``recent`` observations
     after it, an event may be an excursion: it then adds to the variances, and not to the rates.
@@ -120,7 +120,7 @@ def vary_events(
         lane_array(quantities, 3, len(basis.years)),
         lane_array(5, len(tile.columns)),
         lane_array(6, *shape),
-        lane_array(_TIES + 2 * quantities),
+        lane_array(_TIES + quantities),
     )
     _vary_events(tile, basis, points, weights, models, in_order(models), odds, recent, scratch, out)
     return out
@@ -195,7 +195,7 @@ def _describe_ends(
     for lane in range(WIDTH):
         about = points.about[tile.index[POINT, lane]]
         own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
-        own[_SPAN, lane] = basis.years[about.last] - basis.years[about.first]
+        own[_PER_SPAN, lane] = 1 / (basis.years[about.last] - basis.years[about.first])
         own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
         for a in range(tile.order[-1] + 2):
@@ -315,6 +315,21 @@ def _posteriors(
     return 0.5 * best / variance
 
 
+@inlined
+def _response(
+    quantity: int, kind: int, elapsed: Lanes, sure: Lanes, own: Floats
+) -> tuple[Lanes, Lanes]:
+    """What an event of size one adds to a quantity, and what it might add beyond that."""
+    full = elapsed if kind == BREAKPOINT else spread(1.0)
+    if quantity == EXCURSION:
+        return full * load(own, _KEPT), spread(0.0)
+    if quantity == LEVEL:
+        return where(sure, full, 0.5 * full), where(sure, 0.0, 0.5 * full)
+    full = elapsed * load(own, _PER_SPAN) if quantity == MEAN_RATE else spread(1.0)
+    full = full if kind == BREAKPOINT else spread(0.0)
+    return where(sure, full, 0.0), where(sure, 0.0, full)
+
+
 @kernel
 def _sum_dates(
     basis: Basis,
@@ -328,42 +343,41 @@ def _sum_dates(
     sums: Floats,
 ) -> Lanes:
     """The weighted moments about the chosen model's values, and the sum of the weights."""
-    quantities, variance, total = len(shares), load(own, _VARIANCE), spread(0.0)
-    half, per_span = 0.5 / variance, 1.0 / load(own, _SPAN)
-    _clear(sums)
-    for i in range(table.shape[2]):
-        q, b = load(table, SHARE, kind, i), load(table, SPARE_ROWS, 1 + kind, i)
-        exponent = b * b * q * half - peak
-        counts = (q > 0.0) & (exponent > -10.0)
-        if not any_lane(counts):
-            continue
-        weight, value = where(counts, root(q) * exp(exponent), 0.0), b * q
-        spread_, total = weight * variance * q, total + weight
-        elapsed, sure = load(own, _END) - basis.years[i], load(own, _SURE) >= i
-        reached = elapsed if kind == BREAKPOINT else spread(1.0)
-        taken = where(precision > 0.0, load(table, OWN, kind, i) * precision, 0.0)
-        for f in range(quantities):
-            full = reached if f >= LEVEL else spread(0.0)
-            if kind == BREAKPOINT and f < LEVEL:
-                full = elapsed * per_span if f == MEAN_RATE else spread(1.0)
-            counted = where(sure, full, 0.0 if f <= LAST_RATE else 0.5) * where(sure, 1.0, full)
-            counted = full * load(own, _KEPT) if f == EXCURSION else counted
-            tie = load(own, _TIES + f)
-            slope = counted - load(shares, f, kind, i) + taken * tie
-            shift = value * slope - tie * size * precision
-            store(table, SHARE, 2, f, shift)
-            store(own, _TIES + quantities + f, slope)
-            store(sums, 0, f, multiply_add(weight, shift, load(sums, 0, f)))
-            for g in range(f + 1):
-                square = weight * shift * load(table, SHARE, 2, g)
-                square = square + spread_ * slope * load(own, _TIES + quantities + g)
-                if f == g and f != EXCURSION:
-                    doubt = value * (full - counted)
-                    square = square + weight * doubt * doubt
-                store(sums, 1 + f, g, load(sums, 1 + f, g) + square)
-    for f in range(quantities):
+    variance, total, takes_out = load(own, _VARIANCE), spread(0.0), any_lane(precision > 0.0)
+    half, end, last_sure = 0.5 / variance, load(own, _END), load(own, _SURE)
+    for f in range(1, len(shares)):  # two quantities to a pass, whose sums then stay in registers
         for g in range(f):
-            store(sums, 1 + g, f, load(sums, 1 + f, g))
+            total = one = two = ones = twos = both = spread(0.0)
+            first_tie, second_tie = (
+                load(own, _TIES + f) * precision,
+                load(own, _TIES + g) * precision,
+            )
+            for i in range(table.shape[2]):
+                q, b = load(table, SHARE, kind, i), load(table, SPARE_ROWS, 1 + kind, i)
+                value = b * q
+                exponent = b * value * half - peak
+                counts = (q > 0.0) & (exponent > -10.0)
+                if not any_lane(counts):
+                    continue
+                weight = where(counts, root(q) * exp(exponent), 0.0)
+                u, u_doubt = _response(f, kind, end - basis.years[i], last_sure >= i, own)
+                v, v_doubt = _response(g, kind, end - basis.years[i], last_sure >= i, own)
+                u, v = u - load(shares, f, kind, i), v - load(shares, g, kind, i)
+                if takes_out:
+                    taken = where(precision > 0.0, load(table, OWN, kind, i), 0.0)
+                    u, v = u + taken * first_tie, v + taken * second_tie
+                x, y = value * u - first_tie * size, value * v - second_tie * size
+                u_doubt, v_doubt, q = value * u_doubt, value * v_doubt, q * variance
+                total, one, two = total + weight, one + weight * x, two + weight * y
+                ones = multiply_add(weight, x * x + q * u * u + u_doubt * u_doubt, ones)
+                twos = multiply_add(weight, y * y + q * v * v + v_doubt * v_doubt, twos)
+                both = multiply_add(weight, x * y + q * u * v, both)
+            store(sums, 0, f, one)
+            store(sums, 0, g, two)
+            store(sums, 1 + f, f, ones)
+            store(sums, 1 + g, g, twos)
+            store(sums, 1 + f, g, both)
+            store(sums, 1 + g, f, both)
     return total
 
 

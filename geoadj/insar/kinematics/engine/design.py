@@ -4,6 +4,8 @@ Between the nodes of its grid, a non-linear term is the Lagrange blend of six of
 kernels never call a term's own function, and any term runs on them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geoadj.insar.kinematics.engine.lanes import (
@@ -14,9 +16,11 @@ from geoadj.insar.kinematics.engine.lanes import (
     kernel,
     larger,
     load,
+    load_span,
     log,
     spread,
     store,
+    store_span,
     where,
 )
 from geoadj.insar.kinematics.engine.records import (
@@ -64,9 +68,9 @@ noise."""
 _LAGRANGE = (-1 / 120, 1 / 24, -1 / 12, 1 / 12, -1 / 24, 1 / 120)
 
 
-def in_order(models: Models) -> Integers:
+def in_order(models: Models, group: Any = 0) -> Integers:
     """The rows of the models, with like ones together, since a tile costs what all of it has."""
-    likeness = (models.base << 7 | (models.events >= 0).sum(axis=1)).astype(np.uint16)
+    likeness = (group << 15 | models.base << 7 | (models.events >= 0).sum(axis=1)).astype(np.uint16)
     return np.argsort(likeness, kind="stable")
 
 
@@ -284,7 +288,11 @@ def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, pla
             d, e, f = values[int(rows[k + 3])], values[int(rows[k + 4])], values[int(rows[k + 5])]
             p, q, r = weights[k], weights[k + 1], weights[k + 2]
             s, t, u = weights[k + 3], weights[k + 4], weights[k + 5]
-            for i in range(len(line)):
+            for i in range(0, len(line) - WIDTH + 1, WIDTH):
+                one = p * load_span(a, i) + q * load_span(b, i) + r * load_span(c, i)
+                two = s * load_span(d, i) + t * load_span(e, i) + u * load_span(f, i)
+                store_span(line, i, one + two + load_span(line, i) if k else one + two)
+            for i in range(len(line) - len(line) % WIDTH, len(line)):
                 value = (p * a[i] + q * b[i] + r * c[i]) + (s * d[i] + t * e[i] + u * f[i])
                 line[i] = value + line[i] if k else value
         tile.vectors[RATE, place, lane], tile.index[MATRIX, lane] = rate, lane

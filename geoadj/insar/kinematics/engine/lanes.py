@@ -64,6 +64,15 @@ def store(array: NDArray[np.float64], *index_and_value: Any) -> None:
     array[index_and_value[:-1]] = index_and_value[-1]
 
 
+def load_span(row: NDArray[np.float64], start: int) -> Lanes:
+    """Eight values in a row, instead of one of each point."""
+    return row[start : start + WIDTH].copy()
+
+
+def store_span(row: NDArray[np.float64], start: int, value: Lanes) -> None:
+    row[start : start + WIDTH] = value
+
+
 def transpose_in(
     source: NDArray[np.float64], rows: NDArray[np.int64], start: int, target: NDArray[np.float64]
 ) -> None:
@@ -268,16 +277,20 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
 
 
 def _lanes_at(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    pairs = zip(kinds[1 : kinds[0].ndim], values[1:], strict=False)
+    # The loops are vectorised already, and unrolling them would only double the time to compile.
+    builder.function.attributes.add("optsize")
+    pairs = zip(kinds[1 : max(kinds[0].ndim, 2)], values[1:], strict=False)
     index = [context.cast(builder, value, kind, types.intp) for kind, value in pairs]
     return _address(context, builder, kinds[0], values[0], index)
 
 
+@lower_builtin(load_span, types.VarArg(types.Any))
 @lower_builtin(load, types.VarArg(types.Any))
 def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_lanes_at(context, builder, signature.args, values), align=8)
 
 
+@lower_builtin(store_span, types.VarArg(types.Any))
 @lower_builtin(store, types.VarArg(types.Any))
 def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.store(values[-1], _lanes_at(context, builder, signature.args, values), align=8)
@@ -313,6 +326,8 @@ _typed(
     store,
     lambda array, *rest: types.none if (array.ndim, _LANES) == (len(rest), rest[-1]) else None,
 )
+_typed(load_span, lambda *kinds: _LANES)
+_typed(store_span, lambda *kinds: types.none)
 for _function in transpose_in, transpose_out:
     _typed(_function, lambda *kinds: types.none)
     lower_builtin(_function, *[types.Any] * 4)(_lower_transposition(_function is transpose_in))

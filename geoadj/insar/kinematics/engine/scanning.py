@@ -7,6 +7,7 @@ kind on any date. For a non-linear model the sums are those of its linearisation
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.engine.design import (
     first_derivative,
@@ -79,19 +80,25 @@ class Neighbours(NamedTuple):
 
 
 def scan(
-    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, terms: bool = True
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    terms: NDArray[np.bool_] | bool = True,
 ) -> Neighbours:
-    """``terms`` says whether the other bases are of interest."""
+    """``terms`` says, for all models or each, whether other bases are of interest."""
+    terms = np.broadcast_to(terms, len(models.point)).copy()
     count, places = len(models.point), 1 + int((models.events >= 0).any(axis=0).sum())
     found = Neighbours(
         *np.empty((2, count)),
-        np.full((count, len(basis.terms) * terms), np.inf),
+        np.full((count, len(basis.terms) * terms.any()), np.inf),
         np.empty((count, places)),
         *np.full((2, count, places, SCANNED_KINDS), np.inf),
         np.full((count, 3), np.inf),
     )
     scratch = event_table(len(basis.years)), lane_array(places + 3)
-    _scan(tile, basis, points, weights, models, in_order(models), scratch, found)
+    _scan(tile, basis, points, weights, models, in_order(models, terms), terms, scratch, found)
     return found
 
 
@@ -103,13 +110,15 @@ def _scan(
     weights: Weights,
     models: Models,
     order: Integers,
+    terms: NDArray[np.bool_],
     scratch: tuple[Floats, Floats],
     found: Neighbours,
 ) -> None:
     (table, own), rows, series = scratch, tile.index[MODEL], len(tile.products) - 1
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, found.toggled.shape[1] > 0)
+        toggles = terms[rows[WIDTH - 1]]  # those that do come last
+        load_models(tile, basis, points, weights, models, toggles)
         exact, square_sum = linearise(tile, basis, weights, models)
         store(own, 0, exact)
         for lane in range(WIDTH):
@@ -136,20 +145,26 @@ def _scan(
                 found.dropped[rows[lane], number + 1] = own[0, lane]
         if events and basis.earliest[RELAXATION] < len(basis.years):
             _relax(tile, basis, points, weights, models, events, own, found)
-        for number in range(1, found.toggled.shape[1]):
-            _toggle(tile, basis, models, number, own, found)
+        for number in range(1, found.toggled.shape[1] * toggles):
+            _toggle(tile, basis, models, terms, number, own, found)
 
 
 @kernel
 def _toggle(
-    tile: Tile, basis: Basis, models: Models, number: int, own: Floats, found: Neighbours
+    tile: Tile,
+    basis: Basis,
+    models: Models,
+    terms: NDArray[np.bool_],
+    number: int,
+    own: Floats,
+    found: Neighbours,
 ) -> None:
     """The bases with a term put in or taken out. ``own`` is scratch."""
     vectors, rows, first = tile.vectors, tile.index[MODEL], first_derivative(basis, models)
     term, possible = basis.terms[number], False
     for lane in range(WIDTH):
         base = models.base[rows[lane]]
-        other = basis.toggled[base, number]
+        other = basis.toggled[base, number] if terms[rows[lane]] else -1
         unfitted = term.shapes > 0 and not basis.bases[base, number]
         own[1, lane] = np.inf if other < 0 else np.nan if unfitted else 0.0
         other = base if other < 0 or unfitted else other

@@ -35,7 +35,7 @@ from geoadj.insar.kinematics.engine.scanning import Neighbours, scan
 from geoadj.insar.kinematics.engine.tile import ROUNDING, Tile
 from geoadj.jit import cached_kernel
 
-_REACH = 6.0
+REACH = 5.0
 """A model whose T is within this of taking the lead is worth going on from."""
 
 _SLACK = 2.0
@@ -121,10 +121,14 @@ def search(
     deviances: Deviances,
     ranking: Ranking,
     starts: Models,
-    reach: float = _REACH,
+    reach: float = REACH,
     terms: bool = True,
+    rounds: int = 10_000,
 ) -> None:
-    """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases."""
+    """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
+
+    It does that from the starts and from each leader, for at most so many ``rounds`` of scans.
+    """
     curved = np.flatnonzero(is_curved(basis, starts))
     if len(curved):
         fitted = rows_of(starts, curved)
@@ -134,8 +138,9 @@ def search(
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
     models, first = starts, True
     curves = len(basis.shapes) or basis.earliest[RELAXATION] < len(basis.years)
-    while len(models.point):
-        found = scan(tile, basis, points, weights, models, terms)
+    leading = np.ones(len(models.point), bool)
+    while len(models.point) and rounds:
+        found, rounds = scan(tile, basis, points, weights, models, leading & terms), rounds - 1
         context = points, scoring, deviances, ranking, models, found
         leads = _take_in_scanned(*context)
         most = (
@@ -149,8 +154,9 @@ def search(
         if len(proposals.point):
             sums = fit(tile, basis, points, weights, proposals, ROUGHLY)
             offer(points, scoring, deviances, ranking, proposals, sums)
-        models = ranking.models(*_promising(scoring, ranking, models.point, finished, reach, first))
-        first = False
+        if rounds:
+            *chosen, leading = _promising(scoring, ranking, models.point, finished, reach, first)
+            models, first = ranking.models(*chosen), False
 
 
 @kernel
@@ -526,13 +532,13 @@ def _promising(
     finished: NDArray[np.bool_],
     reach: float,
     first: bool,
-) -> tuple[Integers, Integers]:
-    """The points and places to scan next.
+) -> tuple[Integers, Integers, NDArray[np.bool_]]:
+    """The points and places to scan next, and which of them lead.
 
     A wrong kind of event can mimic a pair better than either of the pair does alone. So at
     ``first`` every model that is near steady state's score or above it gets its turn.
     """
-    chosen, count = np.empty((2, len(points) * ranking.name.shape[1]), np.int64), 0
+    chosen, count = np.empty((3, len(points) * ranking.name.shape[1]), np.int64), 0
     for point in points:
         best = _two_best(ranking, point)[0]
         for place in range(ranking.name.shape[1]):
@@ -542,6 +548,7 @@ def _promising(
             margin = reach * _unit(scoring, ranking.threshold[point, place])
             margin = margin if _events_in(name) <= _FEW_EVENTS or reach == np.inf else 0.0
             if score + margin >= (min(best, 0.0) if first and _events_in(name) <= 1 else best):
-                chosen[0, count], chosen[1, count], count = point, place, count + 1
+                chosen[0, count], chosen[1, count], chosen[2, count] = point, place, score == best
+                count += 1
                 ranking.scanned[point, place] = True
-    return chosen[0, :count].copy(), chosen[1, :count].copy()
+    return chosen[0, :count].copy(), chosen[1, :count].copy(), chosen[2, :count] > 0

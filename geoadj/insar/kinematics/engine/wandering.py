@@ -23,6 +23,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    inlined,
     kernel,
     larger,
     load,
@@ -81,7 +82,7 @@ _HOPELESS = 0.5
 
 _FIRST, _LAST, _COUNT, _WHITE, _CORRELATED, _BENDS, _SCRATCH, _VARIANCE = range(8)
 _MARKOV, _HEIGHT, _SLOPE, _INTERVAL, _DECAY = range(5)
-_CHOSEN_MASK, _STRAIGHT_MASK, _ADJUSTED = 5, 6, 7
+_CHOSEN_MASK, _STRAIGHT_MASK, _ADJUSTED, _SPARE, _STATES = 5, 6, 7, 11, 12
 
 
 def wander(
@@ -265,24 +266,39 @@ def _filter(
     for row, values in enumerate(((aa, ah, as_), (ah, hh, hs), (as_, hs, ss))):
         for column, value in enumerate(values):
             store(uncertain, row, column, value)
-    filled = tile.vectors[FILLED]
+    filled, count = tile.vectors[FILLED], 0
     for place in range(len(filled)):
-        filled[place, 0], filled[place, 1] = 0.0, filled[place, 0]
-    for place in range(len(filled)):
-        if not filled[place, 1]:
-            continue
-        a = h = s = spread(0.0)
-        column, whitened = tile.columns[place], tile.whitened[place]
-        for i in range(len(column)):
-            news = load(column, i) - a - h
-            store(whitened, i, news * load(noise, ROOT_PRECISION, i))
-            s = multiply_add(load(gains, _SLOPE, i), news, s)
-            h = multiply_add(load(gains, _HEIGHT, i), news, h)
-            h = multiply_add(load(gains, _INTERVAL, i), s, h)
-            a = load(gains, _DECAY, i) * multiply_add(load(gains, _MARKOV, i), news, a)
-        for row, value in enumerate((a, h, s)):
-            store(vectors, 12 + row, place, value)
-        multiply_out(tile, place)
+        if filled[place, 0]:
+            tile.order[count], filled[place, 0], count = place, 0.0, count + 1
+    for k in range(0, count, 3):  # three to a pass, since each waits for its last step
+        first, second, third = (
+            tile.order[k],
+            tile.order[min(k + 1, count - 1)],
+            tile.order[min(k + 2, count - 1)],
+        )
+        one = two = three = spread(0.0), spread(0.0), spread(0.0)
+        for i in range(len(basis.years)):
+            one = _advance(tile, gains, first, i, one)
+            two = _advance(tile, gains, second, i, two)
+            three = _advance(tile, gains, third, i, three)
+        for place, states in (first, one), (second, two), (third, three):
+            for row, value in enumerate(states):
+                store(vectors, _STATES + row, place, value)
+            if not filled[place, 0]:
+                multiply_out(tile, place)
+
+
+@inlined
+def _advance(
+    tile: Tile, gains: Floats, place: int, i: int, states: tuple[Lanes, Lanes, Lanes]
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Whiten one value of a column, and carry its states on to the next date."""
+    a, h, s = states
+    news = load(tile.columns, place, i) - a - h
+    store(tile.whitened, place, i, news * load(tile.noise, ROOT_PRECISION, i))
+    s = multiply_add(load(gains, _SLOPE, i), news, s)
+    h = multiply_add(load(gains, _INTERVAL, i), s, multiply_add(load(gains, _HEIGHT, i), news, h))
+    return load(gains, _DECAY, i) * multiply_add(load(gains, _MARKOV, i), news, a), h, s
 
 
 @kernel
@@ -307,16 +323,16 @@ def _write_part(
         factor, adjusted = per_span if f == MEAN_RATE else spread(1.0), vectors[_ADJUSTED + f]
         for a in range(tile.order[-1]):
             place = tile.order[a]
-            state = factor * load(vectors, 12 + states[f], place)
+            state = factor * load(vectors, _STATES + states[f], place)
             store(adjusted, place, load(vectors, f, place) - state)
-        value = factor * load(vectors, 12 + states[f], series) + load(vectors, f, series)
+        value = factor * load(vectors, _STATES + states[f], series) + load(vectors, f, series)
         store(own, _SCRATCH, value + dot(adjusted, tile.vectors[SOLUTION]))
         for lane in range(WIDTH):
             out.moments[rows[lane], part, 0, f] = own[_SCRATCH, lane]
-        times_cofactors(tile, adjusted, vectors[11])
+        times_cofactors(tile, adjusted, vectors[_SPARE])
         for g in range(f + 1):
             both = factor * (per_span if g == MEAN_RATE else spread(1.0))
-            cofactor = dot(vectors[_ADJUSTED + g], vectors[11])
+            cofactor = dot(vectors[_ADJUSTED + g], vectors[_SPARE])
             store(
                 own, _SCRATCH, variance * (cofactor + both * load(uncertain, states[f], states[g]))
             )
