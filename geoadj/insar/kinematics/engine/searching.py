@@ -229,7 +229,7 @@ def _name(base: int, events: NDArray[np.int32]) -> int:
     for event in events:
         if event < 0:
             break
-        name += 1 << _BITS * (event % KINDS)
+        name += 1 << _BITS * (np.int64(event) % KINDS)
     return name
 
 
