@@ -14,10 +14,13 @@ from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
 from geoadj.insar.kinematics.engine.estimating import detectable
 from geoadj.insar.kinematics.engine.fitting import ROUGHLY, fit
 from geoadj.insar.kinematics.engine.records import (
+    CONSTANT,
     KINDS,
     NO_EVENT,
     OK,
+    REFERENCE,
     SCANNED_KINDS,
+    TOO_SHORT,
     Basis,
     Floats,
     Integers,
@@ -70,7 +73,11 @@ class Block:
     ) -> "Block":
         """``sigma`` and ``mixes`` are for all points or each; NaN and None have them estimated."""
         everything = screen(values, analysis.basis, sigma, FEWEST_EPOCHS[analysis.knows_sigma])
-        about, usable = everything.about, everything.about["status"] == OK
+        about = everything.about
+        if analysis.knows_sigma and np.ndim(sigma):  # settling has left the shortest without one
+            short = np.isnan(sigma) & (about["count"] < FEWEST_EPOCHS[False])
+            about["status"][short & np.isin(about["status"], (OK, CONSTANT, REFERENCE))] = TOO_SHORT
+        usable = about["status"] == OK
         if len(analysis.noise.shares) == 1:
             mixes = 0
         if mixes is not None:
