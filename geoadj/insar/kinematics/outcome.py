@@ -280,9 +280,9 @@ def _judge_events(block: Block, events: Records) -> Floats:
         before[gapped] = (present.cumsum(axis=1) - present)[own, epochs[gapped]]
     window = np.minimum(analysis.recent, counts // 5)
     is_recent = counts - 1 - before < np.where(kinds == OUTLIER, 1, window)
-    events["lasts"] = (
-        ~is_recent & (before >= window) & (kinds != OUTLIER) & ~cancelling_steps(events)
-    )
+    # Only where rates and weights allow for excursions can an event near an end be one.
+    may_pass = (is_recent | (before < window)) & (analysis.averages or analysis.heavy)
+    events["lasts"] = ~may_pass & (kinds != OUTLIER) & ~cancelling_steps(events)
     recent, years = events[is_recent], analysis.basis.years
     elapsed = years[about["last"][recent["row"]]] - years[recent["epoch"]]
     moved = recent["size"] * responses(recent, elapsed[:, np.newaxis])[:, 0]
