@@ -168,6 +168,10 @@ def _vary_events(
                     cofactor = cofactor + load(own, _SCRATCH)
                 store(moments, CHOSEN, 1 + f, g, variance * cofactor)
             combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
+            for lane in range(WIDTH if f == EXCURSION else 0):  # the white part of a further event
+                last = points.about[tile.index[POINT, lane]].last
+                white = tile.noise[WHITE, last, lane] * tile.noise[ROOT_PRECISION, last, lane]
+                tile.noise[SPARE, last, lane] -= white
             event_products(tile, basis, weights, shares[f])
         _clear(moments[OWN_EVENTS])
         for number in range(-1, count_events(tile, basis, models)):
@@ -204,7 +208,7 @@ def _describe_ends(
             value = tile.columns[place, about.last, lane]
             state = value - white * f * tile.whitened[place, about.last, lane] if f else 0.0
             excursion[place, lane] = state if a == 0 else -state
-        own[_KEPT, lane] = excursion[0, lane]
+        own[_KEPT, lane] = -1.0 if f else 0.0
         own[_SCRATCH, lane] = max(white - (white * f) ** 2, 0.0) if f else 0.0
 
 
@@ -341,6 +345,9 @@ def _sum_dates(
         spread_, total = weight * variance * q, total + weight
         elapsed, sure = load(own, _END) - basis.years[i], load(table, RANK, AFTER, i) >= recent
         reached = elapsed if kind == BREAKPOINT else spread(1.0)
+        if i <= basis.reference:  # a column is less its value on that date
+            lead = basis.years[basis.reference] - basis.years[i]
+            reached = reached - (lead if kind == BREAKPOINT else 1.0)
         taken = where(precision > 0.0, load(table, OWN, kind, i) * precision, 0.0)
         for f in range(quantities):
             full = reached if f >= LEVEL else spread(0.0)
