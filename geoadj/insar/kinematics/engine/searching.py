@@ -462,6 +462,8 @@ def _propose(
             1 + _events_in(_name(np.int64(0), models.events[model])),
         )
         changes = 2 * terms + 1 + places * (SCANNED_KINDS + 1)
+        # Its sums keep the derivative by a relaxation's β, even where that event is dropped.
+        relaxes = _count(_name(np.int64(0), models.events[model]), np.int64(RELAXATION)) > 0
         for change in range(changes if found.square_sum[model] < np.inf else 0):
             square_sum = _neighbour(basis, models, found, model, change, proposals, size)
             if square_sum == np.inf or (np.isnan(square_sum) and not leads[model]):
@@ -473,7 +475,7 @@ def _propose(
             )
             if rating[2] == np.inf:
                 continue
-            if curved[proposals.base[size]] or _count(name, np.int64(RELAXATION)):
+            if curved[proposals.base[size]] or relaxes or _count(name, np.int64(RELAXATION)):
                 hopes[size] = (
                     np.inf
                     if np.isnan(square_sum)
