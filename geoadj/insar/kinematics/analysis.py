@@ -95,6 +95,12 @@ class Analysis:
         return self.noise.tails is not None
 
     @property
+    def thorough(self) -> bool:
+        """Whether the search starts from every base, and seeks each curve on its whole grid."""
+        calibrated = getattr(self.rule, "name", "calibrated") == "calibrated"
+        return self.exhaustive or self.forced or not (calibrated or self.heavy)
+
+    @property
     def names_outliers(self) -> bool:
         """Whether dates of no weight are listed as events."""
         return self.heavy and Outlier() in self.layout.library.events

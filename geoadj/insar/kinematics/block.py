@@ -52,6 +52,9 @@ _WORTH_ANOTHER_SEARCH = -3.0
 
 _MOST_ROUNDS = 4
 
+_KEPT_IF_THOROUGH = 10
+"""A ranking then has the variants of a model on many bases, and needs room for their rivals."""
+
 
 @attrs.frozen(eq=False)
 class Block:
@@ -233,15 +236,19 @@ def choose(block: Block) -> Choice:
     settled first. T compares each model under its own weights with steady state under its own.
     """
     analysis, everyone = block.analysis, np.arange(len(block))
-    steady, kept = block.without_events(everyone), len(analysis.layout.library.models)
+    steady, listed = block.without_events(everyone), len(analysis.layout.library.models)
     weighted = block.weigh(steady)
-    ranking = Ranking.empty(len(block), steady, kept if analysis.forced else None)
+    kept = listed if analysis.forced else _KEPT_IF_THOROUGH if analysis.thorough else None
+    ranking = Ranking.empty(len(block), steady, kept)
     deviances = Deviances(np.full(len(block), np.nan), weighted.offset.copy(), np.zeros(len(block)))
     weights = block.weights(weighted)
+    if analysis.thorough and not (analysis.exhaustive or analysis.forced):
+        # Steady state goes first, or variants of one model would crowd the others out.
+        _search(block, weights, deviances, ranking, block.without_events(everyone))
     _search(block, weights, deviances, ranking, _starts(block, weights))
     earlier = Ranking(*(a.copy() for a in ranking[:4]), *ranking[4:]) if block.weighs else ranking
     rating = Rating(np.zeros(len(block), np.int64), *np.zeros((3, len(block))))
-    if analysis.forced and kept > 1:
+    if analysis.forced and listed > 1:
         rating.score[:] = -np.inf
     challenger = Rating(*(a.copy() for a in rating))
     challenger.score[:] = -np.inf
@@ -263,7 +270,7 @@ def choose(block: Block) -> Choice:
 
 def _starts(block: Block, weights: Weights) -> Models:
     analysis, everyone = block.analysis, np.arange(len(block))
-    bases = len(analysis.layout.bases) if analysis.exhaustive or analysis.forced else 1
+    bases = len(analysis.layout.bases) if analysis.thorough else 1
     models = block.without_events(np.tile(everyone, bases), np.repeat(np.arange(bases), len(block)))
     if not analysis.exhaustive or block.most_events < 2:
         return models
@@ -293,6 +300,7 @@ def _search(
         ranking,
         starts,
         terms=terms,
+        thorough=analysis.thorough,
         **settings,
     )
 

@@ -124,8 +124,19 @@ def search(
     starts: Models,
     reach: float = _REACH,
     terms: bool = True,
+    thorough: bool = False,
 ) -> None:
-    """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases."""
+    """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
+
+    With other events a curve may bend quite another way. So a ``thorough`` search seeks it anew
+    on its grid, and tries the leader's events with every curved base.
+    """
+
+    def rank(models: Models) -> None:
+        if len(models.point):
+            sums = fit(tile, basis, points, weights, models, ROUGHLY)
+            offer(points, scoring, deviances, ranking, models, sums)
+
     curved = np.flatnonzero(is_curved(basis, starts))
     if len(curved):
         fitted = rows_of(starts, curved)
@@ -133,16 +144,33 @@ def search(
         starts.shapes[curved] = fitted.shapes
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
-    models, first = starts, True
+    models, first, carried = starts, True, np.full_like(ranking.events[:, 0], NO_EVENT)
     while len(models.point):
         found = scan(tile, basis, points, weights, models, terms)
         context = basis, points, scoring, deviances, ranking
         proposals = _propose(*context, models, found, curved_bases(basis), reach)
-        if len(proposals.point):
-            sums = fit(tile, basis, points, weights, proposals, ROUGHLY)
-            offer(points, scoring, deviances, ranking, proposals, sums)
-        models = ranking.models(*_promising(scoring, ranking, models.point, finished, reach, first))
-        first = False
+        if thorough:
+            proposals.shapes[:, : len(basis.shapes)] = np.nan
+        rank(proposals)
+        turns = _promising(scoring, ranking, models.point, finished, reach, first)
+        if thorough and len(basis.shapes):  # only at the end, lest these crowd others out
+            ended = np.setdiff1d(models.point, turns[0])
+            rank(_on_curved_bases(basis, ranking, ended, carried))
+            turns = np.hstack([turns, _promising(scoring, ranking, ended, finished, reach, False)])
+        models, first = ranking.models(*turns), False
+
+
+def _on_curved_bases(
+    basis: Basis, ranking: Ranking, points: Integers, carried: NDArray[np.int32]
+) -> Models:
+    """The events of each point's leader, unless they have been ``carried`` over before."""
+    leaders = ranking.models(points, ranking.score[points].argmax(axis=1))
+    new = np.flatnonzero((leaders.events != carried[points]).any(axis=1))
+    carried[points] = leaders.events
+    bases = np.flatnonzero(curved_bases(basis))
+    models = rows_of(leaders, np.tile(new, len(bases)))
+    models.base[:], models.shapes[:, : len(basis.shapes)] = np.repeat(bases, len(new)), np.nan
+    return models
 
 
 @_inner
@@ -513,18 +541,25 @@ def _promising(
     """The points and places to scan next.
 
     A wrong kind of event can mimic a pair better than either of the pair does alone. So at
-    ``first`` every model that is near steady state's score or above it gets its turn.
+    ``first`` every model that is near steady state's score or above it gets its turn. Without a
+    limit to the ``reach`` they go one by one, so that each is followed to its own end.
     """
     chosen, count = np.empty((2, len(points) * ranking.name.shape[1]), np.int64), 0
     for point in points:
-        best = _two_best(ranking, point)[0]
+        best, turn = _two_best(ranking, point)[0], -1
         for place in range(ranking.name.shape[1]):
             name, score = ranking.name[point, place], ranking.score[point, place]
             if name < 0 or ranking.scanned[point, place] or finished[name >> KINDS * _BITS]:
                 continue
+            if reach == np.inf:
+                turn = place if turn < 0 or score > ranking.score[point, turn] else turn
+                continue
             margin = reach * _unit(scoring, ranking.threshold[point, place])
-            margin = margin if _events_in(name) <= _FEW_EVENTS or reach == np.inf else 0.0
+            margin = margin if _events_in(name) <= _FEW_EVENTS else 0.0
             if score + margin >= (min(best, 0.0) if first and _events_in(name) <= 1 else best):
                 chosen[0, count], chosen[1, count], count = point, place, count + 1
                 ranking.scanned[point, place] = True
+        if turn >= 0:
+            chosen[0, count], chosen[1, count], count = point, turn, count + 1
+            ranking.scanned[point, turn] = True
     return chosen[0, :count].copy(), chosen[1, :count].copy()
