@@ -78,7 +78,7 @@ PARTS = len(SIZES) + len(WALKS)
 _HOPELESS = 4.0
 """A size whose log evidence is this far behind that of a smaller one ends its series."""
 
-_FIRST, _LAST, _COUNT, _WHITE, _CORRELATED, _BENDS, _SCRATCH, _VARIANCE = range(8)
+_FIRST, _LAST, _COUNT, _WHITE, _CORRELATED, _BENDS, _SCRATCH, _VARIANCE, _ROUNDING = range(9)
 _MARKOV, _HEIGHT, _SLOPE, _INTERVAL, _DECAY = range(5)
 _CHOSEN_MASK, _STRAIGHT_MASK, _ADJUSTED = 5, 6, 7
 
@@ -102,10 +102,10 @@ def wander(
     """
     count, places, epochs = len(models.point), len(tile.columns), len(basis.years)
     out = Parts(
-        np.full((count, PARTS), -np.inf), np.empty((count, PARTS, quantities + 1, quantities))
+        np.full((count, PARTS), -np.inf), np.zeros((count, PARTS, quantities + 1, quantities))
     )
     variances = np.zeros((count, PARTS))
-    scratch = lane_array(5, epochs), lane_array(15, places), lane_array(3, 3), lane_array(8)
+    scratch = lane_array(5, epochs), lane_array(15, places), lane_array(3, 3), lane_array(9)
     order = in_order(models)
     _wander(
         tile,
@@ -148,6 +148,8 @@ def _wander(
         load_derivatives(tile, basis, weights, models)
         write_quantities(tile, basis, points, models, recent, vectors)
         _describe(tile, basis, points, weights, models, straight, terms, scratch)
+        # One floor for all sizes: a walk shrinks y'Wy, which would pass for a better fit.
+        store(own, _ROUNDING, above_rounding(tile, spread(0.0)))
         bent, determinant = load(own, _BENDS) > 0.0, log_determinant(tile.noise)
         chosen, with_bends, _ = _deviance(tile, vectors[_CHOSEN_MASK], first, determinant, own)
         plain, without, redundancy = _deviance(
@@ -229,7 +231,7 @@ def _deviance(
     """−2 log of the restricted likelihood with unknown σ; ê'Wê; the redundancy."""
     for place in range(len(mask)):
         store(tile.vectors, USED, place, load(mask, place))
-    square_sum = above_rounding(tile, factorise(tile, len(mask) - 2, first))
+    square_sum = larger(factorise(tile, len(mask) - 2, first), load(own, _ROUNDING))
     redundancy = larger(load(own, _COUNT) - count_parameters(tile), 1.0)
     deviance = redundancy * log(square_sum) + determinant + log_normal_determinant(tile)
     return where(square_sum < np.inf, deviance, np.inf), square_sum, redundancy
