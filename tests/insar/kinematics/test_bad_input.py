@@ -38,7 +38,8 @@ SECOND = np.arange(20) == 1
         ({"temperature": DATES}, "real numbers"),
         ({"terms": ["temperature"]}, "needs the temperature"),
         ({"terms": ["steps"]}, "no term 'steps'"),
-        ({"max_events": 3}, "0, 1 or 2"),
+        ({"max_events": -1}, "a count from 0 up"),
+        ({"max_events": 1.5}, "a count from 0 up"),
         ({"rule": "best"}, "no rule 'best'"),
         ({"alpha": 5}, "alpha must be a probability"),
         ({"rule": "bic", "alpha": 0.01}, "leave alpha out"),
@@ -61,7 +62,7 @@ def test_bad_settings(settings, cause):
     [
         ("linear+exponential", "one trend"),
         ("seasonal+seasonal", "repeats a term"),
-        ("step+step+outlier", "2 events"),
+        ("+".join(["step"] * 13), "12 events"),
         ("seasonal@2020-03-01", "only an event takes a date"),
         ("step@", "not a date"),
         ("step@2030-01-01", "cannot be seen"),

@@ -177,7 +177,8 @@ def test_a_users_terms_with_two_columns_and_a_choice(uneven_dates, years_of):
 
 @pytest.mark.parametrize("noise", ["white", "per date", "dense", "estimated"])
 @pytest.mark.parametrize("offset", [True, False])
-def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise, offset):
+@pytest.mark.parametrize("rule", ["calibrated", "p-value"])
+def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise, offset, rule):
     dates, wavelength = uneven_dates(50), 0.031
     truths = [*TRUTHS, "seasonal+breakpoint", "quadratic", "breakpoint+breakpoint"]
     values, celsius = scene_with_trouble(dates, 18, 0.1, truths)
@@ -187,6 +188,7 @@ def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise,
         terms=["exponential", "quadratic", "temperature", "seasonal", *EVENTS],
         temperature=celsius,
         offset=offset,
+        rule=rule,
         **noise_settings(noise, dates),
     )
     assert len(set(selection["model"])) >= 5
@@ -205,6 +207,13 @@ def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise,
         phasor = np.exp(4j * np.pi * fit.residuals / (1000 * wavelength)).mean()
         assert selection["coherence"][row] == pytest.approx(abs(phasor), abs=close)
 
+        steady = selection.steady_model(row).adjust(fit.observations)
+        assert selection["velocity_h0"][row] == pytest.approx(steady["linear"])
+        assert selection["velocity_h0_std"][row] == pytest.approx(
+            steady.standard_deviation("linear")
+        )
+        if rule == "calibrated":  # its velocities are averaged over models
+            continue
         moving = [n.startswith(("linear", "quadratic", "exponential", "break")) for n in fit.names]
         design = fit.model.design.design
         gradient = moving * (design[-1] - design[0]) / np.ptp(years_of(dates)[observed])
@@ -213,11 +222,6 @@ def test_every_column_equals_the_cores_adjustment(uneven_dates, years_of, noise,
         )
         std = np.sqrt(gradient @ fit.covariance @ gradient)
         assert selection["velocity_std"][row] == pytest.approx(std, rel=close)
-        steady = selection.steady_model(row).adjust(fit.observations)
-        assert selection["velocity_h0"][row] == pytest.approx(steady["linear"])
-        assert selection["velocity_h0_std"][row] == pytest.approx(
-            steady.standard_deviation("linear")
-        )
 
 
 @pytest.mark.parametrize("noise", ["white", "dense", "estimated"])

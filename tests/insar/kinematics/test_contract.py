@@ -19,6 +19,7 @@ DATES = np.datetime64("2020-01-03") + np.cumsum(np.resize([12, 24, 12, 36], 40))
 TRUTHS = ["linear", "step", "exponential", "temperature+outlier", "breakpoint+step", "seasonal"]
 SCENE = Simulator(dates=DATES, sigma=1.5, correlated_share=(0, 0.6)).scene(TRUTHS, 90)
 NOISE = NoiseModel(DATES, 30, [0, 0.3, 0.7])
+HEAVY = NoiseModel(DATES, 30, [0, 0.3, 0.7], tails=6, bursts=(0.2, 5))
 JOBS = {
     "default": select_models,
     "ratio": functools.partial(select_models, rule="ratio", sigma=1.5),
@@ -142,8 +143,8 @@ def test_the_kernels_give_the_same_as_plain_python_with_its_bounds_checks(assert
     series = TimeSeries(values()[[1, 2, 4, 9]], DATES, wavelength=0.0555)
     calls = [functools.partial(JOBS[job], series) for job in ("ratio", "dense")]
     # These are prepared here, since their simulations would take hours uncompiled.
-    for rule in "ratio", "calibrated":
-        selector = Selector.prepare(OneBlock(series), SelectionOptions(rule=rule, noise=NOISE))
+    for rule, noise in ("ratio", NOISE), ("calibrated", NOISE), ("calibrated", HEAVY):
+        selector = Selector.prepare(OneBlock(series), SelectionOptions(rule=rule, noise=noise))
         calls.append(functools.partial(selector, series))
     answer = subprocess.run(
         [sys.executable, "-c", UNCOMPILED],
@@ -206,6 +207,14 @@ def test_series_without_noise_get_their_model_and_no_more(sigma):
     scene = Simulator(dates=DATES, sigma=0.0).scene(TRUTHS, 6)
     selection = select_models(scene.series, sigma=sigma, temperature=scene.temperature)
     np.testing.assert_equal(selection["model"], scene.models)
+    if sigma == 0.5:  # the dates are then in doubt, and the calibrated rule averages over them
+        assert (
+            abs(selection["velocity"] - scene.truth["velocity"]) < selection["velocity_std"] / 2
+        ).all()
+        selection = select_models(
+            scene.series, sigma=sigma, temperature=scene.temperature, rule="bic"
+        )
+        np.testing.assert_equal(selection["model"], scene.models)
     np.testing.assert_allclose(selection["velocity"], scene.truth["velocity"], atol=1e-4)
 
 
