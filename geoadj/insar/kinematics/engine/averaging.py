@@ -64,6 +64,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.tile import (
     COEFFICIENT,
+    FILLED,
     MODEL,
     POINT,
     ROOT_PRECISION,
@@ -202,11 +203,12 @@ def _describe_ends(
         own[_SPAN, lane] = basis.years[about.last] - basis.years[about.first]
         own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
-        for a in range(tile.order[-1] + 2):
-            place = series if a == 0 else 0 if a == 1 else tile.order[a - 2]
+        for place in range(series + 1):
+            if not tile.vectors[FILLED, place, 0]:
+                continue
             value = tile.columns[place, about.last, lane]
             state = value - white * f * tile.whitened[place, about.last, lane] if f else 0.0
-            excursion[place, lane] = state if a == 0 else -state
+            excursion[place, lane] = state if place == series else -state
         own[_KEPT, lane] = -1.0 if f else 0.0
         own[_SCRATCH, lane] = max(white - (white * f) ** 2, 0.0) if f else 0.0
 
