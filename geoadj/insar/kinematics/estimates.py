@@ -79,6 +79,12 @@ class Estimates:
             found[event.name], found[f"{event.name}2"] = own[~second], own[second]
         return found
 
+    def by_label(self) -> Records:
+        """The events by kind, and within it those that have result columns first."""
+        unlabelled = np.ones(len(self.events), bool)
+        unlabelled[np.concatenate([*self._labelled.values()])] = False
+        return self.events[np.lexsort((unlabelled, self.events["kind"]))]
+
     def column(self, label: str, field: str) -> NDArray[Any]:
         """A field of each point's event of that label; NaN or −1 if it has none."""
         own, kind = self._labelled[label], EVENT[field]

@@ -179,12 +179,10 @@ class Selection(PointTable):
         model = KinematicModel(
             [*(g.term for g in grids), *(EVENTS[k] for k in estimates.events["kind"])]
         )
+        events = estimates.by_label()  # so that ``step`` here is the column's, however many follow
         events = np.concatenate(
-            [
-                estimates.events[estimates.events["kind"] == EVENTS.index(event)]
-                for event in dict.fromkeys(model.events)
-            ]
-            or [estimates.events]
+            [events[events["kind"] == EVENTS.index(event)] for event in dict.fromkeys(model.events)]
+            or [events]
         )
         shapes = {
             g.term.name: list(estimates.terms[g.term.name][g.width :, 0]) for g in grids if g.shapes
