@@ -64,6 +64,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.tile import (
     COEFFICIENT,
+    FILLED,
     MODEL,
     POINT,
     ROOT_PRECISION,
@@ -167,6 +168,10 @@ def _vary_events(
                     cofactor = cofactor + load(own, _SCRATCH)
                 store(moments, CHOSEN, 1 + f, g, variance * cofactor)
             combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
+            for lane in range(WIDTH if f == EXCURSION else 0):  # the white part of a further event
+                last = points.about[tile.index[POINT, lane]].last
+                white = tile.noise[WHITE, last, lane] * tile.noise[ROOT_PRECISION, last, lane]
+                tile.noise[SPARE, last, lane] -= white
             event_products(tile, basis, weights, shares[f], np.bool_(False))
         _clear(moments[OWN_EVENTS])
         for number in range(-1, count_events(tile, basis, models)):
@@ -198,12 +203,13 @@ def _describe_ends(
         own[_PER_SPAN, lane] = 1 / (basis.years[about.last] - basis.years[about.first])
         own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
-        for a in range(tile.order[-1] + 2):
-            place = series if a == 0 else 0 if a == 1 else tile.order[a - 2]
+        for place in range(series + 1):
+            if not tile.vectors[FILLED, place, 0]:
+                continue
             value = tile.columns[place, about.last, lane]
             state = value - white * f * tile.whitened[place, about.last, lane] if f else 0.0
-            excursion[place, lane] = state if a == 0 else -state
-        own[_KEPT, lane] = excursion[0, lane]
+            excursion[place, lane] = state if place == series else -state
+        own[_KEPT, lane] = -1.0 if f else 0.0
         own[_SCRATCH, lane] = max(white - (white * f) ** 2, 0.0) if f else 0.0
 
 
@@ -317,10 +323,10 @@ def _posteriors(
 
 @inlined
 def _response(
-    quantity: int, kind: int, elapsed: Lanes, sure: Lanes, own: Floats
+    quantity: int, kind: int, elapsed: Lanes, origin: float, sure: Lanes, own: Floats
 ) -> tuple[Lanes, Lanes]:
     """What an event of size one adds to a quantity, and what it might add beyond that."""
-    full = elapsed if kind == BREAKPOINT else spread(1.0)
+    full = (elapsed if kind == BREAKPOINT else spread(1.0)) - origin
     if quantity == EXCURSION:
         return full * load(own, _KEPT), spread(0.0)
     if quantity == LEVEL:
@@ -360,8 +366,13 @@ def _sum_dates(
                 if not any_lane(counts):
                     continue
                 weight = where(counts, root(q) * exp(exponent), 0.0)
-                u, u_doubt = _response(f, kind, end - basis.years[i], last_sure >= i, own)
-                v, v_doubt = _response(g, kind, end - basis.years[i], last_sure >= i, own)
+                origin = 0.0
+                if i <= basis.reference:  # a column is less its value on that date
+                    origin = (
+                        basis.years[basis.reference] - basis.years[i] if kind == BREAKPOINT else 1.0
+                    )
+                u, u_doubt = _response(f, kind, end - basis.years[i], origin, last_sure >= i, own)
+                v, v_doubt = _response(g, kind, end - basis.years[i], origin, last_sure >= i, own)
                 u, v = u - load(shares, f, kind, i), v - load(shares, g, kind, i)
                 if takes_out:
                     taken = where(precision > 0.0, load(table, OWN, kind, i), 0.0)

@@ -124,11 +124,20 @@ def search(
     reach: float = REACH,
     terms: bool = True,
     rounds: int = 10_000,
+    thorough: bool = False,
 ) -> None:
     """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
 
     It does that from the starts and from each leader, for at most so many ``rounds`` of scans.
+    With other events a curve may bend quite another way. So a ``thorough`` search seeks it anew
+    on its grid, and tries the leader's events with every curved base.
     """
+
+    def rank(models: Models) -> None:
+        if len(models.point):
+            sums = fit(tile, basis, points, weights, models, ROUGHLY)
+            offer(points, scoring, deviances, ranking, models, sums)
+
     curved = np.flatnonzero(is_curved(basis, starts))
     if len(curved):
         fitted = rows_of(starts, curved)
@@ -136,11 +145,14 @@ def search(
         starts.shapes[curved] = fitted.shapes
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
-    models, first = starts, True
+    models, first, carried = starts, True, np.full_like(ranking.events[:, 0], NO_EVENT)
     curves = len(basis.shapes) or basis.earliest[RELAXATION] < len(basis.years)
     leading = np.ones(len(models.point), bool)
-    while len(models.point) and rounds:
-        found, rounds = scan(tile, basis, points, weights, models, leading & terms), rounds - 1
+    while len(models.point):
+        found, rounds = (
+            scan(tile, basis, points, weights, models, (leading | thorough) & terms),
+            rounds - 1,
+        )
         context = points, scoring, deviances, ranking, models, found
         leads = _take_in_scanned(*context)
         most = (
@@ -151,12 +163,30 @@ def search(
         spare = Models(*(np.empty((most, *array.shape[1:]), array.dtype) for array in models))
         size = _propose(basis, *context, leads, curved_bases(basis), reach, spare, np.empty(most))
         proposals = rows_of(spare, slice(size))
-        if len(proposals.point):
-            sums = fit(tile, basis, points, weights, proposals, ROUGHLY)
-            offer(points, scoring, deviances, ranking, proposals, sums)
-        if rounds:
-            *chosen, leading = _promising(scoring, ranking, models.point, finished, reach, first)
-            models, first = ranking.models(*chosen), False
+        if thorough:
+            proposals.shapes[:, : len(basis.shapes)] = np.nan
+        rank(proposals)
+        if not rounds:
+            break
+        turns = _promising(scoring, ranking, models.point, finished, reach, first)
+        if thorough and len(basis.shapes):  # only at the end, lest these crowd others out
+            ended = np.setdiff1d(models.point, turns[0])
+            rank(_on_curved_bases(basis, ranking, ended, carried))
+            turns = np.hstack([turns, _promising(scoring, ranking, ended, finished, reach, False)])
+        models, leading, first = ranking.models(turns[0], turns[1]), turns[2] > 0, False
+
+
+def _on_curved_bases(
+    basis: Basis, ranking: Ranking, points: Integers, carried: NDArray[np.int32]
+) -> Models:
+    """The events of each point's leader, unless they have been ``carried`` over before."""
+    leaders = ranking.models(points, ranking.score[points].argmax(axis=1))
+    new = np.flatnonzero((leaders.events != carried[points]).any(axis=1))
+    carried[points] = leaders.events
+    bases = np.flatnonzero(curved_bases(basis))
+    models = rows_of(leaders, np.tile(new, len(bases)))
+    models.base[:], models.shapes[:, : len(basis.shapes)] = np.repeat(bases, len(new)), np.nan
+    return models
 
 
 @kernel
@@ -243,7 +273,7 @@ def _name(base: int, events: NDArray[np.int32]) -> int:
     for event in events:
         if event < 0:
             break
-        name += 1 << _BITS * (event % KINDS)
+        name += 1 << _BITS * (np.int64(event) % KINDS)
     return name
 
 
@@ -493,9 +523,10 @@ def _propose(
                 continue
             name = (base << KINDS * _BITS) + counts
             name += 1 << _BITS * (event % KINDS) if event >= 0 else 0
-            name -= 1 << _BITS * (events[out] % KINDS) if out >= 0 else 0
+            name -= 1 << _BITS * (np.int64(events[out]) % KINDS) if out >= 0 else 0
             rating = _rating(points, scoring, deviances, point, name, square_sum)
-            needs_fit = curved[base] or _count(name, RELAXATION) > 0
+            # The sums keep the derivative by a relaxation's β even where that event is dropped.
+            needs_fit = curved[base] or _count(name | counts, RELAXATION) > 0
             hope = rating[1] + _SLACK * _unit(scoring, rating[2]) * needs_fit
             place = _place_for(ranking, point, name, hope)
             if place < 0:
@@ -532,23 +563,30 @@ def _promising(
     finished: NDArray[np.bool_],
     reach: float,
     first: bool,
-) -> tuple[Integers, Integers, NDArray[np.bool_]]:
-    """The points and places to scan next, and which of them lead.
+) -> Integers:
+    """As three rows: the points and places to scan next, and which of them lead.
 
     A wrong kind of event can mimic a pair better than either of the pair does alone. So at
-    ``first`` every model that is near steady state's score or above it gets its turn.
+    ``first`` every model that is near steady state's score or above it gets its turn. Without a
+    limit to the ``reach`` they go one by one, so that each is followed to its own end.
     """
     chosen, count = np.empty((3, len(points) * ranking.name.shape[1]), np.int64), 0
     for point in points:
-        best = _two_best(ranking, point)[0]
+        best, turn = _two_best(ranking, point)[0], -1
         for place in range(ranking.name.shape[1]):
             name, score = ranking.name[point, place], ranking.score[point, place]
             if name < 0 or ranking.scanned[point, place] or finished[name >> KINDS * _BITS]:
                 continue
+            if reach == np.inf:
+                turn = place if turn < 0 or score > ranking.score[point, turn] else turn
+                continue
             margin = reach * _unit(scoring, ranking.threshold[point, place])
-            margin = margin if _events_in(name) <= _FEW_EVENTS or reach == np.inf else 0.0
+            margin = margin if _events_in(name) <= _FEW_EVENTS else 0.0
             if score + margin >= (min(best, 0.0) if first and _events_in(name) <= 1 else best):
                 chosen[0, count], chosen[1, count], chosen[2, count] = point, place, score == best
                 count += 1
                 ranking.scanned[point, place] = True
-    return chosen[0, :count].copy(), chosen[1, :count].copy(), chosen[2, :count] > 0
+        if turn >= 0:
+            chosen[0, count], chosen[1, count], chosen[2, count], count = point, turn, 1, count + 1
+            ranking.scanned[point, turn] = True
+    return chosen[:, :count].copy()
