@@ -48,6 +48,9 @@ FEW_EVENTS = 4
 _WORTH_ANOTHER_SEARCH = -3.0
 """The score under its own weights from which the search goes on from a model."""
 
+_MOST_COST = 2048
+"""Of a row, so that even the longest series fill the lanes of a few tiles."""
+
 _MOST_ROUNDS, _LAST_REACH = 4, 2.0
 
 _KEPT_IF_THOROUGH = 10
@@ -198,6 +201,7 @@ def each_slice(
     epochs = analysis.layout.timeline.epochs
     # Larger blocks spread Python's share, but not if they are copies or grow in the search.
     cost = epochs if values.dtype != np.float64 else epochs // (2 if analysis.heavy else 5) + 1
+    cost = min(cost, _MOST_COST)
     if analysis.matrix is not None or (analysis.exhaustive and analysis.layout.most_events > 1):
         cost = epochs * max(epochs // 8, 64)
     analysis.scoring, analysis.family  # noqa: B018 (made once, and not by each thread)
@@ -227,11 +231,12 @@ class Choice(NamedTuple):
     ranking: Ranking
 
 
-def choose(block: Block) -> Choice:
+def choose(block: Block, enough: float = np.inf) -> Choice:
     """Alternate between the best model for some weights and the best weights for that model.
 
     Signal makes noise look correlated and wild, and such noise hides signal, so neither can be
     settled first. T compares each model under its own weights with steady state under its own.
+    A simulation that only counts alarms need not go on from a model whose score is ``enough``.
     """
     analysis, everyone = block.analysis, np.arange(len(block))
     steady, listed = block.without_events(everyone), len(analysis.layout.library.models)
@@ -256,8 +261,8 @@ def choose(block: Block) -> Choice:
     challenger.score[:] = -np.inf
     choice = Choice(steady, weighted, rating, rating, challenger, ranking)
     if block.weighs:
-        _alternate(block, choice, deviances, everyone)
-        _search_with_usual_share(block, choice, deviances)
+        _alternate(block, choice, deviances, everyone, enough)
+        _search_with_usual_share(block, choice, deviances, enough)
     else:
         places, best = _best(block, ranking, everyone, other_than=0)
         put_rows(challenger, everyone, best)
@@ -328,7 +333,9 @@ def _best(
     return places, Rating(name, ranking.statistic.take(flat), score, ranking.threshold.take(flat))
 
 
-def _alternate(block: Block, choice: Choice, deviances: Deviances, points: Integers) -> None:
+def _alternate(
+    block: Block, choice: Choice, deviances: Deviances, points: Integers, enough: float
+) -> None:
     """Weigh the best model of each point's ranking, and search on under those weights."""
     analysis, ranking = block.analysis, choice.ranking
     last = rows_of(choice.models, points)
@@ -355,7 +362,7 @@ def _alternate(block: Block, choice: Choice, deviances: Deviances, points: Integ
         for kept, new in zip(choice[:3], (models, weighted, rating), strict=True):
             put_rows(kept, points[better], rows_of(new, better))
         weights = block.weights(weighted, points)
-        goes_on = analysis.forced | (rating.score > _WORTH_ANOTHER_SEARCH)
+        goes_on = analysis.forced | (rating.score > _WORTH_ANOTHER_SEARCH) & (rating.score < enough)
         rows = np.flatnonzero(goes_on)
         last, points = rows_of(models, rows), points[rows]
         starts = (
@@ -374,10 +381,12 @@ def _worth_weighing(analysis: Analysis, mixes: Integers) -> Floats:
     return np.where(mixes > usual_mix(analysis.noise), 0.4, 0.65)
 
 
-def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances) -> None:
+def _search_with_usual_share(
+    block: Block, choice: Choice, deviances: Deviances, enough: float
+) -> None:
     """Far more correlation than is usual in the scene may be signals that hide each other."""
     usual = usual_mix(block.analysis.noise)
-    points = np.flatnonzero(choice.weighted.mix >= usual + 2)
+    points = np.flatnonzero((choice.weighted.mix >= usual + 2) & (choice.rating.score < enough))
     if block.mixes is None and len(points):
         models = rows_of(choice.models, points)
         weighted = block.weigh(models, np.full(len(points), usual))
@@ -391,7 +400,7 @@ def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances)
         )
         _search(block, block.weights(weighted, points), steady, own, starts, reach=_LAST_REACH)
         before = choice.rating.score[points]
-        _alternate(block, choice._replace(ranking=own), deviances, points)
+        _alternate(block, choice._replace(ranking=own), deviances, points, enough)
         won = points[choice.rating.score[points] > before]
         put_rows(choice.ranking, won, rows_of(own, won))
 

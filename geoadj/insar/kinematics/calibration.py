@@ -17,12 +17,12 @@ from geoadj.insar.kinematics.block import Block, choose, each_block, single_stat
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.engine.records import Integers
 from geoadj.insar.kinematics.engine.searching import name_parts
-from geoadj.insar.kinematics.events import Event, Outlier, Relaxation, Step
+from geoadj.insar.kinematics.events import Breakpoint, Event, Outlier, Relaxation, Step
 from geoadj.insar.kinematics.library import added_parameters
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.noise import LIGHTEST_TAILS
 from geoadj.insar.kinematics.outcome import analyse
-from geoadj.insar.kinematics.rates import usual_walk
+from geoadj.insar.kinematics.rates import usual_walks
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.quality import critical_value
 
@@ -30,8 +30,11 @@ _SEED = 1968
 _FALSE_ALARMS = 300
 """Simulated false alarms to aim for, which fixes the rate to 6% of itself."""
 
-_MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 100_000, 4_000, 12_000_000
-_VALUES_AT_ONCE, _POWER_VALUES = 250_000, 2_000_000
+_MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 100_000, 1_000, 6_000_000
+_VALUES_AT_ONCE, _POWER_VALUES = 250_000, 500_000
+_OF_A_TERM = 50
+"""The fewest exceedances from which a quantile is read off."""
+
 _LOWERED = 2.0
 _POWER_SERIES = (150, 3200)
 """Series for each term: to find the MDV roughly, and to fix its power to about one point."""
@@ -51,25 +54,29 @@ def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
     searched = np.array([not (batch.heavy and part == Outlier()) for part in parts])
     for term, values in enumerate(statistics.T):
         if not searched[term]:
-            tails = min(
-                batch.noise.tails or 0, LIGHTEST_TAILS
-            )  # on this scale their tail is exponential too
-            cost = _upper_quantile((tails + 1) * np.log1p(values / tails), share, 60)
+            tails = min(batch.noise.tails or 0, LIGHTEST_TAILS)
+            # On this scale their tail is exponential too.
+            cost = _upper_quantile((tails + 1) * np.log1p(values / tails), share, _OF_A_TERM)
             per_term[term] = tails * np.expm1(cost / (tails + 1))
-        elif np.isfinite(
-            quantile := np.quantile(values, 1 - max(share, 100 / len(values)), method="higher")
-        ):
-            per_term[term] = quantile  # otherwise steady state absorbs the term
+        elif np.isfinite(values).any():  # otherwise steady state absorbs the term
+            per_term[term] = _upper_quantile(values, share, _OF_A_TERM)
     if searched.any():
+        enough = min(_FALSE_ALARMS, max(len(series) // 40, _OF_A_TERM))
         nearness = (statistics - per_term)[:, searched].max(axis=1)
-        rows = np.argsort(-nearness)[: int(max(6 * alpha * len(series), 4 * _FALSE_ALARMS))]
+        rows = np.argsort(-nearness)[: int(4 * max(alpha * len(series), enough))]
         # Lower thresholds let the search show how near it came.
         lowered = _with_thresholds(
             batch, np.where(searched, np.maximum(per_term - _LOWERED, 0.01), per_term)
         )
         nearness[rows] = _excess(lowered, series[rows], mixes[rows]) - _LOWERED
         rest = alpha - share * (~searched).sum()
-        per_term[searched] += _upper_quantile(nearness, rest, _FALSE_ALARMS)
+        per_term[searched] += _upper_quantile(nearness, rest, enough)
+    if Relaxation() in parts:  # it mimics a bend, so whatever raises a bend's threshold raises it
+        rival = parts.index(Breakpoint() if Breakpoint() in parts else Step())
+        raised = per_term[rival] - _first_guess(batch, parts[rival], share)
+        per_term[parts.index(Relaxation())] = _first_guess(batch, Relaxation(), share) + max(
+            raised, 0
+        )
     return _by_count(batch, np.maximum(per_term, 0.01))
 
 
@@ -140,7 +147,7 @@ def _excess(batch: Analysis, series: Floats, mixes: Integers) -> Floats:
     sizes = np.array([len(base) - 1 + (base[0] != layout.parts[0]) for base in layout.bases])
 
     def work(block: Block) -> Floats:
-        best = choose(block).challenger
+        best = choose(block, enough=2 * _LOWERED + 6).challenger
         bases, counts = name_parts(np.maximum(best.name, 0))
         return best.score / np.maximum(sizes[bases] + counts.sum(axis=1), 1)
 
@@ -166,9 +173,8 @@ def steady_series(batch: Analysis, mixes: np.ndarray, random: np.random.Generato
     """
     years, span = batch.layout.timeline.years, batch.layout.timeline.span
     series = batch.noise.simulate(mixes, random)
-    if (walk := usual_walk(batch.noise)) > 0.01:
-        steps = random.standard_normal(series.shape, np.float32)
-        series += np.cumsum(steps * np.sqrt(walk / span * np.diff(years, prepend=years[0])), axis=1)
+    if batch.noise.odds is not None:
+        series += usual_walks(batch.noise, years, len(mixes), random)
     series[:: 1 + batch.heavy] += 30 * years / span
     return series
 
@@ -189,7 +195,7 @@ def flags(
     """Which simulated series get another model than steady state."""
 
     def work(block: Block) -> NDArray[np.bool_]:
-        choice = choose(block)
+        choice = choose(block, enough=0.0)
         return (choice.rating.name > 0) | (choice.weighted.outliers * batch.names_outliers > 0)
 
     if settling:
@@ -217,7 +223,7 @@ def simulated_mdv_factors(
     batch = batch.replace(criterion=criterion, averages=False, wavelength=None)
     layout, random = batch.layout, np.random.default_rng(_SEED + 1)
     parts, shares = layout.detectable, batch.noise.shares
-    counts = np.minimum(_POWER_SERIES, max(_POWER_VALUES // layout.timeline.epochs, 1000))
+    counts = np.minimum(_POWER_SERIES, max(_POWER_VALUES // layout.timeline.epochs, 400))
     mixes = draw_mixes(batch, counts.max(), random)
     noise = steady_series(batch, mixes, random)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.

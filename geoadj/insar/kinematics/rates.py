@@ -26,6 +26,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.searching import name_parts
 from geoadj.insar.kinematics.engine.wandering import DRIFTS, SIZES, WALKS, wander
+from geoadj.insar.kinematics.events import Step
 from geoadj.insar.kinematics.noise import NoiseModel, usual_mix
 
 FIRST_WALK = 3
@@ -36,12 +37,16 @@ each walk and each drift."""
 _LEAST_ODDS = np.r_[0.01, 0.01, np.full(len(SIZES), 0.001)]
 """So that what is rare in a scene is still believed where it is plain."""
 
+_GAUSSIAN_STEP = 16.0
+"""About the threshold of a step in white noise, at the usual α."""
+
 _NEAR_RIVAL = 8.0
 """A model with other terms counts if its score is within this of the chosen one's."""
 
 _LARGE = np.r_[WALKS >= 20, DRIFTS >= 1000, WALKS >= 20]
-_IRREGULAR = 10.0
-"""The log Bayes factor from which a large walk or drift is motion that the model lacks."""
+_IRREGULAR = 5.0
+"""The log Bayes factor, against none and against a small one, from which a large walk or drift is
+motion that the model lacks."""
 
 
 class Mixture(NamedTuple):
@@ -61,22 +66,43 @@ def variance_inflation(analysis: Analysis) -> float:
     return 1 + 2 / ((analysis.noise.tails or np.inf) + 1)
 
 
-def usual_walk(noise: NoiseModel) -> float:
-    """The variance, over σ², that the walk of the scene's median point adds up to.
+def usual_walks(
+    noise: NoiseModel, years: Floats, points: int, random: np.random.Generator
+) -> Floats:
+    """Series that walk as the scene's points do beside their models, for σ = 1.
 
-    What most points do beside their models is the scene's noise, and thresholds allow for it.
+    That is the scene's noise, and thresholds allow for it. Sizes beyond the upper quartile are cut
+    down to it, since a few points that wander far are among what is to be found. For the
+    same reason a drift counts as the least one, which all points then have in their mean measure.
     """
-    if noise.odds is None:
-        return 0.0
-    shares = np.r_[1 + noise.odds[:2].sum(), noise.odds[2 : 2 + len(WALKS)]]
-    middles, least = (shares.cumsum() - shares / 2) / shares.sum(), WALKS[0] / 4
-    return float(np.exp(np.interp(0.5, middles, np.log(np.r_[0.0, WALKS] + least))) - least)
+    assert noise.odds is not None
+    shares = np.r_[0.0, noise.odds[2 : 2 + len(WALKS)]] / (1 + noise.odds.sum())
+    shares[0], sizes = 1 - shares.sum(), np.r_[0.0, WALKS]
+    quartile = np.exp(np.interp(0.75, shares.cumsum()[1:] - shares[1:] / 2, np.log(WALKS)))
+    drawn = np.minimum(random.choice(sizes, points, p=shares), quartile)
+    series, rows = np.zeros((points, len(years))), np.flatnonzero(drawn)
+    intervals = np.diff(years, prepend=years[0]) / np.ptp(years)
+    variances = np.outer(drawn[rows], intervals)
+    series[rows] = np.cumsum(np.sqrt(variances) * random.standard_normal(variances.shape), axis=1)
+    drifting = noise.odds[2 + len(WALKS) :].sum() / (1 + noise.odds.sum())
+    if drifting > 0.05:
+        rates = np.cumsum(
+            np.sqrt(3 * DRIFTS[0] * intervals) * random.standard_normal(series.shape, np.float32),
+            axis=1,
+        )
+        series += drifting * np.cumsum(rates * intervals, axis=1)
+    return series
 
 
 def mixture(
-    block: Block, models: Models, weights: Weights, mixes: Integers, quantities: int
+    block: Block,
+    models: Models,
+    weights: Weights,
+    mixes: Integers,
+    quantities: int,
+    more: bool = True,
 ) -> Mixture:
-    """``mixes`` are the models' shares."""
+    """``mixes`` are the models' shares. Without ``more``, no event is added to them."""
     analysis = block.analysis
     odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
     searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
@@ -89,6 +115,7 @@ def mixture(
         own[:, 1 + quantity, quantity] = np.maximum(own[:, 1 + quantity, quantity], least)
     chosen += own
     varied.moments[:, ONE_MORE : ONE_MORE + 2] += chosen[:, np.newaxis]
+    varied.evidence[:, ONE_MORE:] += 0.0 if more else -np.inf
     parts = Parts(varied.evidence[:, :FIRST_WALK], varied.moments[:, :FIRST_WALK])
     log_odds, variances = (
         np.log(np.r_[1.0, np.maximum(event_odds, 1e-300)]),
@@ -141,10 +168,10 @@ def averaged_rates(
     analysis, mixes = block.analysis, choice.weighted.mix
     found = mixture(block, choice.models, weights, mixes, 2)
     means, variances = found.moments[:, 0], np.diagonal(found.moments[:, 1:], 0, 1, 2).copy()
-    rivals, chances = _rivals(choice)
+    rivals, chances = _rivals(analysis, choice)
     if len(chances):
         rows, chances = rivals.point, chances[:, np.newaxis]
-        other = mixture(block, rivals, weights, mixes[rows], 2).moments
+        other = mixture(block, rivals, weights, mixes[rows], 2, more=False).moments
         apart, own = other[:, 0] - means[rows], np.diagonal(other[:, 1:], 0, 1, 2)
         variances[rows] += chances * (own - variances[rows] + (1 - chances) * apart**2)
         means[rows] += chances * apart
@@ -159,23 +186,32 @@ def averaged_rates(
     }
     if analysis.heavy:
         wandering = found.evidence[:, FIRST_WALK:]
-        beyond = wandering[:, _LARGE].max(axis=1)
-        columns["irregular"] = (
-            beyond > np.maximum(_IRREGULAR, wandering[:, ~_LARGE].max(axis=1))
-        ).astype(np.int8)
+        beyond = wandering[:, _LARGE].max(axis=1) - np.maximum(wandering[:, ~_LARGE].max(axis=1), 0)
+        columns["irregular"] = (beyond > _IRREGULAR).astype(np.int8)
     return columns
 
 
-def _rivals(choice: Choice) -> tuple[Models, Floats]:
-    """The best model with other terms, where it is near, and its chance."""
+def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
+    """The best model with other terms, where it is near, and its chance.
+
+    With heavy tails one with fewer steps counts too. Under the weights of the chosen model a step
+    looks certain, although it may have been one large jump of the noise.
+    """
     ranking, names = choice.ranking, choice.ranking.name
-    bases = name_parts(names.ravel())[0].reshape(names.shape)
-    scores = np.where(
-        (bases != choice.models.base[:, np.newaxis]) & (names >= 0), ranking.score, -np.inf
-    )
-    places, behind = scores.argmax(axis=1), np.maximum(choice.rating.score - scores.max(axis=1), 0)
+    bases, counts = name_parts(names.ravel())
+    differs = bases.reshape(names.shape) != choice.models.base[:, np.newaxis]
+    doubt = 1.0
+    if analysis.heavy and Step() in analysis.layout.parts:
+        steps = name_parts(np.maximum(choice.rating.name, 0))[1][:, [STEP]]
+        differs |= counts[:, STEP].reshape(names.shape) < steps
+        # A score is worth as much less as the threshold is above that for Gaussian noise.
+        doubt = max(analysis.thresholds[-1, analysis.layout.alone(Step())] / _GAUSSIAN_STEP, 1.0)
+    scores = np.where(differs & (names >= 0), ranking.score, -np.inf)
+    behind = np.maximum(choice.rating.score - scores.max(axis=1), 0) / doubt
     points = np.flatnonzero(behind < _NEAR_RIVAL)
-    return ranking.models(points, places[points]), 1 / (1 + np.exp(behind[points] / 2))
+    return ranking.models(points, scores[points].argmax(axis=1)), 1 / (
+        1 + np.exp(behind[points] / 2)
+    )
 
 
 def scene_odds(evidence: Floats, models_events: Floats) -> Floats:

@@ -18,6 +18,7 @@ from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.canonical import CYCLES
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
 from geoadj.insar.kinematics.events import EVENTS
+from geoadj.insar.kinematics.library import LISTED_EVENTS
 from geoadj.insar.kinematics.noise import SharedSeries
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block
@@ -28,7 +29,7 @@ from geoadj.insar.kinematics.timeline import Floats
 _SMALL, _SHOWS = 0.1, 0.3
 """Below these shares of the quieter points' noise, shared noise and shared change do not count."""
 
-_EVENTS_DESCRIBED = 4
+_MOST_EVENTS, _EVENTS_DESCRIBED = 10, 4
 
 
 def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
@@ -50,7 +51,8 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     if not np.nanstd(np.append(mean, 0.0)) > _SMALL * quiet:
         return SharedSeries(values, none, none, np.zeros(2), "nothing but a steady rate")
     own = batch.replace(noise=estimate_noise(values[np.newaxis], batch, heavy=True))
-    own = roughly(own).replace(averages=True)
+    library = attrs.evolve(own.layout.library, further_events=_MOST_EVENTS - LISTED_EVENTS)
+    own = roughly(own.replace(layout=own.layout.with_library(library))).replace(averages=True)
     outcome = analyse(own, values[np.newaxis])
     if outcome["status"][0] != OK:
         return None

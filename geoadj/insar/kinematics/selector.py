@@ -9,6 +9,7 @@ import numpy as np
 from geoadj.adjustment import FunctionalModel, GaussMarkovModel
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
+from geoadj.insar.kinematics.block import FEW_EVENTS
 from geoadj.insar.kinematics.calibration import roughly, settled_noise, simulated_mdv_factors
 from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Offset
@@ -233,7 +234,7 @@ def _repairing(analysis: Analysis, sample: Floats, options: SelectionOptions) ->
 
 def _widened(analysis: Analysis) -> Analysis:
     """With all default terms too: what is left out of a library is not thereby noise."""
-    layout, most = analysis.layout, None if analysis.heavy else 2
+    layout, most = analysis.layout, FEW_EVENTS if analysis.heavy else 2
     own = layout.library.parts
     names = {part.name for part in own}
     defaults = default_terms(layout.timeline.celsius is not None, analysis.heavy)

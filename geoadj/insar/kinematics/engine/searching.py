@@ -425,6 +425,9 @@ def _neighbour(
     out, kind = (change - terms - 1) // KINDS - 1, (change - terms - 1) % KINDS
     if not (has_room if out < 0 else events[out] // KINDS >= basis.earliest[events[out] % KINDS]):
         return np.inf, base, out, NO_EVENT
+    for later in range(out + 1, min(out + 3, len(events)) if out >= 0 else 0):
+        if events[out] % KINDS == STEP and events[later] == events[out] + RELAXATION - STEP:
+            return np.inf, base, out, NO_EVENT  # a quick relaxation would pass for its own step
     if kind == SCANNED_KINDS:
         return found.dropped[model, out + 1] if out >= 0 else np.inf, base, out, NO_EVENT
     square_sum = found.replaced[model, out + 1, kind]
