@@ -189,11 +189,13 @@ def _set_limits(tile: Tile, basis: Basis, points: Points, table: Floats) -> None
         if kind != OUTLIER:
             first, last = load(bounds, 2 * kind), load(bounds, 2 * kind + 1)
         first, own = larger(first, basis.earliest[kind]), anchor if kind != OUTLIER else -1
+        # A monitored rate may change in a gap, which can be all that follows the selection.
+        in_gaps = kind == BREAKPOINT and basis.earliest[kind] > 0
         for i in range(epochs):
             allowed = (
                 (first <= i)
                 & (last >= i)
-                & (load(tile.noise, PRESENT, i) > (-1.0 if i == own else 0.0))
+                & (load(tile.noise, PRESENT, i) > (-1.0 if i == own or in_gaps else 0.0))
             )
             # Ten times the factor's own limit, so that whatever passes here can be fitted.
             least = 10 * ABSORBED * load(table, DENOMINATOR, kind, i)
