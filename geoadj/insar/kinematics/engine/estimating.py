@@ -346,3 +346,53 @@ def _detectable(
                 store(own, 0, where(abs(left) > 1e-11 * abs(taken), left, 0.0))
                 for lane in range(WIDTH):
                     out.terms[tile.index[MODEL, lane], one, other] = own[0, lane]
+
+
+def estimate_jointly(
+    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models
+) -> tuple[Floats, Floats]:
+    """The mean rate, the last rate and the size of each event; and their matrix of cofactors.
+
+    Models are linearised at their shapes. The values are NaN for a rank defect.
+    """
+    count, events = len(models.point), int((models.events >= 0).any(axis=0).sum())
+    gradients = lane_array(events + 4, len(tile.columns))
+    first = basis.terms[-1]["column"] + basis.terms[-1]["width"]
+    gradients[2 + np.arange(events), first + np.arange(events)] = 1.0
+    out = np.empty((count, events + 2)), np.empty((count, events + 2, events + 2))
+    _estimate_jointly(tile, basis, points, weights, models, in_order(models), gradients, out)
+    return out
+
+
+@stage
+def _estimate_jointly(
+    tile: Tile,
+    basis: Basis,
+    points: Points,
+    weights: Weights,
+    models: Models,
+    order: Integers,
+    gradients: Floats,
+    out: tuple[Floats, Floats],
+) -> None:
+    (values, cofactors), first = out, first_derivative(basis, models)
+    size = values.shape[1]
+    column, own = gradients[size], gradients[size + 1]
+    for start in range(0, len(order), WIDTH):
+        load_series(tile, basis, points, models, order, start)
+        load_models(tile, basis, points, weights, models, np.bool_(False))
+        regular = factorise(tile, first, first) < np.inf
+        solve(tile)
+        curved = load_derivatives(tile, basis, weights, models)
+        write_gradients(tile, basis, points, models, gradients[0], gradients[1])
+        if curved:
+            factorise(tile, len(tile.columns) - 2, first)
+            solve(tile)
+        for one in range(size):
+            store(own, 0, where(regular, dot(gradients[one], tile.vectors[SOLUTION]), np.nan))
+            times_cofactors(tile, gradients[one], column)
+            for other in range(size):
+                store(own, 1, dot(gradients[other], column))
+                for lane in range(WIDTH):
+                    values[tile.index[MODEL, lane], one] = own[0, lane]
+                    cofactors[tile.index[MODEL, lane], one, other] = own[1, lane]
