@@ -1,56 +1,83 @@
-"""Critical values that hold a point's chance of any false anomaly at α."""
+"""Critical values that hold a point's chance of any false anomaly at α, and the √λ of the MDVs.
+
+For Gaussian noise they follow from the correlation of the tests. For heavy tails they come from a
+seeded simulation through the stages that test.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from scipy import linalg
 
-from geoadj.insar.kinematics.analysis import Analysis
-from geoadj.insar.kinematics.calibration import rough_criterion
-from geoadj.insar.kinematics.candidates import Candidates
-from geoadj.insar.kinematics.engine import records as state
+from geoadj.adjustment import GaussMarkovModel
+from geoadj.blocks import Schedule, for_each_block
+from geoadj.insar.kinematics.block import Block
+from geoadj.insar.kinematics.calibration import _upper_quantile as upper_quantile
+from geoadj.insar.kinematics.calibration import (
+    draw_mixes,
+    probit_size,
+    roughly,
+    settled_noise,
+)
+from geoadj.insar.kinematics.engine.records import Floats, Integers
+from geoadj.insar.kinematics.engine.wandering import WALKS
+from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
 from geoadj.insar.kinematics.library import Library
-from geoadj.insar.kinematics.monitoring.recursion import Filter, Recursion, recurse
-from geoadj.insar.kinematics.monitoring.watch import Watch, estimates_noise
-from geoadj.insar.kinematics.timeline import Floats
+from geoadj.insar.kinematics.monitoring.held import MOST_ANOMALIES, Held, reweighted
+from geoadj.insar.kinematics.monitoring.watch import Extension, estimates_noise
+from geoadj.insar.kinematics.noise import LIGHTEST_TAILS, on_other_dates
 from geoadj.quality.many_tests import effective_tests, limit_and_bias
 
-Integers = NDArray[np.integer]
+_Result = TypeVar("_Result")
 
-_SEED, _SERIES, _MOST_VALUES, _AT_ONCE = 1970, 40_000, 8_000_000, 4000
+_SEED, _MOST_VALUES, _AT_ONCE = 1970, 5_000_000, 1000
+_NULL_SERIES, _POWER_SERIES = 24_000, (1000, 2000)
+_ENOUGH_ALARMS = 60
 _LOWEST_SIMULATED_ALPHA = 0.01
+_TRIAL_LIMIT = 8.0
+"""Below the critical T of any usual α, so that the search shows how near a series came."""
+
+_EARLIER_DATES = 600
+"""More of the selection's dates hardly change how the tests of later ones correlate."""
+
+_LARGEST_WALK = 2.0
+"""Wander up to this variance over σ² is noise that any point may have; beyond it, it is motion."""
 
 
 @attrs.frozen(eq=False)
-class Levels:
+class GaussianLevels:
     """``tests`` says, by noise mix, as how many independent tests those of a point count.
 
     ``trust`` is the share of a point's redundancy that its estimated noise is worth: less than
     one, since its correlation is estimated too. It is infinite for known noise.
     """
 
-    watch: Watch
+    extension: Extension
     tests: Floats
     trust: float
 
     @classmethod
-    def of(cls, settings: Analysis, watch: Watch, anomalies: Floats) -> "Levels":
-        steady, mixes = _Steady(settings, watch), np.arange(len(settings.noise.shares))
-        nothing = np.zeros((len(mixes), len(steady.years)))
-        traces = steady.recursed(nothing, mixes, anomalies).traces
-        tests = np.array([effective_tests(own, watch.alpha) for own in traces])
-        trust = np.inf if not estimates_noise(settings) else 1.0
-        if len(mixes) > 1:
-            trust = _simulated_trust(steady, traces, max(watch.alpha, _LOWEST_SIMULATED_ALPHA))
-        return cls(watch, tests, trust)
+    def of(cls, extension: Extension, threads: int | None) -> "GaussianLevels":
+        settings, alpha = extension.settings, extension.watch.alpha
+        traces = [_traces(extension, mix) for mix in range(len(settings.noise.shares))]
+        trust = 1.0 if estimates_noise(settings) else np.inf
+        if len(traces) > 1:
+            level = max(alpha, _LOWEST_SIMULATED_ALPHA)
+            alphas = np.array([level / effective_tests(own, level) for own in traces])
+            trust = _simulated_trust(extension, alphas, level, threads)
+        return cls(extension, np.array([effective_tests(own, alpha) for own in traces]), trust)
 
     def at(self, mixes: Integers, counts: Integers, redundancy: Integers) -> tuple[Floats, Floats]:
         """The critical T and the √λ of the MDVs, for points with ``counts`` later values."""
+        watch = self.extension.watch
         # A point with gaps has fewer tests, down to one for a single date.
-        share = (counts - 1) / max(len(self.watch.dates) - 1, 1)
-        alphas = self.watch.alpha / (1 + (self.tests[mixes] - 1) * share)
+        share = (counts - 1) / max(len(watch.dates) - 1, 1)
+        alphas = watch.alpha / (1 + (self.tests[mixes] - 1) * share)
         _, first, own = np.unique(redundancy + alphas * 1j, return_index=True, return_inverse=True)
         freedom = _freedom(self.trust, redundancy[first])
-        limits, biases = limit_and_bias(alphas[first], self.watch.power, freedom)
+        limits, biases = limit_and_bias(alphas[first], watch.power, freedom)
         return limits[own], biases[own]
 
 
@@ -58,46 +85,145 @@ def _freedom(trust: float, redundancy: Integers | int) -> Floats:
     return np.maximum(trust * np.maximum(redundancy, 1), 1.0)
 
 
-class _Steady:
-    """Points without gaps under the steady-state model."""
-
-    def __init__(self, settings: Analysis, watch: Watch) -> None:
-        self.batch, self.noise = settings, watch.noise(settings)
-        self.years = watch.timeline(settings).years
-
-    def recursed(self, series: Floats, mixes: Integers, anomalies: Floats) -> Recursion:
-        layout = self.batch.layout
-        columns = [np.ones(1)] * layout.library.offset + [self.years, series]
-        rows = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        if layout.drops_origin:
-            rows[:, layout.reference, -1] = np.nan
-        return recurse(rows, mixes, Filter.of(self.noise), anomalies)
+def _anomaly_columns(years: Floats, later: int) -> Floats:
+    """``(later, 3, later)``: an outlier, a step and a breakpoint that first show on each date."""
+    since = years[-later:] - years[-later - 1 :, np.newaxis]
+    on, before = since[1:], since[:-1]
+    return np.stack([Outlier().response(on), Step().response(on), Breakpoint().response(before)], 1)
 
 
-def _simulated_trust(steady: _Steady, traces: Floats, alpha: float) -> float:
+def _traces(extension: Extension, mix: int) -> Floats:
+    """What each anomaly adds to the standardised predicted residuals of a steady point."""
+    layout, noise = extension.analysis.layout, extension.analysis.noise
+    years, later = layout.timeline.years, len(extension.watch.dates)
+    kept = np.flatnonzero(np.arange(len(years)) != layout.reference)[-later - _EARLIER_DATES :]
+    noise = on_other_dates(noise, noise.dates[kept], noise.date_variances[kept])
+    design = np.column_stack([np.ones(len(kept))] * layout.library.offset + [years[kept]])
+    covariance = noise.covariance(1.0, mix)
+    residuals = GaussMarkovModel(design, covariance).adjust(np.eye(len(kept))[-later:]).residuals
+    root = linalg.cholesky(linalg.inv(covariance.weight(residuals.T)[-later:]), lower=True)
+    columns = _anomaly_columns(years, later).reshape(-1, later)
+    return linalg.solve_triangular(root, columns.T, lower=True).T
+
+
+def _simulated_trust(
+    extension: Extension, alphas: Floats, alpha: float, threads: int | None
+) -> float:
     """With which series whose noise is estimated as in a selection fail at ``alpha``."""
-    layout, noise, random = steady.batch.layout, steady.noise, np.random.default_rng(_SEED)
-    line = Candidates.of(
-        Library.of([], 0, **layout.library.settings), layout.timeline, layout.drops_origin
-    )
-    batch = Analysis(line, steady.batch.noise, knows_sigma=False, schedule=steady.batch.schedule)
-    units = traces / np.linalg.norm(traces, axis=-1, keepdims=True)
-    statistics, found = [], []
-    for _ in range(min(_SERIES, _MOST_VALUES // len(steady.years)) // _AT_ONCE or 1):
-        true = random.choice(len(units), _AT_ONCE, p=noise.frequencies / noise.frequencies.sum())
-        series = noise.simulate(true, random)
-        numbers, codes, _ = batch.run(
-            series[:, : layout.timeline.epochs], rough_criterion(batch, alpha)
-        )
-        mixes, no_anomalies = codes[state.MIX], np.empty((0, traces.shape[-1]))
-        w = steady.recursed(series, mixes, no_anomalies).residuals.T / numbers[state.SIGMA]
-        for mix in np.unique(mixes):
-            statistics.append(np.abs(units[mix] @ w[:, mixes == mix]).max(axis=0) ** 2)
-            found.append(np.full(len(statistics[-1]), mix))
-    largest, mixes = np.concatenate(statistics), np.concatenate(found)
-    alphas = np.array([alpha / effective_tests(own, alpha) for own in traces])
+
+    def work(held: Held) -> tuple[Floats, Integers | None]:
+        return held.gains(held.models, held.weights)[1].max(axis=1), held.block.mixes
+
+    found = _on_steady_points(extension, _NULL_SERIES, threads, work)
+    largest, mixes = map(np.concatenate, zip(*found, strict=True))
+    layout = extension.settings.layout
     for trust in 0.95 ** np.arange(90):
         freedom = _freedom(trust, layout.observations - layout.library.steady_size)
         if (largest > limit_and_bias(alphas, 0.9999, freedom)[0][mixes]).mean() <= alpha:
             break
     return float(trust)
+
+
+@attrs.frozen(eq=False)
+class HeavyLevels:
+    """The critical squared w-test of a date, the critical T of a ``change``, which is a step or a
+    breakpoint, and the √λ of each MDV by noise mix."""
+
+    outlier: float
+    change: float
+    biases: dict[str, Floats]
+
+    @classmethod
+    def of(cls, extension: Extension, threads: int | None) -> "HeavyLevels":
+        """Outliers and changes each get half of the false alarms."""
+
+        def work(held: Held) -> tuple[Floats, Floats]:
+            unchanged = held.block.weigh(held.models, every_misfit=True)
+            tests = unchanged.misfit[:, held.known :] / unchanged.deviation[:, held.known :]
+            return np.square(tests).max(axis=1), reweighted(held, _TRIAL_LIMIT).statistic
+
+        found = _on_steady_points(extension, _NULL_SERIES, threads, work)
+        squares, statistics = map(np.concatenate, zip(*found, strict=True))
+        alpha, tails = extension.watch.alpha, extension.analysis.noise.tails or LIGHTEST_TAILS
+        # On this scale the tail is exponential, also where few dates make σ uncertain.
+        tails = 1 / (1 / tails + 1 / extension.known)
+        costs = (tails + 1) * np.log1p(squares / tails)
+        share = alpha / min(len(extension.watch.dates), 2)
+        cost = upper_quantile(costs, share, _ENOUGH_ALARMS)
+        change = upper_quantile(statistics * (costs <= cost), alpha / 2, _ENOUGH_ALARMS)
+        limits = float(tails * np.expm1(cost / (tails + 1))), max(change, _TRIAL_LIMIT / 2)
+        return cls(*limits, _simulated_biases(extension, *limits, threads))
+
+
+def _simulated_biases(
+    extension: Extension, outlier: float, change: float, threads: int | None
+) -> dict[str, Floats]:
+    columns = _anomaly_columns(extension.timeline.years, len(extension.watch.dates))
+    signals = {"breakpoint": columns[0, 2], "step": columns[0, 1], "outlier": columns[-1, 0]}
+    blocks = _on_steady_points(extension, max(_POWER_SERIES), threads, lambda held: held)
+    shares, power = extension.analysis.noise.shares, extension.watch.power
+
+    def bias(name: str) -> Floats:
+        logarithm = np.full(len(shares), np.log(1.2 * outlier**0.5))
+        for count, reach in zip(_POWER_SERIES, (1.2, 0.35), strict=True):
+            trials = []
+            for held in blocks[: count // _AT_ONCE]:
+                tried = logarithm[held.block.mixes] + np.linspace(-reach, reach, len(held.block))
+                signal = np.outer(np.exp(tried) * held.plainest[name][1], signals[name])
+                moved = held.with_later(held.later + signal, np.sqrt(held.variances))
+                found = reweighted(moved, change)
+                flagged = moved.anomalies_in(found.models).any(axis=1)
+                flagged |= found.squares.max(axis=1) > outlier
+                trials.append((tried, flagged, held.block.mixes))
+            sizes, detected, mixes = map(np.concatenate, zip(*trials, strict=True))
+            logarithm = probit_size(sizes, detected, shares, mixes, power)
+            if np.isnan(logarithm).any():
+                break
+        return np.exp(logarithm)
+
+    if len(columns) == 1:  # on one date the three are one
+        return dict.fromkeys(signals, bias("outlier"))
+    return {name: bias(name) for name in signals}
+
+
+def _on_steady_points(
+    extension: Extension, count: int, threads: int | None, work: Callable[[Held], _Result]
+) -> list[_Result]:
+    """``work`` on blocks of simulated points, whose noise is estimated as in a selection."""
+    settings, analysis, known = extension.settings, extension.analysis, extension.known
+    line = settings.layout.with_library(Library.of([], 0, **settings.layout.library.settings))
+    schedule = Schedule(1)
+    lines = roughly(
+        settings.replace(layout=line, knows_sigma=False, forced=False, schedule=schedule)
+    )
+
+    def block(rows: slice) -> _Result:
+        series = _steady_series(extension, np.random.default_rng([_SEED, rows.start]))
+        sigma, mixes = settled_noise(lines, series[:, :known])
+        later, series[:, known:] = series[:, known:].copy(), np.nan
+        earlier = Block.of(analysis, series, np.nan, mixes)
+        earlier = attrs.evolve(earlier, most_events=MOST_ANOMALIES)
+        models = earlier.without_events(np.arange(len(earlier)))
+        return work(Held.of(earlier, models, earlier.weigh(models), sigma, later))
+
+    blocks = max(min(count, _MOST_VALUES // extension.timeline.epochs) // _AT_ONCE, 2)
+    return for_each_block(blocks, block, Schedule(threads, 1))
+
+
+def _steady_series(extension: Extension, random: np.random.Generator) -> Floats:
+    """With heavy tails, later dates are as unequal as the earlier ones, and points may wander."""
+    analysis, known, years = extension.analysis, extension.known, extension.timeline.years
+    noise, mixes = analysis.noise, draw_mixes(analysis, _AT_ONCE, random)
+    if not analysis.heavy:
+        return noise.simulate(mixes, random)
+    parts, earlier = [], noise.date_variances[:known]
+    for own in np.split(mixes, 10):
+        variances = np.r_[earlier, random.choice(earlier, len(years) - known)]
+        parts.append(attrs.evolve(noise, date_variances=variances).simulate(own, random))
+    series = np.vstack(parts)
+    if noise.odds is not None:
+        odds = np.r_[1.0, noise.odds[2 : 2 + len(WALKS)] * (WALKS <= _LARGEST_WALK)]
+        walks = random.choice(np.r_[0.0, WALKS], len(series), p=odds / odds.sum())
+        gains = np.outer(walks, np.diff(years, prepend=years[0]) / extension.timeline.span)
+        series += np.cumsum(np.sqrt(gains) * random.standard_normal(series.shape), axis=1)
+    return series

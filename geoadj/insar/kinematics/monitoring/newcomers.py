@@ -35,8 +35,8 @@ def empty_selection(like: Selection, points: TimeSeries) -> Selection:
     own = like.estimates
     estimates = Estimates(
         {name: np.full((len(values), count), np.nan) for name, values in own.terms.items()},
-        {label: np.full(count, np.nan) for label in own.sizes},
-        {label: np.full(count, -1, epochs.dtype) for label, epochs in own.epochs.items()},
+        own.events[:0],
+        own.labels,
     )
     jumps = None if like.unwrapping is None else like.unwrapping[:0]
     return Selection(series, like.settings, table, estimates, jumps)

@@ -11,8 +11,8 @@ from geoadj.adjustment import RecursiveAdjustment, update_adjustment
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
 from geoadj.insar.georeference import Georeference
-from geoadj.insar.kinematics.monitoring.designs import model_curves, terms_to_extend
-from geoadj.insar.kinematics.monitoring.watch import Watch
+from geoadj.insar.kinematics.monitoring.watch import Extension, Watch
+from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.insar.series import TimeSeries
@@ -80,15 +80,24 @@ class Monitoring(PointTable):
 
     def design(self, row: int, terms: Any = None) -> Floats:
         """Of one point's model on all dates, for the parameters of ``selection.adjustment``."""
-        selection, settings = self.selection, self.selection.settings
-        selection.require_result(row)
-        layout, timeline = settings.layout, self.watch.timeline(settings)
-        model = layout.library.models[selection.coded("model").codes[row]]
-        known = terms_to_extend(layout, timeline, terms)
-        for name in {term.name for term in model.terms} - known.keys():
-            raise InputError(f"the term {name!r} was loaded without its code; give it in terms=")
-        curves = model_curves(layout, timeline, known, model, selection.estimates.take([row]))
-        return np.column_stack([column.ravel() for column, _ in curves])
+        self.selection.require_result(row)
+        point, extension = (
+            self.selection.take([row]),
+            Extension(self.selection.settings, self.watch, terms),
+        )
+        for name, values in point.estimates.terms.items():
+            if name not in extension.terms and not np.isnan(values[0, 0]):
+                raise InputError(
+                    f"the term {name!r} was loaded without its code; give it in terms="
+                )
+        # Adjusted to its own curve, the model is linearised where the selection left it.
+        curve, layout = point.estimates.predict(extension.layout), extension.layout
+        noise = NoiseModel(self.dates, date_variances=1 + curve[0] ** 2)
+        series = point.series.replace(displacement=curve, dates=self.dates)
+        settings = point.settings.replace(layout=layout, noise=noise)
+        fit = attrs.evolve(point, series=series, settings=settings).adjustment(0)
+        design = fit.model.design.design
+        return np.insert(design, layout.reference, 0.0, axis=0) if layout.drops_origin else design
 
     def adjustment(self, row: int, terms: Any = None) -> RecursiveAdjustment:
         """One point's unchanged model, updated in the core with the later dates that it has."""
@@ -97,13 +106,14 @@ class Monitoring(PointTable):
         if not present.any():
             raise InputError(f"point {self['id'][row]} has no value on the later dates")
         later = selection.series.epochs + np.flatnonzero(present)
-        noise = self.watch.noise(selection.settings)
-        covariance = noise.covariance(float(self["sigma"][row]), int(selection.mixes[row])).matrix
+        extension = Extension(selection.settings, self.watch, terms)
+        chosen, values = extension.carried_on(selection.take([row]), self.later[[row]])
+        covariance = chosen.covariance().matrix
         return update_adjustment(
             selection.adjustment(row),
             design[later],
             covariance[np.ix_(later, later)],
-            self.later[row, present],
+            values[0, present],
             cross_covariance=covariance[np.ix_(later, earlier)],
         )
 

@@ -16,11 +16,9 @@ from geoadj.insar.kinematics.events import DatedEvent
 from geoadj.insar.kinematics.inputs import celsius_on_dates
 from geoadj.insar.kinematics.model import CANONICAL
 from geoadj.insar.kinematics.monitoring.arrivals import Arrivals
-from geoadj.insar.kinematics.monitoring.designs import terms_to_extend
 from geoadj.insar.kinematics.monitoring.result import Monitoring
-from geoadj.insar.kinematics.monitoring.tester import Tester
 from geoadj.insar.kinematics.monitoring.updater import Updater
-from geoadj.insar.kinematics.monitoring.watch import Watch
+from geoadj.insar.kinematics.monitoring.watch import Extension, Watch
 from geoadj.insar.kinematics.select import as_stream
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.timeline import Floats
@@ -97,7 +95,7 @@ def update_blocks(
     schedule, blocks = Schedule(options.threads, options.block_size), map(_as_monitoring, result())
     first = next(blocks)
     shared, head = first.selection.settings, stream.head()
-    if shared.batch.noise.matrix is not None:
+    if shared.noise.matrix is not None:
         raise InputError(
             "the result was made with a full covariance matrix, which says nothing of later "
             "dates; select with sigma, with noise=NoiseModel(...) or with estimated noise"
@@ -106,9 +104,8 @@ def update_blocks(
     watch = _extended(
         first, arrivals.dates, _celsius(first, head, arrivals.dates, options), options
     )
-    terms = terms_to_extend(shared.batch.layout, watch.timeline(shared), options.terms)
-    tester = Tester(shared, watch, terms, schedule)
-    updater = Updater.prepare(prefetched(chain([first], blocks)), arrivals, tester)
+    extension = Extension(shared, watch, options.terms)
+    updater = Updater.prepare(prefetched(chain([first], blocks)), arrivals, extension, schedule)
     return prefetched(updater.blocks(prefetched(map(_as_monitoring, result()))))
 
 

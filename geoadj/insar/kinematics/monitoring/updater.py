@@ -8,20 +8,24 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from geoadj.adjustment.arrays import listing
+from geoadj.blocks import Schedule
 from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
+from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.engine import records as state
+from geoadj.insar.kinematics.library import Library, default_terms
 from geoadj.insar.kinematics.meanings import attribute_columns
-from geoadj.insar.kinematics.monitoring.arrivals import TYING_DATES, Arrivals, Rows
-from geoadj.insar.kinematics.monitoring.assessment import NUMBERS
-from geoadj.insar.kinematics.monitoring.continuation import Continuation
-from geoadj.insar.kinematics.monitoring.identification import KINDS
+from geoadj.insar.kinematics.monitoring.arrivals import TYING_DATES, Arrivals, Continuation, Rows
+from geoadj.insar.kinematics.monitoring.assessment import KINDS, NUMBERS, Columns, assess
+from geoadj.insar.kinematics.monitoring.levels import GaussianLevels, HeavyLevels
 from geoadj.insar.kinematics.monitoring.newcomers import empty_selection
-from geoadj.insar.kinematics.monitoring.notes import describe_update
 from geoadj.insar.kinematics.monitoring.result import Monitoring
-from geoadj.insar.kinematics.monitoring.tester import Tester
+from geoadj.insar.kinematics.monitoring.watch import Extension, Watch, estimates_noise
+from geoadj.insar.kinematics.scene import shared_series
 from geoadj.insar.kinematics.selection import Selection
-from geoadj.insar.kinematics.timeline import Floats
+from geoadj.insar.kinematics.timeline import Floats, Timeline
 from geoadj.insar.table import Coded, Column
 
 STATUSES = (*state.STATUSES, "new", "vanished", "repeated_id", "revised", "unknown_term")
@@ -29,6 +33,7 @@ _NEW, _VANISHED, _REPEATED, _REVISED, _UNKNOWN_TERM = range(len(state.STATUSES),
 
 _SAMPLE_SIZE, _FEWEST_FOR_MEDIAN = 4000, 10
 _FEWEST_FOR_SCALE, _TIED_SHARE = 5, 0.1
+_FEWEST_DEPARTING, _WIDESPREAD = 10, 0.1
 _NEW_POINTS_AT_ONCE = 30_000
 
 
@@ -39,13 +44,21 @@ class Updater:
     The input ``needs_ties`` if it has another reference than the result.
     """
 
-    tester: Tester
+    extension: Extension
+    levels: GaussianLevels | HeavyLevels
+    schedule: Schedule
     arrivals: Arrivals
     matches: NDArray[np.int64]
     needs_ties: bool = False
 
     @classmethod
-    def prepare(cls, blocks: Iterable[Monitoring], arrivals: Arrivals, tester: Tester) -> "Updater":
+    def prepare(
+        cls,
+        blocks: Iterable[Monitoring],
+        arrivals: Arrivals,
+        extension: Extension,
+        schedule: Schedule,
+    ) -> "Updater":
         matches, sample = np.zeros(arrivals.series.points, np.int64), None
         points, numbered = 0, True
         for block in blocks:
@@ -60,7 +73,14 @@ class Updater:
             points += len(block)
         assert sample is not None
         _require_common_points(arrivals, matches, points, numbered)
-        return cls(tester, arrivals, matches)._knowing(sample)
+        levels = (HeavyLevels if extension.settings.heavy else GaussianLevels).of(
+            extension, schedule.threads
+        )
+        return cls(extension, levels, schedule, arrivals, matches)._knowing(sample)
+
+    @property
+    def watch(self) -> Watch:
+        return self.extension.watch
 
     def blocks(self, earlier: Iterable[Monitoring]) -> Iterator[Monitoring]:
         """The result's points in their order, and then the new ones."""
@@ -77,13 +97,13 @@ class Updater:
     def _updated(self, earlier: Monitoring, rows: Rows) -> Monitoring:
         selection = earlier.selection
         later, new, repeated = self._later(earlier, rows)
-        found = self.tester.test(selection, later)
+        found = assess(self.extension, self.levels, selection, later, self.schedule)
         status = selection.coded("status").codes.copy()
         has_model = status == state.OK
         # Of several reasons, the last one here is given.
         for code, applies in {
             state.UNDETERMINED: found["anomaly"] < 0,
-            _UNKNOWN_TERM: ~self.tester.knows_terms(selection),
+            _UNKNOWN_TERM: self.extension.lacks_terms(selection),
             _VANISHED: np.isnan(new.values).all(axis=1),
             state.NOT_FINITE: new.not_finite,
             _REVISED: new.revised,
@@ -93,19 +113,24 @@ class Updater:
         if "status" in earlier:
             status[earlier["status"] == "new"] = _NEW
         table = self._table(selection, status, found)
-        return Monitoring(selection, self.tester.watch, later, table)
+        return Monitoring(selection, self.watch, later, table)
 
     def _later(self, earlier: Monitoring, rows: Rows) -> tuple[Floats, Continuation, Any]:
         repeated, matched = np.zeros(len(rows), bool), rows[rows >= 0]
         counts = self.matches[matched]
         repeated[rows >= 0] = (counts > 1) | ((counts == 1) & self.arrivals.repeated[matched])
         new = Continuation.of(earlier, self.arrivals, np.where(repeated, -1, rows), self.needs_ties)
-        has_model, watch = earlier.selection.coded("model").codes >= 0, self.tester.watch
-        values = new.values - np.outer(has_model, watch.reference_noise[-watch.added :])
+        values, watch = new.values, self.watch
+        if self.extension.settings.reference_noise is not None:
+            has_model = earlier.selection.coded("model").codes >= 0
+            values = values - np.outer(has_model, watch.reference_noise[-watch.added :])
         return np.hstack([earlier.later, values]), new, repeated
 
-    def _table(self, selection: Selection, status: Any, found: Any) -> dict[str, Column]:
-        series, dates = selection.series, self.tester.timeline.dates[selection.series.epochs - 1 :]
+    def _table(self, selection: Selection, status: Any, found: Columns) -> dict[str, Column]:
+        series, dates = (
+            selection.series,
+            self.extension.timeline.dates[selection.series.epochs - 1 :],
+        )
         table: dict[str, Column] = {
             "status": Coded(status, np.array(STATUSES), ""),
             "model": selection.table["model"],
@@ -136,18 +161,62 @@ class Updater:
             )
         _require_same_scale(selection.series.displacement, new.values, self.arrivals.dates)
         tied = new.tied.sum() / max(len(sample), 1)
-        watch, fresh = self.tester.watch, slice(-self.tester.watch.added, None)
-        shifts = watch.reference_noise.copy()
+        extension, fresh = self.extension, slice(-self.watch.added, None)
+        noise, shared = self.watch.reference_noise.copy(), selection.noise.shared
         if selection.settings.reference_noise is not None:
-            shifts[fresh] = _shared_shifts(self.tester.misfits(selection, later)[0][:, fresh])
-            later[:, fresh] -= shifts[fresh]
-        watch = attrs.evolve(watch, reference_noise=shifts)
-        _, residuals = self.tester.misfits(selection, later)
-        notes = self.arrivals.series.notes + tuple(
-            describe_update(watch, self.arrivals, sample, tied, residuals)
+            rows = np.flatnonzero(~extension.lacks_terms(selection))
+            curves = selection.estimates.take(rows).predict(extension.layout)
+            noise[fresh] = _shared_shifts(later[rows, fresh] - curves[:, fresh])
+            later[:, fresh] -= noise[fresh]
+        elif selection.settings.averages and shared is not None and shared.noise.any():
+            noise = _shared_noise(extension, np.hstack([selection.series.displacement, later]))
+        watch = attrs.evolve(self.watch, reference_noise=noise)
+        extension = attrs.evolve(extension, watch=watch)
+        found = assess(extension, self.levels, selection, later, self.schedule)
+        notes = (
+            *_assumptions(watch, self.arrivals, selection, tied),
+            *_departures(watch, later, found),
         )
-        tester = attrs.evolve(self.tester, watch=attrs.evolve(watch, notes=notes))
-        return attrs.evolve(self, tester=tester, needs_ties=tied > _TIED_SHARE)
+        watch = attrs.evolve(watch, notes=self.arrivals.series.notes + notes)
+        return attrs.evolve(
+            self, extension=attrs.evolve(extension, watch=watch), needs_ties=tied > _TIED_SHARE
+        )
+
+
+def _assumptions(
+    watch: Watch, arrivals: Arrivals, selection: Selection, tied: float
+) -> Iterator[str]:
+    """``tied`` is the share of the sample that had an offset."""
+    settings, dates = selection.settings, selection.series.dates
+    yield f"Models and noise are those selected on {len(dates)} dates up to {dates[-1]}"
+    if not len(arrivals.shared):
+        yield "The new values are taken to have the same reference date and point as the result"
+    elif tied:
+        yield (
+            f"{tied:.0%} of the new series differ from the result by an offset, which was "
+            f"taken from {len(arrivals.shared)} dates that both have, and removed"
+        )
+    if len(arrivals.left_out):
+        yield f"Left out, being before the result's last date: {listing(arrivals.left_out, 5)}"
+    if settings.reference_noise is not None or watch.reference_noise.any():
+        yield f"Reference noise: {np.sqrt(np.mean(watch.reference_noise**2)):.2f} mm RMS removed"
+    if selection.unwrapping is not None:
+        yield "Unwrapping: earlier repairs are carried on; a new error shows as an anomaly"
+    if not estimates_noise(settings) and np.ptp(settings.noise.date_variances):
+        yield "The later dates are taken to have the mean variance of the earlier ones"
+
+
+def _departures(watch: Watch, later: Floats, found: Columns) -> Iterator[str]:
+    """The dates on which the main anomaly of many of the sample's points begins."""
+    counts, dates = (~np.isnan(later)).sum(axis=0), found["anomaly_date"]
+    far = np.bincount(np.maximum(dates[dates >= 0] - 1, 0), minlength=len(counts))
+    counts = np.maximum(counts, far)
+    if (suspect := (far >= _FEWEST_DEPARTING) & (far > _WIDESPREAD * counts)).any():
+        pairs = zip(watch.dates[suspect], far[suspect] / counts[suspect], strict=True)
+        yield (
+            f"Many points depart on {listing((f'{d} ({share:.0%})' for d, share in pairs), 5)}: "
+            "unless the area has moved, suspect the acquisition, or another reference, unit or sign"
+        )
 
 
 def _require_same_scale(earlier: NDArray[Any], values: Floats, dates: Dates) -> None:
@@ -171,6 +240,23 @@ def _shared_shifts(distances: Floats) -> Floats:
             f"on every new date, but one has {counts.min()}; leave that date out"
         )
     return np.nanmedian(distances, axis=0)
+
+
+def _shared_noise(extension: Extension, sample: Floats) -> Floats:
+    """On all later dates, from the sample's mean, which is analysed as in a selection.
+
+    What lasts of it, or is too recent to tell, is not noise and stays in the points.
+    """
+    layout, own = extension.analysis.layout, extension.timeline
+    terms = default_terms(own.celsius is not None, calibrated=True)
+    library = Library.of(terms, None, **layout.library.settings)
+    layout = Candidates.of(
+        library, Timeline(own.dates, own.celsius, own.origin), layout.drops_origin
+    )
+    shared = shared_series(sample, Analysis(layout, extension.analysis.noise, knows_sigma=False))
+    return (
+        np.zeros(len(extension.watch.dates)) if shared is None else shared.noise[extension.known :]
+    )
 
 
 def _sampled(block: Monitoring, rows: Rows) -> Monitoring:
