@@ -125,23 +125,25 @@ def search(
     terms: bool = True,
     rounds: int = 10_000,
     thorough: bool = False,
+    tolerance: float = ROUGHLY,
 ) -> None:
     """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
 
     It does that from the starts and from each leader, for at most so many ``rounds`` of scans.
     With other events a curve may bend quite another way. So a ``thorough`` search seeks it anew
-    on its grid, and tries the leader's events with every curved base.
+    on its grid, and tries the leader's events with every curved base. With an infinite
+    ``tolerance``, models stay linearised at the shapes that they start with.
     """
 
     def rank(models: Models) -> None:
         if len(models.point):
-            sums = fit(tile, basis, points, weights, models, ROUGHLY)
+            sums = fit(tile, basis, points, weights, models, tolerance)
             offer(points, scoring, deviances, ranking, models, sums)
 
     curved = np.flatnonzero(is_curved(basis, starts))
     if len(curved):
         fitted = rows_of(starts, curved)
-        fit(tile, basis, points, weights, fitted, ROUGHLY)
+        fit(tile, basis, points, weights, fitted, tolerance)
         starts.shapes[curved] = fitted.shapes
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
