@@ -32,7 +32,7 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.scanning import scan
 from geoadj.insar.kinematics.engine.screening import screen
-from geoadj.insar.kinematics.engine.searching import Deviances, Ranking, Scoring, search
+from geoadj.insar.kinematics.engine.searching import Deviances, Ranking, Scoring, offer, search
 from geoadj.insar.kinematics.engine.tile import Tile
 from geoadj.insar.kinematics.engine.weighting import Weighted
 
@@ -43,6 +43,9 @@ MOST_ANOMALIES = 8
 
 _THRESHOLD = 12.0
 """The search has one threshold for all points, so each one's variance is scaled to suit it."""
+
+_LINEARISED = np.inf
+"""As the tolerance of a fit. A curve that is free to bend anew could take a change for itself."""
 
 _MOST_ROUNDS = 3
 
@@ -159,10 +162,13 @@ class Held:
             self.block.analysis.layout.library.steady_size,
         )
         deviances, ranking = Deviances(*np.zeros((3, count))), Ranking.empty(count, starts)
-        held = fit(*inputs, rows_of(self.models, own), ROUGHLY)
+        held = fit(*inputs, rows_of(self.models, own), _LINEARISED)
         deviances.steady[own] = held / about["variance"][own]
         found = rows_of(starts, np.arange(len(own)))
-        search(*inputs, scoring, deviances, ranking, found, reach=0.0, terms=False)
+        if len(curved := np.flatnonzero(is_curved(basis, found))):  # a scan would hold their shapes
+            models = rows_of(found, curved)
+            offer(inputs[2], scoring, deviances, ranking, models, fit(*inputs, models, _LINEARISED))
+        search(*inputs, scoring, deviances, ranking, found, 0.0, terms=False, tolerance=_LINEARISED)
         places, scores = ranking.score[own].argmax(axis=1), ranking.score[own].max(axis=1)
         rows = np.flatnonzero(scores > -np.inf)
         put_rows(found, rows, ranking.models(own[rows], places[rows]))
@@ -191,13 +197,15 @@ class Reweighted(NamedTuple):
     """Under heavy tails: each point's model without outliers, and its weights.
 
     ``statistic`` is the highest T for each anomaly of all models tried, against the held one.
-    ``squares`` are the squared w-tests of the later dates.
+    ``squares`` are the squared w-tests of the later dates, and ``held_squares`` those under the
+    held model.
     """
 
     models: Models
     weighted: Weighted
     statistic: Floats
     squares: Floats
+    held_squares: Floats
 
 
 def reweighted(held: Held, limit: float) -> Reweighted:
@@ -208,7 +216,7 @@ def reweighted(held: Held, limit: float) -> Reweighted:
     block, points = held.block, np.arange(len(held.block))
     best, limits = rows_of(held.models, points), np.full(len(points), limit)
     weighted, unchanged = _weighed(held, best)
-    scores, statistic = np.zeros((2, len(points)))
+    (scores, statistic), held_squares = np.zeros((2, len(points))), _squares(held, weighted)
 
     def improves(rivals: Models) -> Integers:
         rivals = rows_of(rivals, (rivals.events != best.events[rivals.point]).any(axis=1))
@@ -222,6 +230,8 @@ def reweighted(held: Held, limit: float) -> Reweighted:
         put_rows(weighted, own[better], rows_of(weights, better))
         return own[better]
 
+    if held.later.shape[1] == 1:  # one date cannot show a change
+        return Reweighted(best, weighted, statistic, held_squares, held_squares)
     first = held.searched(limits)
     first.events[held.anomalies_in(first) & (first.events % KINDS == OUTLIER)] = NO_EVENT
     improves(_in_order(first, block.most_events))
@@ -239,9 +249,12 @@ def reweighted(held: Held, limit: float) -> Reweighted:
             put_rows(rivals, rows[differs], rows_of(moved, differs))
         if not len(points := improves(rivals)):
             break
+    return Reweighted(best, weighted, statistic, _squares(held, weighted), held_squares)
+
+
+def _squares(held: Held, weighted: Weighted) -> Floats:
     misfit, deviation = weighted.misfit[:, held.known :], weighted.deviation[:, held.known :]
-    squares = np.divide(misfit, deviation, np.zeros(misfit.shape), where=deviation > 0) ** 2
-    return Reweighted(best, weighted, statistic, squares)
+    return np.divide(misfit, deviation, np.zeros(misfit.shape), where=deviation > 0) ** 2
 
 
 def _weighed(held: Held, models: Models) -> tuple[Weighted, Floats]:

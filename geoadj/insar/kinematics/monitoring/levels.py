@@ -138,9 +138,8 @@ class HeavyLevels:
         """Outliers and changes each get half of the false alarms."""
 
         def work(held: Held) -> tuple[Floats, Floats]:
-            unchanged = held.block.weigh(held.models, every_misfit=True)
-            tests = unchanged.misfit[:, held.known :] / unchanged.deviation[:, held.known :]
-            return np.square(tests).max(axis=1), reweighted(held, _TRIAL_LIMIT).statistic
+            found = reweighted(held, _TRIAL_LIMIT)
+            return found.held_squares.max(axis=1), found.statistic
 
         found = _on_steady_points(extension, _NULL_SERIES, threads, work)
         squares, statistics = map(np.concatenate, zip(*found, strict=True))
