@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import pytest
 
-from geoadj.insar import Simulator, select_models, update_models
+from geoadj.insar import Simulator, TimeSeries, select_models, update_models
+from geoadj.insar.kinematics.noise import NoiseModel
 from validation.datasets import BURSTS, read_real_set
 from validation.tables import print_table
 
@@ -70,14 +71,45 @@ def test_power_and_kinds():
     assert all(0.75 < row[2] < 0.9 and row[5] < 0.03 for row in rows)
 
 
+def test_heavy_tails():
+    noise = NoiseModel(DATES, 30.0, [0.2, 0.6], tails=4.5, bursts=(0.4, 5.0))
+    random = np.random.default_rng(0)
+    series = TimeSeries(2 * noise.simulate(random.integers(2, size=20_000), random), DATES)
+    selection, rows = select_models(part(series, np.s_[:126])), []
+    years, some = (DATES - DATES[125]).astype(float) / 365.25, np.arange(3000)
+    for later in 1, 5, 30:
+        epochs = np.s_[126 : 126 + later]
+        quiet = update_models(selection, part(series, epochs))
+        rows.append([later, np.mean(quiet["anomalies"] > 0)])
+        shapes = {"outlier": years == years[125 + later], "step": years > 0, "breakpoint": years}
+        sizes = [np.outer(quiet[f"mdv_{kind}"][some], shape) for kind, shape in shapes.items()]
+        signal = np.vstack([own[start::3] for start, own in enumerate(sizes)])
+        order = np.concatenate([some[start::3] for start in range(3)])
+        found = update_models(selection.take(order), part(series.take(order), epochs, signal))
+        rows[-1] += (found["anomalies"] > 0).reshape(3, -1).mean(axis=1).tolist()
+    header = ["Later dates", "False alarms", "Outlier at MDV", "Step", "Breakpoint"]
+    print_table("Student's t with 4.5 degrees of freedom, and bursts", header, rows)
+    assert all(
+        0.006 < row[1] < 0.014 and 0.75 < min(row[2:]) <= max(row[2:]) < 0.85 for row in rows
+    )
+
+
 @pytest.mark.parametrize("track", BURSTS)
 def test_real_data(data, track):
+    """Few points of a quiet island are flagged, and yet a step at a tenth of them is found."""
     series = read_real_set(data, track)
     selection, rows = select_models(part(series, np.s_[:-30])), []
+    chosen = np.arange(series.points) % 10 == 0
     for later in 1, 5, 30:
-        monitoring = update_models(selection, part(series, np.s_[-30 : later - 30 or None]))
+        epochs = np.s_[-30 : later - 30 or None]
+        monitoring = update_models(selection, part(series, epochs))
         kinds = monitoring["anomaly"]
         lasting = np.isin(kinds, ["step", "breakpoint", "lasting"]).mean()
-        rows.append([later, np.mean(kinds != "none"), lasting])
-    print_table(f"EGMS {track}", ["Later dates", "Any anomaly", "Lasting"], rows)
-    assert rows[0][1] < 0.1
+        stepped = update_models(selection, part(series, epochs, 15.0 * chosen[:, np.newaxis]))
+        found = np.mean(stepped["anomalies"][chosen] > 0)
+        rows.append([later, np.mean(kinds != "none"), lasting, found])
+        rows[-1].append(f"{np.nanmedian(monitoring['mdv_step']):.1f} mm")
+    header = ["Later dates", "Any anomaly", "Lasting", "15 mm found", "Median mdv_step"]
+    print_table(f"EGMS {track}", header, rows)
+    assert max(row[1] for row in rows[:2]) < 0.025
+    assert rows[2][1] < 0.06 and rows[2][2] < 0.03 and rows[2][3] > 0.93

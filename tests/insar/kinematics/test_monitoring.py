@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geoadj import GaussMarkovModel, GeoadjError, Hypothesis
 from geoadj.insar import Simulator, TimeSeries, fit_model, select_models, update_models
 from geoadj.insar.kinematics import Term
+from geoadj.insar.kinematics.noise import NoiseModel
 from geoadj.io import read_result, read_series, write_result
 from geoadj.quality import hypothesis_test, w_test
 
@@ -41,7 +42,7 @@ def assert_same_columns(one, other):
 
 
 @functools.cache
-def correlated(offset=True):
+def correlated(offset=True, tails="gaussian"):
     scene = Simulator(dates=DATES, sigma=1.5, correlated_share=(0, 0.6), missing=0.08).scene(
         MODELS, 240
     )
@@ -49,7 +50,9 @@ def correlated(offset=True):
     if not offset:
         values = series.displacement - np.nan_to_num(series.displacement[:, [7]])
         series = series.replace(displacement=values)
-    selection = select_models(part(series, np.s_[:60]), temperature=celsius, offset=offset)
+    selection = select_models(
+        part(series, np.s_[:60]), temperature=celsius, offset=offset, tails=tails
+    )
     return series, celsius, selection, update_models(selection, series, temperature=celsius)
 
 
@@ -60,6 +63,15 @@ def batch(monitoring, row, *hypotheses):
     covariance = noise.covariance(selection["sigma"][row], selection.mixes[row])
     design = np.column_stack([monitoring.design(row), *hypotheses])
     return GaussMarkovModel(design, covariance).subset(present).adjust(y[present]), present
+
+
+def assert_same(monitoring, row, name, expected):
+    """The engine interpolates a non-linear term between the nodes of its grid."""
+    if "exponential" in monitoring["model"][row]:
+        deviation = monitoring[f"{name.removesuffix('_std')}_std"][row]
+        assert_allclose(monitoring[name][row], expected, rtol=0, atol=0.01 * deviation)
+    else:
+        assert_allclose(monitoring[name][row], expected)
 
 
 @pytest.mark.parametrize("offset", [True, False])
@@ -76,11 +88,11 @@ def test_an_unchanged_model_equals_the_batch_adjustment_of_all_dates(offset):
         moves = [name.startswith(("linear", "expo", "break")) for name in recursive.names]
         years = np.diff(DATES[ends]).astype(float)[0] / 365.25
         mean_rate = np.diff(monitoring.design(row)[ends], axis=0)[0] * moves / years
-        assert_allclose(monitoring["velocity"][row], mean_rate @ fit.parameters, rtol=1e-7)
+        assert_same(monitoring, row, "velocity", mean_rate @ fit.parameters)
         deviation = np.sqrt(mean_rate @ fit.covariance @ mean_rate)
-        assert_allclose(monitoring["velocity_std"][row], deviation, rtol=1e-7)
+        assert_same(monitoring, row, "velocity_std", deviation)
         last = w_test(fit, Hypothesis.outlier(len(present) - 1, len(present))).statistic
-        assert_allclose(monitoring["residual"][row] / monitoring["residual_std"][row], last)
+        assert_same(monitoring, row, "residual", last * monitoring["residual_std"][row])
     assert monitoring.selection.settings is selection.settings
 
 
@@ -101,8 +113,8 @@ def test_anomalies_have_the_sizes_and_statistics_of_the_extended_batch_adjustmen
         for row in rows[:8]:
             fit, _ = batch(monitoring, row, columns[kind])
             name = "anomaly_rate" if kind == "breakpoint" else "anomaly_size"
-            assert_allclose(monitoring[name][row], fit.parameters[-1])
-            assert_allclose(monitoring[f"{name}_std"][row], fit.standard_deviations[-1])
+            assert_same(monitoring, row, name, fit.parameters[-1])
+            assert_same(monitoring, row, f"{name}_std", fit.standard_deviations[-1])
             if monitoring["model"][row] == "linear":
                 rate = np.array([0, 1, kind == "breakpoint"])
                 assert_allclose(monitoring["velocity_last"][row], rate @ fit.parameters)
@@ -119,8 +131,9 @@ def test_one_date_is_the_plain_w_test():
     assert_allclose(monitoring["mdv_outlier"], 17.074647**0.5 * monitoring["residual_std"], 1e-6)
 
 
-def test_date_by_date_through_files_equals_all_at_once(tmp_path):
-    series, celsius, result, at_once = correlated()
+@pytest.mark.parametrize("tails", ["gaussian", "heavy"])
+def test_date_by_date_through_files_equals_all_at_once(tmp_path, tails):
+    series, celsius, result, at_once = correlated(tails=tails)
     for epochs in np.s_[60:61], np.s_[55:64], np.s_[64:]:
         write_result(result, tmp_path / "result.h5")
         result = update_models(
@@ -133,8 +146,9 @@ def test_date_by_date_through_files_equals_all_at_once(tmp_path):
     assert_array_equal(read_series(tmp_path / "result.h5").displacement, series.displacement)
 
 
-def test_order_blocks_and_threads_do_not_matter():
-    series, celsius, selection, expected = correlated()
+@pytest.mark.parametrize("tails", ["gaussian", "heavy"])
+def test_order_blocks_and_threads_do_not_matter(tails):
+    series, celsius, selection, expected = correlated(tails=tails)
     shuffled = series.take(np.random.default_rng(0).permutation(240))
     found = update_models(selection, shuffled, temperature=celsius, block_size=7, threads=1)
     assert_same_columns(pickle.loads(pickle.dumps(found)), expected)
@@ -331,6 +345,81 @@ def test_corrections_are_carried_on():
         monitoring = update_models(selection, new)
         assert (monitoring["anomaly"] == "none").mean() > 0.95
         assert (monitoring["anomaly"][:10] == "none").sum() >= 9
+
+
+LONG = np.datetime64("2020-01-03") + 12 * np.arange(140)
+SINCE = np.arange(140) - 100
+
+
+@functools.cache
+def wild():
+    """Steady points in heavy-tailed noise with bursts, selected on the first hundred dates."""
+    noise = NoiseModel(LONG, 30.0, [0.4], tails=4.5, bursts=(0.4, 5.0))
+    series = TimeSeries(noise.simulate(np.zeros(4000, int), np.random.default_rng(3)), LONG)
+    return series, select_models(part(series, np.s_[:100]))
+
+
+def test_false_alarms_and_power_are_as_stated_for_heavy_tails():
+    series, selection = wild()
+    series = part(series, np.s_[:110])
+    quiet = update_models(selection, series, alpha=0.05)
+    assert (quiet["anomalies"] > 0).mean() == pytest.approx(0.05, abs=0.015)
+    found = update_models(
+        selection, plus(series, np.outer(quiet["mdv_step"], SINCE[:110] >= 0)), alpha=0.05
+    )
+    assert (found["anomalies"] > 0).mean() == pytest.approx(0.8, abs=0.04)
+
+
+def test_any_number_of_outliers_hide_no_step_and_a_young_one_is_undecided():
+    series, selection = wild()
+    spikes, rows = np.isin(SINCE, range(8, 38, 3)) * 40.0 * (-1) ** np.arange(140), np.arange(400)
+    signal = np.outer(rows < 100, spikes + 8.0 * (SINCE >= 4)) + np.outer(rows // 100 == 1, spikes)
+    signal += np.outer(rows // 100 == 2, 15.0 * (SINCE >= 37))
+    found = update_models(selection.take(rows), plus(series.take(rows), signal))
+    kinds, counts = found["anomaly"].reshape(4, 100), found["anomalies"].reshape(4, 100)
+    assert ((kinds[0] == "step") & (counts[0] == 11)).mean() > 0.8
+    assert np.median(found["anomaly_size"][:100]) == pytest.approx(8, abs=0.5)
+    assert ((kinds[1] == "outlier") & (counts[1] == 10)).mean() > 0.9
+    assert (found["last_anomaly_date"][:200] == LONG[135]).mean() > 0.95
+    assert (kinds[2] == "undecided").mean() > 0.95
+    assert (np.abs(found["velocity"]) < 1.96 * found["velocity_std"]).mean() > 0.9
+
+
+def test_shared_noise_is_allowed_for_and_an_earthquake_is_not_taken_for_it():
+    random = np.random.default_rng(4)
+    shared = 3 * random.standard_normal(140)
+    series = TimeSeries(random.standard_normal((200, 140)) + shared, LONG)
+    selection = select_models(part(series, np.s_[:100]))
+    quiet = update_models(selection, part(series, np.s_[:115]))
+    assert (quiet["anomaly"] == "none").mean() > 0.95
+    assert_array_equal(quiet.later, series.displacement[:, 100:115])
+    assert quiet.adjustment(0).variance_factor == pytest.approx(1, abs=0.3)
+    for stop, kind in (106, "undecided"), (120, "step"):
+        found = update_models(selection, part(plus(series, 20.0 * (SINCE >= 5)), np.s_[:stop]))
+        assert ((found["anomaly"] == kind) & (found["anomaly_date"] == LONG[105])).mean() > 0.9
+        assert np.median(found["anomaly_size"]) == pytest.approx(20, abs=6)
+        assert f"Many points depart on {LONG[105]}" in found.summary()
+
+
+def test_many_events_and_a_relaxation_are_held():
+    epochs, random = np.arange(140), np.random.default_rng(6)
+    stairs = 15.0 * np.searchsorted([15, 30, 45, 60, 80], epochs, "right")
+    quake = 30.0 * (epochs >= 50) + 15 * np.log1p(np.maximum(epochs - 50, 0) / 3)
+    values = random.standard_normal((300, 140))
+    values[:40] += np.tile([stairs, quake], (20, 1))
+    series = TimeSeries(values, LONG)
+    selection = select_models(part(series, np.s_[:100]))
+    held = ("linear" + 5 * "+step", "linear+step+relaxation")
+    rows = np.flatnonzero(np.isin(selection["model"], held))
+    assert set(selection["model"][rows]) == set(held)
+    found = update_models(
+        selection, plus(series, np.outer(np.arange(300) < 20, 9.0 * (SINCE >= 10)))
+    )
+    assert (found["anomaly"][rows] == np.where(rows < 20, "step", "none")).mean() > 0.85
+    for row in rows[-4:]:
+        fit = selection.adjustment(row)
+        assert_allclose(found.design(row)[:100], fit.model.design.design, atol=1e-3, rtol=1e-3)
+        assert found.adjustment(row).variance_factor == pytest.approx(1, abs=0.4)
 
 
 class Creep(Term):

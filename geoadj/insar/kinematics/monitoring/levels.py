@@ -20,9 +20,9 @@ from geoadj.insar.kinematics.calibration import (
     probit_size,
     roughly,
     settled_noise,
+    steady_series,
 )
 from geoadj.insar.kinematics.engine.records import Floats, Integers
-from geoadj.insar.kinematics.engine.wandering import WALKS
 from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.monitoring.held import MOST_ANOMALIES, Held, reweighted
@@ -42,8 +42,8 @@ _TRIAL_LIMIT = 8.0
 _EARLIER_DATES = 600
 """More of the selection's dates hardly change how the tests of later ones correlate."""
 
-_LARGEST_WALK = 2.0
-"""Wander up to this variance over σ² is noise that any point may have; beyond it, it is motion."""
+_CALENDARS = 5
+"""Draws of the later dates' variances, for each block of simulated points."""
 
 
 @attrs.frozen(eq=False)
@@ -210,19 +210,11 @@ def _on_steady_points(
 
 
 def _steady_series(extension: Extension, random: np.random.Generator) -> Floats:
-    """With heavy tails, later dates are as unequal as the earlier ones, and points may wander."""
-    analysis, known, years = extension.analysis, extension.known, extension.timeline.years
-    noise, mixes = analysis.noise, draw_mixes(analysis, _AT_ONCE, random)
-    if not analysis.heavy:
-        return noise.simulate(mixes, random)
-    parts, earlier = [], noise.date_variances[:known]
-    for own in np.split(mixes, 10):
-        variances = np.r_[earlier, random.choice(earlier, len(years) - known)]
-        parts.append(attrs.evolve(noise, date_variances=variances).simulate(own, random))
-    series = np.vstack(parts)
-    if noise.odds is not None:
-        odds = np.r_[1.0, noise.odds[2 : 2 + len(WALKS)] * (WALKS <= _LARGEST_WALK)]
-        walks = random.choice(np.r_[0.0, WALKS], len(series), p=odds / odds.sum())
-        gains = np.outer(walks, np.diff(years, prepend=years[0]) / extension.timeline.span)
-        series += np.cumsum(np.sqrt(gains) * random.standard_normal(series.shape), axis=1)
-    return series
+    """With heavy tails, the later dates are as unequal as the earlier ones."""
+    analysis, parts = extension.analysis, []
+    earlier, later = np.split(analysis.noise.date_variances, [extension.known])
+    for mixes in np.split(draw_mixes(analysis, _AT_ONCE, random), _CALENDARS):
+        later = random.choice(earlier, len(later)) if analysis.heavy else later
+        noise = attrs.evolve(analysis.noise, date_variances=np.r_[earlier, later])
+        parts.append(steady_series(analysis.replace(noise=noise), mixes, random))
+    return np.vstack(parts)
