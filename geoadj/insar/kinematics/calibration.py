@@ -54,7 +54,7 @@ def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
             tails = min(
                 batch.noise.tails or 0, LIGHTEST_TAILS
             )  # on this scale their tail is exponential too
-            cost = _upper_quantile((tails + 1) * np.log1p(values / tails), share, 60)
+            cost = upper_quantile((tails + 1) * np.log1p(values / tails), share, 60)
             per_term[term] = tails * np.expm1(cost / (tails + 1))
         elif np.isfinite(
             quantile := np.quantile(values, 1 - max(share, 100 / len(values)), method="higher")
@@ -69,7 +69,7 @@ def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
         )
         nearness[rows] = _excess(lowered, series[rows], mixes[rows]) - _LOWERED
         rest = alpha - share * (~searched).sum()
-        per_term[searched] += _upper_quantile(nearness, rest, _FALSE_ALARMS)
+        per_term[searched] += upper_quantile(nearness, rest, _FALSE_ALARMS)
     return _by_count(batch, np.maximum(per_term, 0.01))
 
 
@@ -148,7 +148,7 @@ def _excess(batch: Analysis, series: Floats, mixes: Integers) -> Floats:
     return excess / batch.inflation()[layout.observations, min(1, len(layout.added) - 1)]
 
 
-def _upper_quantile(values: Floats, probability: float, enough: int) -> float:
+def upper_quantile(values: Floats, probability: float, enough: int) -> float:
     """What is exceeded with this probability; beyond ``enough`` values, by an exponential tail."""
     reachable = max(probability, enough / len(values))
     anchor = float(np.quantile(values, 1 - reachable, method="lower"))
