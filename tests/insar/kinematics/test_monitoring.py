@@ -351,19 +351,24 @@ LONG = np.datetime64("2020-01-03") + 12 * np.arange(140)
 SINCE = np.arange(140) - 100
 
 
+def wild_noise(dates):
+    return NoiseModel(dates, 30.0, [0.4], tails=4.5, bursts=(0.4, 5.0))
+
+
 @functools.cache
 def wild():
     """Steady points in heavy-tailed noise with bursts, selected on the first hundred dates."""
-    noise = NoiseModel(LONG, 30.0, [0.4], tails=4.5, bursts=(0.4, 5.0))
-    series = TimeSeries(noise.simulate(np.zeros(4000, int), np.random.default_rng(3)), LONG)
+    series = TimeSeries(
+        wild_noise(LONG).simulate(np.zeros(4000, int), np.random.default_rng(3)), LONG
+    )
     return series, select_models(part(series, np.s_[:100]))
 
 
 def test_false_alarms_and_power_are_as_stated_for_heavy_tails():
-    series, selection = wild()
-    series = part(series, np.s_[:110])
+    series = part(wild()[0], np.s_[:110])
+    selection = select_models(part(series, np.s_[:100]), noise=wild_noise(LONG[:100]))
     quiet = update_models(selection, series, alpha=0.05)
-    assert (quiet["anomalies"] > 0).mean() == pytest.approx(0.05, abs=0.015)
+    assert (quiet["anomalies"] > 0).mean() == pytest.approx(0.05, abs=0.01)
     found = update_models(
         selection, plus(series, np.outer(quiet["mdv_step"], SINCE[:110] >= 0)), alpha=0.05
     )

@@ -102,7 +102,7 @@ def _assessed(
     later: Floats,
     curves: Floats,
 ) -> Columns:
-    settings, mixes = extension.settings, selection.mixes
+    settings, mixes = extension.settings, selection.mixes.astype(np.int64)
     chosen, later = extension.carried_on(selection, later)
     room = MOST_ANOMALIES * (1 + settings.heavy)
     held = Held.of(*chosen.in_engine(room), chosen.sigma, later)
@@ -180,7 +180,7 @@ def _with_heavy_tails(held: Held, found: Reweighted, levels: HeavyLevels, recent
     highest = np.maximum(squares.max(axis=1) / levels.outlier, found.statistic / levels.change)
     columns = adapted._replace(kinds=kinds, ratios=ratios, highest=highest).columns()
     columns["anomalies"] += wrong.sum(axis=1) - named.sum(axis=1)
-    latest = (wrong * np.arange(1, wrong.shape[1] + 1) - ~wrong).max(axis=1)
+    latest: Integers = np.where(wrong, np.arange(1, wrong.shape[1] + 1), -1).max(axis=1)
     columns["last_anomaly_date"] = np.maximum(columns["last_anomaly_date"], latest)
     return columns
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from geoadj.insar.kinematics.block import WORTH_OWN_WEIGHTS, Block
+from geoadj.insar.kinematics.block import Block
 from geoadj.insar.kinematics.engine.estimating import estimate_jointly
 from geoadj.insar.kinematics.engine.fitting import ROUGHLY, fit, is_curved
 from geoadj.insar.kinematics.engine.records import (
@@ -46,6 +46,9 @@ _THRESHOLD = 12.0
 
 _LINEARISED = np.inf
 """As the tolerance of a fit. A curve that is free to bend anew could take a change for itself."""
+
+_WORTH_OWN_WEIGHTS = 0.5
+"""Share of its limit that a change must reach under weights that have taken it for noise."""
 
 _MOST_ROUNDS = 3
 
@@ -240,7 +243,7 @@ def reweighted(held: Held, limit: float) -> Reweighted:
         counts = held.anomalies_in(models).sum(axis=1)
         _, gains, events = held.gains(models, weights)
         gains, kinds = gains[:, :OUTLIER].max(axis=1), gains[:, :OUTLIER].argmax(axis=1)
-        worth = (gains >= WORTH_OWN_WEIGHTS * limit) & (counts < MOST_ANOMALIES)
+        worth = (gains >= _WORTH_OWN_WEIGHTS * limit) & (counts < MOST_ANOMALIES)
         events = np.where(worth, events[np.arange(len(points)), kinds], NO_EVENT)
         rivals = with_events(models, events[:, np.newaxis])
         if len(rows := np.flatnonzero(counts)):  # those that it has may fit better elsewhere

@@ -14,13 +14,13 @@ from scipy import linalg
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.insar.kinematics.block import Block
-from geoadj.insar.kinematics.calibration import _upper_quantile as upper_quantile
 from geoadj.insar.kinematics.calibration import (
     draw_mixes,
     probit_size,
     roughly,
     settled_noise,
     steady_series,
+    upper_quantile,
 )
 from geoadj.insar.kinematics.engine.records import Floats, Integers
 from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
