@@ -89,9 +89,7 @@ def test_heavy_tails():
         rows[-1] += (found["anomalies"] > 0).reshape(3, -1).mean(axis=1).tolist()
     header = ["Later dates", "False alarms", "Outlier at MDV", "Step", "Breakpoint"]
     print_table("Student's t with 4.5 degrees of freedom, and bursts", header, rows)
-    assert all(
-        0.006 < row[1] < 0.014 and 0.75 < min(row[2:]) <= max(row[2:]) < 0.85 for row in rows
-    )
+    assert all(0.006 < row[1] < 0.014 and 0.75 < min(row[2:]) <= max(row[2:]) < 0.9 for row in rows)
 
 
 @pytest.mark.parametrize("track", BURSTS)

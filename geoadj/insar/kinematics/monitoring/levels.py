@@ -19,15 +19,16 @@ from geoadj.insar.kinematics.calibration import (
     probit_size,
     roughly,
     settled_noise,
-    steady_series,
     upper_quantile,
 )
 from geoadj.insar.kinematics.engine.records import Floats, Integers
+from geoadj.insar.kinematics.engine.wandering import WALKS
 from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.monitoring.held import MOST_ANOMALIES, Held, reweighted
 from geoadj.insar.kinematics.monitoring.watch import Extension, estimates_noise
 from geoadj.insar.kinematics.noise import LIGHTEST_TAILS, on_other_dates
+from geoadj.insar.kinematics.rates import FIRST_WALK
 from geoadj.quality.many_tests import effective_tests, limit_and_bias
 
 _Result = TypeVar("_Result")
@@ -41,6 +42,9 @@ _TRIAL_LIMIT = 8.0
 
 _EARLIER_DATES = 600
 """More of the selection's dates hardly change how the tests of later ones correlate."""
+
+_LARGEST_WALK = 5.0
+"""Wander up to this variance over σ² is noise that any point may have; beyond it, it is motion."""
 
 _CALENDARS = 5
 """Draws of the later dates' variances, for each block of simulated points."""
@@ -210,11 +214,20 @@ def _on_steady_points(
 
 
 def _steady_series(extension: Extension, random: np.random.Generator) -> Floats:
-    """With heavy tails, the later dates are as unequal as the earlier ones."""
+    """With heavy tails, later dates are as unequal as the earlier ones, and points may wander.
+
+    Each has its own size of walk, since false alarms come from those that wander most.
+    """
     analysis, parts = extension.analysis, []
     earlier, later = np.split(analysis.noise.date_variances, [extension.known])
     for mixes in np.split(draw_mixes(analysis, _AT_ONCE, random), _CALENDARS):
         later = random.choice(earlier, len(later)) if analysis.heavy else later
         noise = attrs.evolve(analysis.noise, date_variances=np.r_[earlier, later])
-        parts.append(steady_series(analysis.replace(noise=noise), mixes, random))
-    return np.vstack(parts)
+        parts.append(noise.simulate(mixes, random))
+    series, years = np.vstack(parts), extension.timeline.years
+    if noise.odds is not None:  # which leave out the chosen model
+        odds = np.r_[1.0, noise.odds[FIRST_WALK - 1 :][: len(WALKS)] * (WALKS <= _LARGEST_WALK)]
+        walks = random.choice(np.r_[0.0, WALKS], len(series), p=odds / odds.sum())
+        gains = np.outer(walks, np.diff(years, prepend=years[0]) / extension.timeline.span)
+        series += np.cumsum(np.sqrt(gains) * random.standard_normal(series.shape), axis=1)
+    return series
