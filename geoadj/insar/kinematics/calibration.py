@@ -56,10 +56,10 @@ def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
         if not searched[term]:
             tails = min(batch.noise.tails or 0, LIGHTEST_TAILS)
             # On this scale their tail is exponential too.
-            cost = _upper_quantile((tails + 1) * np.log1p(values / tails), share, _OF_A_TERM)
+            cost = upper_quantile((tails + 1) * np.log1p(values / tails), share, _OF_A_TERM)
             per_term[term] = tails * np.expm1(cost / (tails + 1))
         elif np.isfinite(values).any():  # otherwise steady state absorbs the term
-            per_term[term] = _upper_quantile(values, share, _OF_A_TERM)
+            per_term[term] = upper_quantile(values, share, _OF_A_TERM)
     if searched.any():
         enough = min(_FALSE_ALARMS, max(len(series) // 40, _OF_A_TERM))
         nearness = (statistics - per_term)[:, searched].max(axis=1)
@@ -70,7 +70,7 @@ def calibrated_thresholds(batch: Analysis, alpha: float) -> Floats:
         )
         nearness[rows] = _excess(lowered, series[rows], mixes[rows]) - _LOWERED
         rest = alpha - share * (~searched).sum()
-        per_term[searched] += _upper_quantile(nearness, rest, enough)
+        per_term[searched] += upper_quantile(nearness, rest, enough)
     if Relaxation() in parts:  # it mimics a bend, so whatever raises a bend's threshold raises it
         rival = parts.index(Breakpoint() if Breakpoint() in parts else Step())
         raised = per_term[rival] - _first_guess(batch, parts[rival], share)
@@ -155,7 +155,7 @@ def _excess(batch: Analysis, series: Floats, mixes: Integers) -> Floats:
     return excess / batch.inflation()[layout.observations, min(1, len(layout.added) - 1)]
 
 
-def _upper_quantile(values: Floats, probability: float, enough: int) -> float:
+def upper_quantile(values: Floats, probability: float, enough: int) -> float:
     """What is exceeded with this probability; beyond ``enough`` values, by an exponential tail."""
     reachable = max(probability, enough / len(values))
     anchor = float(np.quantile(values, 1 - reachable, method="lower"))
