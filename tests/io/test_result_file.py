@@ -72,6 +72,7 @@ def own_terms():
 
 
 CASES = {
+    "defaults": lambda: select_models(SERIES, temperature=SCENE.temperature),
     "estimated noise": lambda: select_models(SERIES, temperature=SCENE.temperature, rule="bic"),
     "corrections": corrected,
     "own terms and rule": own_terms,
@@ -114,6 +115,11 @@ def assert_same(found, expected, tolerance=0.0):
     assert found.rule.describe() == expected.rule.describe()
     for name in ("noise", "criterion", "corrections", "timeline"):
         np.testing.assert_equal(*(attrs.asdict(getattr(s, name)) for s in (found, expected)))
+    for name, column in expected.events.items():
+        assert_array_equal(found.events[name], column, strict=True, err_msg=name)
+    assert found.settings.averages == expected.settings.averages
+    for name in ("further_events", "irregular"):
+        assert getattr(found.library, name) == getattr(expected.library, name)
     assert_allclose(found.fitted(), expected.fitted(), 0, tolerance)
     for row in np.flatnonzero(expected["status"] == "ok")[:10]:
         assert_array_equal(found.covariance(row).matrix, expected.covariance(row).matrix)
@@ -156,7 +162,7 @@ def test_blocks_of_different_selections_are_refused(tmp_path):
 
 def test_the_file_describes_itself(stored):
     with h5py.File(stored) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("geoadj selection", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("geoadj selection", 2)
         assert file.attrs["geoadj_version"] == __version__
         columns = file["columns"]
         units = {name: columns[name].attrs["unit"] for name in ("velocity_std", "mdv_temperature")}
@@ -186,7 +192,7 @@ def test_version_1_stays_readable():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 2), "version 2.*upgrade"),
+        (lambda file: file.attrs.modify("format_version", 3), "version 3.*upgrade"),
         (lambda file: file.attrs.clear(), "not a geoadj result"),
         (lambda file: file.pop("series"), "damaged"),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 from geoadj._version import __version__
 from geoadj.insar import TimeSeries
 from geoadj.io.results.quiet_file import new_hdf5
-from geoadj.io.results.result_file import FORMAT_VERSION, POINTS_FORMAT
+from geoadj.io.results.result_file import POINTS_FORMAT, POINTS_VERSION
 from geoadj.io.results.result_tree import append, store_tree, text_checksum
 from geoadj.io.writers.writer import SIGN, Block, is_coded
 
@@ -19,7 +19,7 @@ def fill_point_file(path: Path, head: Block, series: TimeSeries, notes: tuple[st
     stored = {name: getattr(series, name) for name in ("displacement", "dates", "input_order")}
     tree = {
         "format": POINTS_FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": POINTS_VERSION,
         "geoadj_version": __version__,
         "sign": SIGN,
         "column_names": list(map(str, head.columns)),

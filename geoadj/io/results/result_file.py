@@ -19,9 +19,9 @@ from geoadj.io.source import FilePath
 if TYPE_CHECKING:
     from geoadj.insar import Monitoring, Selection
 
-FORMAT, FORMAT_VERSION = "geoadj selection", 1
+FORMAT, FORMAT_VERSION = "geoadj selection", 2
 # The points of geoadj arcs have the same columns, series and georeference, and no selection.
-POINTS_FORMAT = "geoadj points"
+POINTS_FORMAT, POINTS_VERSION = "geoadj points", 1
 MONITORING = "/monitoring/"
 BLOCK_VALUES = 4_000_000
 
@@ -55,14 +55,16 @@ def _shared(file: Any) -> tuple[Any, Any]:
 
 def _result(file: Any, rows: slice, shared: tuple[Any, Any]) -> "Selection | Monitoring":
     from geoadj.insar import Monitoring, Selection
-    from geoadj.io.results.result_settings import load_estimates, load_watch
+    from geoadj.io.results.result_estimates import load_estimates
+    from geoadj.io.results.result_settings import load_watch
 
     series, (settings, jumps) = _series(file, rows), shared
-    estimates = load_estimates(load_tree(file["estimates"], rows), settings, series.points)
+    table, numbers = _table(file, rows), range(len(file["series/displacement"]))[rows]
+    estimates = load_estimates(file["estimates"], numbers, settings, table)
     if jumps is not None and rows.start is not None:
         jumps = jumps[(jumps["row"] >= rows.start) & (jumps["row"] < rows.stop)]
         jumps["row"] -= rows.start
-    selection = Selection(series, settings, _table(file, rows), estimates, jumps)
+    selection = Selection(series, settings, table, estimates, jumps)
     if MONITORING not in file:
         return selection
     group = file[MONITORING]
@@ -157,10 +159,11 @@ def _opened(path: FilePath, checks_text: bool = True, series_only: bool = False)
                 raise refusal
             if kind not in (FORMAT, POINTS_FORMAT):
                 raise (refusal := foreign)
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            newest = FORMAT_VERSION if kind == FORMAT else POINTS_VERSION
+            if (version := int(file.attrs["format_version"])) > newest:
                 refusal = InputError(
                     f"{path} has format version {version}, and this geoadj reads up to "
-                    f"{FORMAT_VERSION}; update it with: pip install --upgrade geoadj"
+                    f"{newest}; update it with: pip install --upgrade geoadj"
                 )
                 raise refusal
             if checks_text and text_checksum(file) != file.attrs["text_checksum"]:

@@ -1,4 +1,4 @@
-"""The settings and estimates of a selection as plain named values, and back.
+"""The settings of a selection as plain named values, and back.
 
 The keys are part of the file format. They are spelt out, so that renaming a field changes no file.
 """
@@ -15,13 +15,12 @@ from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Offset
 from geoadj.insar.kinematics.corrections import UNWRAPPING
 from geoadj.insar.kinematics.criterion import Comparison, Criterion
-from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.events import EVENTS, DatedEvent
 from geoadj.insar.kinematics.grids import TermGrid
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.model import CANONICAL, KinematicModel, Part
 from geoadj.insar.kinematics.monitoring.watch import Watch
-from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
 from geoadj.insar.kinematics.rules import RULES, Rule
 from geoadj.insar.kinematics.shapes import Choice, Interval, ShapeParameter
 from geoadj.insar.kinematics.tabulated import NamedRule, TabulatedTerm
@@ -31,17 +30,21 @@ from geoadj.insar.series import TimeSeries
 Tree = Mapping[str, Any]
 
 _NOISE = ("correlation_days", "shares", "frequencies", "date_variances", "matrix", "caution")
-_SEARCH = ("knows_sigma", "exhaustive", "forced")
+_TAILS = ("tails", "bursts", "odds")
+_SHARED = ("values", "noise", "change", "rate_variances", "description")
+_SEARCH = ("knows_sigma", "exhaustive", "forced", "averages")
 _INTERVAL = ("lower", "upper", "nodes", "logarithmic")
 _WATCH = ("dates", "reference_noise", "added", "alpha", "power")
 _JUMPS = ("row", "epoch", "is_step", "cycles")
+_ANY_NUMBER = -1
 
 
 def settings_tree(settings: Analysis) -> Tree:
-    batch, criterion, layout = settings, settings.criterion, settings.layout
+    criterion, layout, noise = settings.criterion, settings.layout, settings.noise
+    further_events, shared = layout.library.further_events, noise.shared
     return {
         "notes": np.array(settings.notes, str),
-        **_picked(batch, _SEARCH),
+        **_picked(settings, _SEARCH),
         "origin": layout.timeline.origin,
         "drops_origin": layout.drops_origin,
         "temperature": layout.timeline.celsius,
@@ -50,9 +53,12 @@ def settings_tree(settings: Analysis) -> Tree:
             "models": [model.name for model in layout.library.models],
             "offset": layout.library.offset,
             "rate_support": layout.library.rate_support,
+            "further_events": _ANY_NUMBER if further_events is None else further_events,
+            "irregular": layout.library.irregular,
             "terms": {g.term.name: _term_tree(g) for g in layout.grids if g.term != Offset()},
         },
-        "noise": _picked(batch.noise, _NOISE),
+        "noise": _picked(noise, (*_NOISE, *_TAILS))
+        | {"shared": shared and _picked(shared, _SHARED)},
         "rule": _rule_tree(settings.rule),
         "criterion": {
             "thresholds": np.asarray(criterion.thresholds),
@@ -65,54 +71,38 @@ def settings_tree(settings: Analysis) -> Tree:
 
 
 def load_settings(tree: Tree, series: TimeSeries) -> Analysis:
+    """What version 1 lacks has the default: Gaussian noise, listed models only, no averaging."""
     timeline = Timeline(series.dates, tree.get("temperature"), tree["origin"])
     stored, criterion = tree["library"], tree["criterion"]
     parts: dict[str, Part] = {event.name: event for event in EVENTS}
     parts |= {name: _term(name, term, timeline) for name, term in stored["terms"].items()}
     models = [KinematicModel([parts[n] for n in name.split("+")]) for name in stored["models"]]
-    library = Library(tuple(models), stored["offset"], stored["rate_support"])
-    batch = Analysis(
-        Candidates.of(library, timeline, tree["drops_origin"]),
-        NoiseModel(series.dates, **tree["noise"]),
-        **{name: tree[name] for name in _SEARCH},
-        wavelength=series.wavelength,
+    further_events = stored.get("further_events", 0)
+    library = Library(
+        tuple(models),
+        stored["offset"],
+        stored["rate_support"],
+        None if further_events == _ANY_NUMBER else further_events,
+        stored.get("irregular", False),
     )
-    return Settings(
-        batch,
-        _rule(tree["rule"]),
-        Criterion(
+    noise = dict(tree["noise"])
+    if "shared" in noise:
+        noise["shared"] = SharedSeries(**noise["shared"])
+    return Analysis(
+        Candidates.of(library, timeline, tree["drops_origin"]),
+        NoiseModel(series.dates, **noise),
+        **{name: tree[name] for name in _SEARCH if name in tree},
+        wavelength=series.wavelength,
+        rule=_rule(tree["rule"]),
+        criterion=Criterion(
             criterion["thresholds"],
             criterion["overall"],
             Comparison[criterion["comparison"].upper()],
             criterion["gated"],
             criterion["mdv_factors"],
         ),
-        tree.get("reference_noise"),
-        tuple(tree["notes"].tolist()),
-    )
-
-
-def estimates_tree(estimates: Estimates, settings: Analysis) -> Tree:
-    terms = {
-        grid.term.name: dict(zip(_parameters(grid), estimates.terms[grid.term.name], strict=True))
-        for grid in settings.layout.grids
-    }
-    events = {
-        label: {"size": estimates.sizes[label], "epoch": epochs}
-        for label, epochs in estimates.epochs.items()
-    }
-    return {"terms": terms, "events": events}
-
-
-def load_estimates(tree: Tree, settings: Analysis, points: int) -> Estimates:
-    layout, terms, events = settings.layout, tree["terms"], tree["events"]
-    return Estimates(
-        {
-            g.term.name: np.array([terms[g.term.name][n].reshape(points) for n in _parameters(g)])
-            for g in layout.grids
-        },
-        sizes={label: events[label]["size"].reshape(points) for label in layout.date_rows},
-        epochs={label: events[label]["epoch"].reshape(points) for label in layout.date_rows},
+        reference_noise=tree.get("reference_noise"),
+        notes=tuple(tree["notes"].tolist()),
     )
 
 
@@ -141,10 +131,6 @@ def load_watch(tree: Tree) -> Watch:
 
 def _picked(source: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(source, name, None) for name in names}
-
-
-def _parameters(grid: TermGrid) -> list[str]:
-    return [*grid.term.parameters, *(shape.name for shape in grid.shapes)]
 
 
 def _term_tree(grid: TermGrid) -> Tree:

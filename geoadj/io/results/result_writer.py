@@ -14,16 +14,12 @@ from geoadj.errors import FileError, InputError
 from geoadj.insar import Monitoring, Selection
 from geoadj.insar.kinematics.meanings import attribute_columns
 from geoadj.io.results.quiet_file import QuietFile
+from geoadj.io.results.result_estimates import estimates_tree
 from geoadj.io.results.result_file import FORMAT, FORMAT_VERSION, MONITORING
-from geoadj.io.results.result_settings import (
-    estimates_tree,
-    settings_tree,
-    unwrapping_tree,
-    watch_tree,
-)
+from geoadj.io.results.result_settings import settings_tree, unwrapping_tree, watch_tree
 from geoadj.io.results.result_tree import append, member, store_tree, text_checksum
 from geoadj.io.writers.output_tables import result_block
-from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Writer, is_coded
+from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Legends, Writer, is_coded
 
 
 class ResultWriter(Writer):
@@ -44,6 +40,7 @@ class ResultWriter(Writer):
         )
         self._raw = resources.enter_context(QuietFile(path, "r+"))
         self._rows, self._notes = 0, series.notes
+        self._legends = {place: Legends() for place in tables}
         with self._raw.step():
             # From 1.10 on, HDF5 has a checksum on all of its own structures.
             self._file = h5py.File(self._raw, "w", libver=("v110", "v110"), rdcc_nbytes=0)
@@ -61,9 +58,8 @@ class ResultWriter(Writer):
                 },
             )
             for place, table in tables.items():
-                labels = {n: c.labels for n, c in table.columns.items() if is_coded(c)}
                 names = {"column_names": list(map(str, table.columns)), "columns": {}}
-                store_tree(self._file.require_group(place), {**names, "labels": labels})
+                store_tree(self._file.require_group(place), names)
             if monitoring is not None:
                 store_tree(self._file[MONITORING], {"watch": watch_tree(monitoring.watch)})
         self._descriptions = {
@@ -72,17 +68,24 @@ class ResultWriter(Writer):
 
     def write(self, block: Block) -> None:
         selection, monitoring = _parts(block)
-        if not _alike(settings_tree(selection.settings), settings_tree(self._settings)):
+        dates = selection.series.dates, self._settings.layout.timeline.dates
+        trees = settings_tree(selection.settings), settings_tree(self._settings)
+        if not (_alike(*dates) and _alike(*trees)):
             raise InputError(
                 "an HDF5 result holds one selection, and these blocks have different settings; "
                 "write each selection to its own file"
             )
         series, file = selection.series, self._file
         step = BLOCK_CELLS // (series.epochs + len(block.columns)) + 1
+        table = self._legends["/"].recoded(Block(selection.table))
+        if monitoring is not None:
+            block = self._legends[MONITORING].recoded(block)
         for start in range(0, max(len(block), 1), step):
             rows = slice(start, start + step)
-            estimates = estimates_tree(selection.estimates.take(rows), self._settings)
-            columns = _codes(Block(selection.table), rows)
+            estimates = estimates_tree(
+                selection.estimates.take(rows), self._settings, self._rows + start
+            )
+            columns = _codes(table, rows)
             with self._raw.step():
                 store_tree(file, {"columns": columns, "estimates": estimates})
                 append(file["series"], "displacement", series.displacement[rows])
@@ -97,6 +100,7 @@ class ResultWriter(Writer):
     def finish(self) -> None:
         with self._raw.step():
             for place, descriptions in self._descriptions.items():
+                store_tree(self._file[place], {"labels": self._legends[place].labels})
                 for name, description in descriptions.items():
                     store_tree(self._file[place]["columns"][member(name)], description)
             append(self._file["series"], "notes", np.array(self._notes, str))

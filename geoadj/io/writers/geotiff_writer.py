@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geoadj._version import __version__
 from geoadj.errors import InputError
 from geoadj.extras import require
-from geoadj.io.writers.writer import BLOCK_CELLS, Block, Writer, is_coded, kind_of
+from geoadj.io.writers.writer import BLOCK_CELLS, Block, Legends, Writer, is_coded, kind_of
 
 
 class GeoTiffWriter(Writer):
@@ -44,7 +44,7 @@ class GeoTiffWriter(Writer):
         assert where.grid is not None
         self._path, self._grid, self._crs = path, where.grid, where.crs
         self._meanings, self._shown = first.meanings, first.rows(slice(0))
-        self._sign = first.sign
+        self._sign, self._legends = first.sign, Legends()
         self._bands = [
             name
             for name, column in first.columns.items()
@@ -60,7 +60,7 @@ class GeoTiffWriter(Writer):
 
     def write(self, block: Block) -> None:
         grid = self._grid
-        for columns in block.pieces():
+        for columns in self._legends.recoded(block).pieces():
             row, column = columns["row"], columns["column"]
             if not ((row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)).all():
                 raise InputError(
@@ -120,8 +120,8 @@ class GeoTiffWriter(Writer):
             raster.set_band_description(band, str(name))
             raster.set_band_unit(band, unit)
             raster.update_tags(band, meaning=description)
-            if _has_legend(column := self._shown[name]):
-                legend = dict(enumerate(column.labels.astype(str).tolist()))
+            if _has_legend(self._shown[name]):
+                legend = dict(enumerate(self._legends.labels[name].astype(str).tolist()))
                 raster.update_tags(band, legend=json.dumps(legend))
 
 

@@ -84,6 +84,22 @@ class Writer(abc.ABC):
         """Complete the file after the last block."""
 
 
+class Legends:
+    """One meaning for each code in a file. The labels of models differ from block to block."""
+
+    def __init__(self) -> None:
+        self.labels: dict[str, NDArray[Any]] = {}
+
+    def recoded(self, block: Block) -> Block:
+        """With codes that stand for ``labels``, which grow by those that the block brings."""
+        columns = dict(block.columns)
+        for name, column in block.columns.items():
+            if is_coded(column):
+                columns[name] = column.relabelled(self.labels.get(name, column.labels))
+                self.labels[name] = columns[name].labels
+        return attrs.evolve(block, columns=columns)
+
+
 def is_coded(column: Any) -> bool:
     return not isinstance(column, np.ndarray)
 
