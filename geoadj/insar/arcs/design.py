@@ -9,10 +9,12 @@ from geoadj.adjustment import FunctionalModel
 from geoadj.adjustment.arrays import Array
 from geoadj.errors import InputError
 from geoadj.insar.arcs.stack import PhaseStack
+from geoadj.insar.kinematics.events import Relaxation
 from geoadj.insar.kinematics.model import KinematicModel
 from geoadj.insar.kinematics.timeline import Timeline
 
 HEIGHT, VELOCITY = "height", "velocity"
+_LEAVE_TO_SELECTION = "leave it out here, and let select_models find it in the series"
 
 
 @attrs.frozen(eq=False, init=False)
@@ -30,14 +32,13 @@ class DoubleDifferenceDesign(FunctionalModel):  # type: ignore[override]
         self, stack: PhaseStack, kinematics: KinematicModel, celsius: Any, baselines: Array | None
     ) -> None:
         timeline = Timeline(stack.dates, celsius)
+        if Relaxation() in kinematics.events:  # a date would not help
+            raise InputError(f"the term 'relaxation' is not linear; {_LEAVE_TO_SELECTION}")
         for event in kinematics.events:
             raise InputError(f"an arc's {event.name} needs its date, as {event.name}@2021-05-03")
         for term in kinematics.terms:
             if term.shape_parameters(timeline):
-                raise InputError(
-                    f"the term {term.name!r} is not linear; leave it out here, and let "
-                    "select_models find it in the series"
-                )
+                raise InputError(f"the term {term.name!r} is not linear; {_LEAVE_TO_SELECTION}")
         motion = kinematics.functional_model(timeline, offset=False)
         names = [VELOCITY if name == "linear" else name for name in motion.names]
         design = stack.radians_per_mm * stack.pair_graph.differences(motion.design)

@@ -79,8 +79,9 @@ def mean_series(values: NDArray[Any], trends: Array, labels: Labels, count: int)
 
 
 def fit_velocities(values: Array, dates: Dates, model: Any, sigma: Any, name: str) -> Selection:
+    """Gaussian, since errors are propagated with the noise model's own covariance."""
     try:
-        return fit_model(TimeSeries(values, dates), model, sigma=sigma)
+        return fit_model(TimeSeries(values, dates), model, sigma=sigma, tails="gaussian")
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
