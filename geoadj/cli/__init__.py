@@ -13,6 +13,7 @@ from geoadj.cli import (
     decompose,
     demo,
     fit,
+    forecast,
     inspect,
     invert,
     plan,
@@ -32,7 +33,13 @@ app = typer.Typer(
 )
 _PANELS: dict[str, list[Any]] = {
     "Time series": [demo.demo, inspect.inspect, select.select, fit.fit, decompose.decompose],
-    "Reports and monitoring": [report.report, plot.plot, update.update, plan.plan],
+    "Reports and monitoring": [
+        report.report,
+        plot.plot,
+        forecast.forecast,
+        update.update,
+        plan.plan,
+    ],
     "From radar data to time series": [scatterers.scatterers, arcs.arcs, invert.invert],
     "Surveys": [adjust.adjust],
 }

@@ -85,6 +85,10 @@ Sigma = Annotated[
     float | None,
     option("--sigma", "MM", "White noise of this size, instead of noise estimated from the data."),
 ]
+Tails = Annotated[
+    str | None,
+    option("--tails", "KIND", "heavy or gaussian. Estimated noise has heavy tails by default."),
+]
 Alpha = Annotated[
     float | None,
     option("--alpha", "P", "False-alarm rate: 0.01, or under the B-method 1/(2 x epochs)."),
@@ -113,6 +117,9 @@ RepairUnwrapping = Annotated[
 ExportFitted = Annotated[
     Path | None, option("--export-fitted", "OUT", "Each point's model on every date.", _EXPORTS)
 ]
+ExportEvents = Annotated[
+    Path | None, option("--export-events", "OUT", "A row for each event of each point.", _EXPORTS)
+]
 ExportCorrected = Annotated[
     Path | None, option("--export-corrected", "OUT", "The series after corrections.", _EXPORTS)
 ]
@@ -125,6 +132,7 @@ Scheduler = Annotated[
 
 ANALYSIS = {
     "sigma": Sigma,
+    "tails": Tails,
     "alpha": Alpha,
     "power": Power,
     "temperature": TemperatureFile,
@@ -133,6 +141,7 @@ ANALYSIS = {
     "scheduler": Scheduler,
     "reference_noise": ReferenceNoise,
     "repair_unwrapping": RepairUnwrapping,
+    "export_events": ExportEvents,
     "export_fitted": ExportFitted,
     "export_corrected": ExportCorrected,
     "export_corrections": ExportCorrections,

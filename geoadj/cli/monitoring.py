@@ -13,7 +13,7 @@ from geoadj.cli.reporting import Report
 from geoadj.cli.stopping import stopping_promptly
 from geoadj.insar import SelectionOptions
 from geoadj.io.destination import whole_files
-from geoadj.io.jobs import Job
+from geoadj.io.file_analysis import FileAnalysis
 from geoadj.io.options import ReadOptions
 from geoadj.io.write import open_outputs
 from geoadj.io.writers.output_tables import result_block
@@ -22,8 +22,8 @@ from geoadj.io.writers.output_tables import result_block
 def run_update(result: Path, new: Path, output: Path, flags: Mapping[str, Any]) -> None:
     reading = ReadOptions(**{n: flags[n] for n in attrs.fields_dict(ReadOptions) if n in flags})
     options = SelectionOptions(**{name: flags[name] for name in ("alpha", "power", "threads")})
-    job, summary = Job(reading, options, temperature_file=flags["temperature"]), None
-    inputs = result, new, job.temperature_file
+    analysis, summary = FileAnalysis(reading, options, temperature_file=flags["temperature"]), None
+    inputs = result, new, analysis.temperature_file
     report = Report.if_asked(flags, inputs)
     with (
         stopping_promptly(),
@@ -32,7 +32,7 @@ def run_update(result: Path, new: Path, output: Path, flags: Mapping[str, Any]) 
         open_outputs([output], inputs) as (table,),
     ):
         show(f"Matching {new.name}")
-        blocks: Any = job.updates(result, new)
+        blocks: Any = analysis.updates(result, new)
         with closing(blocks):
             for block in blocks:
                 table.write(result_block(block))

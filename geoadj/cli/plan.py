@@ -27,6 +27,7 @@ _NOISE = {
     **_flag("correlation_days", float | None, "DAYS", "That part's correlation time.", "Noise"),
     **_flag("noise", Path | None, "RESULT.h5", "The typical noise of an earlier result.", "Noise"),
     **_flag("estimated", bool, None, "select will estimate it: default if correlated.", "Noise"),
+    **_flag("tails", str | None, "KIND", "heavy or gaussian; by default as in --noise.", "Noise"),
     **_flag("known", bool, None, "select will be told it: default if white.", "Noise"),
 }
 _QUESTIONS = {

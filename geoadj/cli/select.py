@@ -19,12 +19,19 @@ def select(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="From exponential, quadratic, temperature, seasonal, breakpoint, step, outlier. "
-            "By default all but quadratic, and temperature only if given.",
+            help="From exponential, quadratic, temperature, seasonal, semiannual, breakpoint, "
+            "step, relaxation, outlier, irregular. By default all but quadratic, and temperature "
+            "only if given. Other rules than calibrated also leave out semiannual, relaxation "
+            "and irregular.",
         ),
     ] = None,
     max_events: Annotated[
-        int | None, typer.Option(metavar="N", help="0, 1 or 2. By default 2; 1 with --rule ratio.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="By default any number; 1 with --rule ratio, and 2 with other rules. "
+            "With heavy tails, outliers do not count.",
+        ),
     ] = None,
     search: Annotated[
         str | None,

@@ -17,15 +17,21 @@ from geoadj.insar import Selection, SelectionOptions
 from geoadj.insar.kinematics.selector import rule_and_library
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.io.destination import whole_files
-from geoadj.io.jobs import Job, run_job
+from geoadj.io.file_analysis import FileAnalysis, analyse_files
 from geoadj.io.options import ReadOptions
 from geoadj.io.write import Output, open_outputs, writer_for
-from geoadj.io.writers.output_tables import SeriesTable, corrections_block, result_block
+from geoadj.io.writers.output_tables import (
+    SeriesTable,
+    corrections_block,
+    events_block,
+    result_block,
+)
 from geoadj.io.writers.several_inputs import SeveralInputs
 from geoadj.io.writers.writer import Block
 
 _OUTPUTS = {
     "output": "Result",
+    "export_events": "Events",
     "export_fitted": "Fitted series",
     "export_corrected": "Corrected series",
     "export_corrections": "Corrections",
@@ -38,10 +44,10 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
 
     ``observe`` is shown the selection of each block.
     """
-    sources, job = arguments["sources"], _job(arguments)
+    sources, analysis = arguments["sources"], _analysis(arguments)
     paths = {kind: arguments[kind] for kind in _OUTPUTS if arguments.get(kind)}
     _check_formats(paths, len(sources))
-    inputs = (*sources, job.temperature_file)
+    inputs = (*sources, analysis.temperature_file)
     if (report := Report.if_asked(arguments, inputs)) and len(sources) > 1:
         raise InputError(
             f"a report describes one input, with its own dates and noise, and {len(sources)} were "
@@ -54,10 +60,10 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
         open_outputs(list(paths.values()), inputs) as outputs,
     ):
         show(f"Reading {sources[0].name}")
-        total, several = _survey(job, sources, paths)
+        total, several = _survey(analysis, sources, paths)
         results = _Results(dict(zip(paths, outputs, strict=True)), several)
         show("Preparing (a first run compiles, for up to a minute)")
-        selections: Any = run_job(job, sources, arguments.get("scheduler"))
+        selections: Any = analyse_files(analysis, sources, arguments.get("scheduler"))
         with closing(selections):
             for index, selection in selections:
                 results.add(index, selection)
@@ -75,7 +81,7 @@ def run(arguments: Mapping[str, Any], observe: Callable[[Selection], None] | Non
         typer.echo(f"Report: {report.path}")
 
 
-def _job(arguments: Mapping[str, Any]) -> Job:
+def _analysis(arguments: Mapping[str, Any]) -> FileAnalysis:
     def fields(options: type) -> dict[str, Any]:
         return {name: arguments[name] for name in attrs.fields_dict(options) if name in arguments}
 
@@ -83,7 +89,7 @@ def _job(arguments: Mapping[str, Any]) -> Job:
     temperature_file, model = settings.pop("temperature", None), arguments.get("model")
     options = SelectionOptions(**settings, offset=not arguments.get("no_offset"))
     rule_and_library(options, model)  # catches a mistyped name before a large file is read
-    return Job(ReadOptions(**fields(ReadOptions)), options, model, temperature_file)
+    return FileAnalysis(ReadOptions(**fields(ReadOptions)), options, model, temperature_file)
 
 
 def _check_formats(paths: Mapping[str, Path], sources: int) -> None:
@@ -93,6 +99,10 @@ def _check_formats(paths: Mapping[str, Path], sources: int) -> None:
             raise FileError(f"{path}: only the result can be HDF5; export to .csv or .parquet")
         if kind == "export_corrections" and writer.needs_georeference:
             raise FileError(f"{path}: corrections are no map; export them to .csv or .parquet")
+        if kind == "export_events" and writer.has_one_row_a_point:
+            raise FileError(
+                f"{path}: a point can have several events; export them to .csv, .parquet or .gpkg"
+            )
         if sources > 1 and writer.holds_one_input:
             raise InputError(
                 f"{path} can hold one input only, and {sources} were given; write .csv, .parquet "
@@ -101,7 +111,7 @@ def _check_formats(paths: Mapping[str, Path], sources: int) -> None:
 
 
 def _survey(
-    job: Job, sources: Sequence[Path], paths: Mapping[str, Path]
+    analysis: FileAnalysis, sources: Sequence[Path], paths: Mapping[str, Path]
 ) -> tuple[int | None, SeveralInputs | None]:
     """Refuse what the start of each input shows cannot be written. Gives the points, if known."""
     writers = {kind: writer_for(path) for kind, path in paths.items()}
@@ -110,7 +120,7 @@ def _survey(
         return None, None
     counts, heads = [], []
     for source in sources:
-        stream = job.open(source)
+        stream = analysis.open(source)
         counts.append(stream.points)
         if looks:  # by indices, since an empty slice would keep the whole first block alive
             heads.append(stream.head().take([]))
@@ -119,7 +129,7 @@ def _survey(
             writer.check(Block(heads[0].coordinates, heads[0].georeference), paths[kind])
     several = None
     if len(sources) > 1:
-        several = SeveralInputs(list(map(str, sources)), heads, job.options.sigma is None)
+        several = SeveralInputs(list(map(str, sources)), heads, analysis.options.sigma is None)
         several.require_same_columns(paths["output"])
         for kind, path in paths.items():
             if kind in _SERIES_EXPORTS:
@@ -157,6 +167,8 @@ class _Results:
     def _block(self, kind: str, selection: Selection, is_first: bool) -> Block:
         if kind == "output":
             return result_block(selection)
+        if kind == "export_events":
+            return events_block(selection, first_row=self.points)
         if kind == "export_corrections":
             return corrections_block(selection, with_shared=is_first)
         series = selection.series

@@ -67,7 +67,7 @@ def test_a_run_that_is_cut_short_writes_nothing(geoadj, scene, monkeypatch, erro
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("geoadj.cli.workflow.run_job", fail)
+    monkeypatch.setattr("geoadj.cli.workflow.analyse_files", fail)
     before = contents(scene.folder)
     assert geoadj(SELECT).code == code
     assert contents(scene.folder) == before

@@ -21,12 +21,12 @@ import sys, time
 from geoadj.blocks import prefetched
 from geoadj.cli import main, workflow
 
-def stalling(*arguments, run_job=workflow.run_job):
-    yield from run_job(*arguments)
+def stalling(*arguments, analyse_files=workflow.analyse_files):
+    yield from analyse_files(*arguments)
     print("stalled", flush=True)
     time.sleep(600)
 
-workflow.run_job = lambda *arguments: prefetched(stalling(*arguments))
+workflow.analyse_files = lambda *arguments: prefetched(stalling(*arguments))
 main(sys.argv[1:])
 """
 
@@ -86,7 +86,7 @@ def test_several_inputs_are_each_analysed_alone(geoadj, inputs, suffix):
     ],
 )
 def test_refusals_come_before_the_run(geoadj, inputs, monkeypatch, line, cause):
-    monkeypatch.delattr("geoadj.cli.workflow.run_job")
+    monkeypatch.delattr("geoadj.cli.workflow.analyse_files")
     Path("far.csv").write_text(Path("a.csv").read_text().replace("4.0,52.0", "4e5,52e5"))
     before, done = set(Path().iterdir()), geoadj(f"select {line}")
     assert (done.code, cause in done.err) == (1, True), done.err

@@ -23,7 +23,7 @@ from geoadj.errors import ClusterError, InputError, MissingExtraError
 from geoadj.insar import Selection, SelectionOptions, Simulator, select_models, slabs
 from geoadj.insar.xarrays import DatasetStream
 from geoadj.io import ReadOptions, cluster
-from geoadj.io.jobs import Job, run_job
+from geoadj.io.file_analysis import FileAnalysis, analyse_files
 
 DATES = np.datetime64("2020-01-03") + 24 * np.arange(30)
 LABELS = [str(date).replace("-", "") for date in DATES]
@@ -31,7 +31,7 @@ SCENE = Simulator(dates=DATES, step=27.7, missing=0.03).scene(["linear", "step",
 VALUES = SCENE.series.displacement.round(2)
 ARRAY = xr.DataArray(VALUES, {"time": DATES}, ("space", "time"), "displacement")
 CORRECTING = SelectionOptions(rule="bic", reference_noise=True, repair_unwrapping=True)
-JOB = Job(ReadOptions(wavelength=0.055466), CORRECTING)
+ANALYSIS = FileAnalysis(ReadOptions(wavelength=0.055466), CORRECTING)
 BURSTS = ["0.csv", "1.csv", "2.csv"]
 INPUTS = [["in.zarr"], ["in.parquet"], ["cum.h5"], ["0.csv"], BURSTS, ["in.zarr", "1.csv"]]
 
@@ -99,11 +99,11 @@ def by_file(selections):
 @pytest.mark.parametrize("paths", INPUTS, ids="+".join)
 def test_results_equal_those_of_one_process(address, paths):
     rule = "calibrated" if paths in (["in.zarr"], BURSTS) else "bic"  # calibrating is slow
-    job = attrs.evolve(JOB, options=attrs.evolve(CORRECTING, rule=rule))
-    expected = by_file(run_job(job, paths))
+    analysis = attrs.evolve(ANALYSIS, options=attrs.evolve(CORRECTING, rule=rule))
+    expected = by_file(analyse_files(analysis, paths))
     assert len(expected) == len(paths)
     assert all(columns["corrections"].any() for columns, *_ in expected)
-    assert_equal(by_file(run_job(job, paths, address)), expected)
+    assert_equal(by_file(analyse_files(analysis, paths, address)), expected)
 
 
 @pytest.mark.parametrize("paths", [["in.zarr"], ["in.parquet"], BURSTS], ids="+".join)
@@ -128,8 +128,12 @@ def test_a_dataset_in_chunks_is_worked_on_by_the_workers(address):
 @pytest.mark.parametrize("paths", [["in.zarr"], BURSTS * 2], ids=["parts", "files"])
 def test_a_worker_may_be_killed_midway(address, paths, tmp_path, monkeypatch):
     """The worker that starts the sixth task, after results have arrived, is killed in it."""
-    job = attrs.evolve(JOB, options=SelectionOptions(sigma=2.0, rule="bic"))
-    expected, submit, submitted = by_file(run_job(job, paths)), cluster.Cluster._submit, []
+    analysis = attrs.evolve(ANALYSIS, options=SelectionOptions(sigma=2.0, rule="bic"))
+    expected, submit, submitted = (
+        by_file(analyse_files(analysis, paths)),
+        cluster.Cluster._submit,
+        [],
+    )
     victim = tmp_path / "victim"
 
     def submit_with_a_fault(self, work):
@@ -143,7 +147,7 @@ def test_a_worker_may_be_killed_midway(address, paths, tmp_path, monkeypatch):
         return submit(self, die_once if len(submitted) == 6 else work)
 
     monkeypatch.setattr(cluster.Cluster, "_submit", submit_with_a_fault)
-    selections = run_job(job, paths, address)
+    selections = analyse_files(analysis, paths, address)
     first = next(selections)
     assert not victim.exists()
     assert_equal(by_file([first, *selections]), expected)
@@ -154,20 +158,20 @@ def test_a_worker_may_be_killed_midway(address, paths, tmp_path, monkeypatch):
 def test_an_error_in_a_worker_arrives_as_itself(address, tmp_path, capfd):
     (tmp_path / "bad.csv").write_text("id,20200103,20200109\na,1.5,soon\n")
     with pytest.raises(InputError, match=r"bad\.csv.*soon"):
-        list(run_job(JOB, ["0.csv", tmp_path / "bad.csv"], address))
+        list(analyse_files(ANALYSIS, ["0.csv", tmp_path / "bad.csv"], address))
     assert "Traceback" not in capfd.readouterr().err
 
 
 def test_another_version_is_refused(address, monkeypatch):
     monkeypatch.setattr(cluster, "__version__", "0.0.0")
     with pytest.raises(ClusterError, match=r"a worker has geoadj .* this is 0\.0\.0"):
-        list(run_job(JOB, ["in.zarr"], address))
+        list(analyse_files(ANALYSIS, ["in.zarr"], address))
 
 
 def test_a_scheduler_without_workers(monkeypatch):
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.2)
     with local_cluster(0) as empty, pytest.raises(ClusterError, match=r"no workers.*dask worker"):
-        list(run_job(JOB, ["in.zarr"], empty.scheduler_address))
+        list(analyse_files(ANALYSIS, ["in.zarr"], empty.scheduler_address))
 
 
 def test_an_unreachable_scheduler_gives_one_line():
@@ -185,4 +189,4 @@ def test_an_unreachable_scheduler_gives_one_line():
 def test_a_missing_extra(address, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(MissingExtraError, match=r"geoadj\[dask\]"):
         patch.setitem(sys.modules, "distributed", None)
-        list(run_job(JOB, ["0.csv"], address))
+        list(analyse_files(ANALYSIS, ["0.csv"], address))

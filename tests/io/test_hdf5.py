@@ -11,7 +11,7 @@ from geoadj.errors import FileError, GeoadjError, InputError
 from geoadj.insar import Georeference, Grid, SelectionOptions, TimeSeries, slabs
 from geoadj.io import ReadOptions
 from geoadj.io.arrays.hdf5 import open_hdf5
-from geoadj.io.jobs import Job, run_job
+from geoadj.io.file_analysis import FileAnalysis, analyse_files
 
 DATES = np.datetime64("2020-01-03") + 12 * np.arange(12)
 LABELS = np.array([str(date).replace("-", "") for date in DATES])
@@ -177,8 +177,8 @@ def test_text_options_may_be_meant_for_the_temperature_file(written, tmp_path):
     rows = [f"{date.item():%d/%m/%y},{index % 5}\n" for index, date in enumerate(DATES)]
     (tmp_path / "celsius.csv").write_text("".join(rows))
     reading, options = ReadOptions(date_order="dmy"), SelectionOptions(sigma=5.0)
-    job = Job(reading, options, "linear+temperature", tmp_path / "celsius.csv")
-    ((_, selection),) = run_job(job, [written(licsbas())])
+    analysis = FileAnalysis(reading, options, "linear+temperature", tmp_path / "celsius.csv")
+    ((_, selection),) = analyse_files(analysis, [written(licsbas())])
     assert_array_equal(selection.timeline.celsius, np.arange(12) % 5)
 
 

@@ -25,6 +25,7 @@ from geoadj.io.writers.writer import BLOCK_CELLS, SIGN, Block, Legends, Writer, 
 class ResultWriter(Writer):
     needs_selection = True
     holds_one_input = True
+    has_one_row_a_point = True
 
     @classmethod
     def check(cls, block: Block, path: Path) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ class GeoTiffWriter(Writer):
 
     needs_georeference = True
     holds_one_input = True
+    has_one_row_a_point = True
 
     @classmethod
     def check(cls, block: Block, path: Path) -> tuple[str, ...]:

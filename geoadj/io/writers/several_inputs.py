@@ -18,6 +18,7 @@ from geoadj.io.tables.columns import plain_name
 from geoadj.io.writers.writer import Block, as_texts, is_coded, kind_of
 
 _SEPARATELY = "run each input by itself"
+_DATES = ("date", "date_earliest", "date_latest")
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +77,7 @@ class SeveralInputs:
         for name, column in columns.items():
             if is_coded(column) and column.labels.dtype.kind == "M":
                 columns[name] = attrs.evolve(column, labels=column.labels.astype(dates))
-            elif name == "date" and name not in inputs:
+            elif name in _DATES and name not in inputs:
                 columns[name] = column.astype(dates)
             elif name in ("id", *inputs, *self.heads[0].coordinates):
                 columns[name] = self._in_common_type(column, inputs.get(name, name))

@@ -66,6 +66,7 @@ class Writer(abc.ABC):
     needs_selection: ClassVar[bool] = False
     holds_one_system: ClassVar[bool] = True
     holds_one_input: ClassVar[bool] = False
+    has_one_row_a_point: ClassVar[bool] = False
 
     @abc.abstractmethod
     def __init__(self, path: Path, name: str, first: Block, resources: ExitStack) -> None:

@@ -31,7 +31,7 @@ _ALSO_FOR_TEMPERATURE = ("date_order", "encoding", "no_data")
 
 
 @attrs.frozen(eq=False)
-class Job:
+class FileAnalysis:
     """How each input is read and analysed. With ``model``, that is fitted to every point."""
 
     reading: ReadOptions
@@ -93,8 +93,8 @@ def _naming(*paths: FilePath) -> Iterator[None]:
         raise
 
 
-def run_job(
-    job: Job, paths: Sequence[FilePath], scheduler: str | None = None
+def analyse_files(
+    analysis: FileAnalysis, paths: Sequence[FilePath], scheduler: str | None = None
 ) -> Iterator[tuple[int, Selection]]:
     """Each block's selection, in order, with the index of its file. Files are analysed apart.
 
@@ -106,10 +106,12 @@ def run_job(
         if scheduler is not None:
             cluster = stack.enter_context(connect(scheduler))
             paths = [Path(path).absolute() for path in paths]
-            if job.temperature_file is not None:
-                job = attrs.evolve(job, temperature_file=Path(job.temperature_file).absolute())
+            if analysis.temperature_file is not None:
+                analysis = attrs.evolve(
+                    analysis, temperature_file=Path(analysis.temperature_file).absolute()
+                )
             if len(paths) > 1:
-                finished = cluster.map(job._as_one_task, paths)
+                finished = cluster.map(analysis._as_one_task, paths)
         for index, selections in enumerate(finished):
-            for selection in selections or job.selections(paths[index], cluster):
+            for selection in selections or analysis.selections(paths[index], cluster):
                 yield index, selection
