@@ -14,11 +14,8 @@ from geoadj.insar import (
     Selection,
     SelectionOptions,
     SeriesStream,
-    UpdateOptions,
     select_blocks,
-    update_blocks,
 )
-from geoadj.insar.kinematics.monitoring.arrivals import new_dates
 from geoadj.io.arrays.array_options import NeedlessOptionError
 from geoadj.io.cluster import Cluster, ClusterStream, connect
 from geoadj.io.options import ReadOptions
@@ -52,6 +49,10 @@ class FileAnalysis:
 
     def updates(self, result: FilePath, path: FilePath) -> Iterator[Monitoring]:
         """The blocks of a stored result, tested on the later dates of an input."""
+        # Selecting does without these, and their kernels.
+        from geoadj.insar import UpdateOptions, update_blocks
+        from geoadj.insar.kinematics.monitoring.arrivals import new_dates
+
         stream, first = self.open(path), next(read_result_blocks(result))
         known = first.dates if isinstance(first, Monitoring) else first.series.dates
         settings = {name: getattr(self.options, name) for name in ("alpha", "power", "threads")}

@@ -8,13 +8,19 @@ from matplotlib.figure import Figure
 
 from geoadj.blocks import one_blas_thread
 from geoadj.errors import InputError
+from geoadj.insar import TimeSeries
 from geoadj.insar.kinematics.reliability import TermReliability, term_reliability
 from geoadj.report.digest import Digest, Source
 from geoadj.report.drawing import BLUE, GREY, INK, RED, blank_figure, tidy
 from geoadj.report.point_view import term_words
 from geoadj.report.residuals import ResidualCheck, check_residuals
 
-_EVENTS = {"step": "Steps", "breakpoint": "Changes of rate", "outlier": "Outliers"}
+_EVENTS = {
+    "step": "Steps",
+    "breakpoint": "Changes of rate",
+    "relaxation": "Relaxations",
+    "outlier": "Outliers",
+}
 
 
 def has_date_chart(digest: Digest) -> bool:
@@ -48,6 +54,15 @@ def plot_events(source: Source, *, figure: Figure | None = None) -> Figure:
     for axes in panels:
         tidy(axes, dated=True)
     figure.align_ylabels()
+    return figure
+
+
+def draw_shared(scene: TimeSeries) -> Figure:
+    figure = blank_figure(None, 10, 2.0)
+    axes = figure.subplots()
+    axes.plot(scene.dates, scene.displacement[0], ".", color=INK, markersize=3)
+    axes.set_ylabel("Mean of the\nscene (mm)")
+    tidy(axes, dated=True)
     return figure
 
 
@@ -112,7 +127,8 @@ def plot_reliability(source: Source, *, figure: Figure | None = None) -> Figure:
 def draw_reliability(
     digest: Digest, terms: Mapping[str, TermReliability], figure: Figure | None = None
 ) -> Figure | None:
-    kinds = [kind for kind in _EVENTS if kind in terms and np.isfinite(terms[kind].mdv).any()]
+    dated = [kind for kind in _EVENTS if kind in terms and terms[kind].dates is not None]
+    kinds = [kind for kind in dated if np.isfinite(terms[kind].mdv).any()]
     if not kinds:
         return None
     figure = blank_figure(figure, 10, 5.4)

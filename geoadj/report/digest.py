@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from geoadj.errors import InputError
 from geoadj.insar import Selection
 from geoadj.insar.kinematics.analysis import Analysis
+from geoadj.insar.kinematics.engine.records import OUTLIER, STEP, Records
+from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.meanings import column_meanings
 from geoadj.insar.kinematics.summary import Summary
 from geoadj.insar.kinematics.timeline import Floats, Timeline
-from geoadj.report import ranking
+from geoadj.report import ranking, signs
 from geoadj.report.options import ReportOptions
 from geoadj.report.places import MapAxes
 
@@ -108,14 +110,17 @@ class DigestBuilder:
         if earlier and not _same_run(self._kept[0], block):
             raise InputError("the blocks differ in their dates or settings; report each by itself")
         self._summary = earlier + block.tally() if earlier else block.tally()
-        for name, values in _point_values(block).items():
-            self._values[name].append(values)
-        for label, epochs in block.estimates.epochs.items():
-            towards = block.estimates.sizes[label] > 0
-            sides = [epochs[(epochs >= 0) & side] for side in (towards, ~towards)]
-            counts = [np.bincount(side, minlength=block.series.epochs) for side in sides]
-            self._events[label.removesuffix("2")] += np.array(counts)
         self._keep_best(block, earlier.points if earlier else 0)
+        # The points that are kept have the labels of all blocks so far.
+        models = block.coded("model").relabelled(self._kept[0].coded("model").labels)
+        for name, values in (_point_values(block) | {"model": np.array(models.codes)}).items():
+            self._values[name].append(values)
+        events = block.estimates.events
+        for event in block.settings.layout.library.events:
+            own = events[events["kind"] == EVENTS.index(event)]
+            sides = own["epoch"][own["size"] > 0], own["epoch"][own["size"] <= 0]
+            counts = [np.bincount(side, minlength=block.series.epochs) for side in sides]
+            self._events[event.name] += np.array(counts)
 
     def finish(self) -> Digest:
         if self._summary is None:
@@ -179,25 +184,33 @@ def _same_run(one: Selection, other: Selection) -> bool:
 
 
 def _point_values(block: Selection) -> dict[str, NDArray[Any]]:
-    solved, sizes = ranking.has_result(block), block.estimates.sizes
-    terms = [t.name for t in block.library.terms if t.name not in ("linear", "exponential")]
+    solved, library = ranking.has_result(block), block.settings.layout.library
+    terms = [t.name for t in library.terms if t.name not in ("linear", "exponential")]
     names = ["velocity", "sigma", *terms, *(f"mdv_{n}" for n in block.criterion.mdv_factors)]
     floats = {name: block[name] for name in names if name in block}
     floats["noise_ratio"] = block["sigma_posterior"] / block["sigma"]
     floats["mix"] = block.mixes
-    for event in block.library.events:
-        first, second = sizes[event.name], sizes.get(f"{event.name}2", np.full(len(block), np.nan))
-        larger = np.where(np.abs(second) > np.abs(first), second, first)
-        # Two steps leave their sum behind; two outliers, or changes of rate, each count alone.
-        floats[event.name] = first + np.nan_to_num(second) if event.name == "step" else larger
-    if {"step", "breakpoint"} & sizes.keys():
-        floats["event_epoch"], floats["event_strength"] = _clearest_event(block)
+    floats["recent_departure"] = signs.recent_departures(block)
+    if outliers := signs.sign_column(block, "outliers"):
+        floats["outliers"] = block[outliers]
+    events, points = block.estimates.events, len(block)
+    for event in library.events:
+        own = events[events["kind"] == EVENTS.index(event)]
+        sizes = _of_highest(own, np.abs(own["size"]), own["size"], points)
+        if event == EVENTS[STEP]:  # steps leave their sum behind; other events each count alone
+            sizes = np.where(np.isnan(sizes), np.nan, np.bincount(own["row"], own["size"], points))
+        floats[event.name] = sizes
+    if any(event != EVENTS[OUTLIER] for event in library.events):
+        lasting = events[events["lasts"]]
+        clarity = ranking.clarity(lasting)
+        floats["event_epoch"] = _of_highest(lasting, clarity, lasting["epoch"], points)
+        floats["event_strength"] = _of_highest(lasting, clarity, clarity, points)
     values: dict[str, NDArray[Any]]
     with np.errstate(over="ignore"):
         values = {n: np.where(solved, v, np.nan).astype(np.float32) for n, v in floats.items()}
     values["velocity_std"] = np.array(block["velocity_std"])  # in full, for the user's criterion
     values["behaviour"] = ranking.behaviours(block)
-    values["model"] = np.array(block.coded("model").codes)
+    values["is misfit"] = signs.misfits(block)
     if axes := MapAxes.of(block.series):
         values["map x"], values["map y"] = (
             block.series.coordinates[name].astype(np.float64) for name in (axes.x, axes.y)
@@ -205,13 +218,9 @@ def _point_values(block: Selection) -> dict[str, NDArray[Any]]:
     return values
 
 
-def _clearest_event(block: Selection) -> tuple[Floats, Floats]:
-    """The epoch of each lasting change's clearest event, and its size over its precision."""
-    epoch, strength = np.full((2, len(block)), np.nan)
-    lasting = block.lasting_change()
-    for label, epochs in block.estimates.epochs.items():
-        if not label.startswith("outlier"):
-            own = np.abs(block[label]) / block[f"{label}_std"]
-            clearer = lasting & (epochs >= 0) & ~(own <= strength)
-            epoch[clearer], strength[clearer] = epochs[clearer], own[clearer]
-    return epoch, strength
+def _of_highest(events: Records, scores: Floats, values: NDArray[Any], points: int) -> Floats:
+    """For each point, the value of its event with the highest score; NaN if it has none."""
+    order, found = np.argsort(-scores, kind="stable"), np.full(points, np.nan)
+    rows, first = np.unique(events["row"][order], return_index=True)
+    found[rows] = values[order[first]]
+    return found

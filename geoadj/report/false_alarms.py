@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from geoadj.insar import Selection, TimeSeries
-from geoadj.insar.kinematics.columns import result_columns
-from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.rules import CalibratedRule
+from geoadj.insar.kinematics.scene import analyse_in_scene
+from geoadj.insar.kinematics.selector import selection_of
 
 _SEED, _MOST_SERIES, _FEWEST_SERIES, _MOST_VALUES = 2015, 20_000, 1000, 2_500_000
 _ENOUGH = 20
@@ -14,7 +14,7 @@ _ENOUGH = 20
 
 @attrs.frozen
 class FalseAlarms:
-    """The shares of steady points with Gaussian noise that get any flag, and a lasting change.
+    """The shares of steady points with the result's noise that get any flag, and a lasting change.
 
     ``flagged`` is α if the rule is ``calibrated``. The rest comes from ``simulated`` series.
     """
@@ -30,24 +30,22 @@ def false_alarms(sample: Selection) -> FalseAlarms | None:
     settings = sample.settings
     if settings.forced or not len(sample):
         return None
-    batch, timeline = attrs.evolve(settings, exhaustive=False), sample.timeline
+    unshared, timeline = attrs.evolve(settings.noise, shared=None), sample.timeline
+    analysis = settings.replace(noise=unshared, exhaustive=False, wavelength=None)
     count = int(np.clip(_MOST_VALUES // timeline.epochs, _FEWEST_SERIES, _MOST_SERIES))
     mixes = np.resize(sample.mixes, count)
     # How freely a curved trend can bend depends on the rate, so the points' own are used.
     rates = np.resize(sample["velocity_h0"] / sample["sigma"], count)
-    values = batch.noise.simulate(mixes, np.random.default_rng(_SEED))
+    values = unshared.simulate(mixes, np.random.default_rng(_SEED))
     values += np.outer(rates, timeline.years)
-    noise = (1.0, mixes) if batch.knows_sigma else (np.nan, -1)
-    output, series = (
-        batch.run(values, settings.criterion, noise),
-        TimeSeries(values, timeline.dates),
+    outcome = analyse_in_scene(
+        analysis, values, (1.0, mixes) if analysis.knows_sigma else (np.nan, None)
     )
-    table = result_columns(series, batch, settings.criterion, output, {})
-    steady = Selection(series, settings, table, Estimates.of(batch.layout, output))
+    steady = selection_of(TimeSeries(values, timeline.dates), analysis, outcome)
     flagged = _share(int((steady.coded("model").codes > 0).sum()), count)
     if type(rule := settings.rule) is CalibratedRule:
         flagged = rule.alpha
-    if len(sample.library.models) == 1:
+    if len(settings.layout.library.models) == 1:
         flagged = 0.0
     lasting = min(_share(int(steady.lasting_change().sum()), count), flagged)
     return FalseAlarms(flagged, lasting, count, type(rule) is CalibratedRule)

@@ -13,11 +13,13 @@ from geoadj.report.maps import BEHAVIOURS, behaviour_label
 from geoadj.report.point_view import term_words
 from geoadj.report.ranking import Behaviour, moves
 from geoadj.report.residuals import ResidualCheck
+from geoadj.report.signs import shared_series
 
 _MEANINGS = {
-    Behaviour.LASTING: "a step, change of rate, curved trend or custom term",
+    Behaviour.LASTING: "a step, change of rate, curved trend, irregular motion or custom term",
+    Behaviour.SHARED: "a lasting change, but none beyond what the scene shares",
     Behaviour.CYCLIC: "follows the year or the temperature",
-    Behaviour.PASSING: "stray values, or two steps that cancel",
+    Behaviour.PASSING: "stray values, steps that cancel, or an event too near an end to tell",
     Behaviour.MOVING: "constant velocity that differs from zero",
     Behaviour.STILL: "constant velocity that cannot be told from zero",
     Behaviour.NO_RESULT: "nothing is known of these",
@@ -27,6 +29,7 @@ _MEANINGS = {
 def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
     """The values of the summary's template."""
     values, forced = digest.values, digest.settings.forced
+    library, shared = digest.settings.layout.library, shared_series(digest.settings)
     moving = moves(values["velocity"], values["velocity_std"])
     groups = [
         {
@@ -48,22 +51,33 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
         "ortho": is_ortho(digest.listed.series.notes),
         "analysed": digest.analysed,
         "dates": digest.timeline.dates,
-        "model": digest.listed.library.models[-1].name if forced else None,
+        "model": library.models[-1].name if forced else None,
         "groups": [group for group in groups if group["count"]],
         "steady": steady,
         "steady_moving": digest.count(Behaviour.MOVING),
         "flagged": digest.analysed - steady,
-        "lasting": digest.count(Behaviour.LASTING),
+        "lasting": digest.count(Behaviour.LASTING, Behaviour.SHARED),
+        "own": digest.count(Behaviour.LASTING),
+        "recent": int(np.isfinite(values["recent_departure"]).sum()),
+        "misfits": int(values["is misfit"].sum()),
+        "shared": shared and shared.description,
+        "scene_changes": _scene_changes(digest),
+        "heavy": digest.settings.heavy,
         "moving": int(moving.sum()),
         "velocity": [digest.quantile("velocity", share) for share in (0, 0.5, 1)],
         "velocity_std": digest.quantile("velocity_std"),
         "alarms": false_alarms(digest.sample),
         "detectable": {k: sizes for k, sizes in detectable.items() if np.isfinite(sizes[0])},
-        "tested": [event.name for event in digest.listed.library.events],
+        "tested": [event.name for event in library.events],
         "power": power_words(digest),
         "noise_is_doubted": bool(doubts),
         "warnings": [*doubts, *_warnings(digest)] if digest.analysed else [],
     }
+
+
+def _scene_changes(digest: Digest) -> bool:
+    shared = shared_series(digest.settings)
+    return shared is not None and bool(shared.change.any())
 
 
 def power_words(digest: Digest) -> str:
@@ -79,7 +93,7 @@ def busy_dates(digest: Digest) -> list[tuple[int, str, int]]:
         usual = np.quantile(counts, 0.75)
         busy = counts >= max(4 * usual + 5 * usual**0.5, 5, 0.002 * digest.analysed)
         if kind == "breakpoint":  # these pile up on the first and the last date that they may have
-            edge = digest.listed.library.rate_support + 1
+            edge = digest.settings.layout.library.rate_support + 1
             busy[:edge] = busy[-edge:] = False
         found += [(int(counts[epoch]), kind, int(epoch)) for epoch in np.flatnonzero(busy)]
     return sorted(found, reverse=True)
@@ -94,7 +108,7 @@ def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator
             "more common than stated."
         )
     values = check.points * timeline.epochs if check else 1
-    if check and check.kurtosis > 0.3 + 3 * (24 / values) ** 0.5:
+    if check and not settings.heavy and check.kurtosis > 0.3 + 3 * (24 / values) ** 0.5:
         yield (
             f"The noise is not Gaussian: large residuals are too common (excess kurtosis "
             f"{number(check.kurtosis)}). Expect many more false alarms than stated, mostly "
@@ -110,7 +124,8 @@ def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator
 def _warnings(digest: Digest) -> Iterator[str]:
     settings, timeline = digest.settings, digest.timeline
     median = digest.quantile("velocity")
-    if digest.analysed >= 100 and moves(median, digest.quantile("velocity_std")):
+    is_untold = digest.analysed >= 100 and not shared_series(settings)
+    if is_untold and moves(median, digest.quantile("velocity_std")):
         yield (
             f"The scene as a whole moves, at {number(median)} mm/yr. That can be regional motion "
             "or the reference's own; what strains a structure is the difference between points."
@@ -125,7 +140,9 @@ def _warnings(digest: Digest) -> Iterator[str]:
             f"The noise is correlated over {digest.listed.noise.correlation_days:.0f} days. A slow "
             "change that many points share may have passed as noise."
         )
-    if busy := busy_dates(digest):
+    if busy := [
+        date for date in busy_dates(digest) if date[1] == "outlier" or not _scene_changes(digest)
+    ]:
         count, kind, epoch = busy[0]
         yield (
             f"{counted(count)} ({percent(count, digest.analysed)}) share one date for their "

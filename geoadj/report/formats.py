@@ -1,6 +1,7 @@
 """Numbers as a reader wants them."""
 
 import math
+from collections import Counter
 
 MISSING = "–"
 
@@ -41,6 +42,15 @@ def percent(part: float, whole: float = 1.0) -> str:
 
 def counted(count: int, noun: str = "point") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def model_words(name: str) -> str:
+    """
+    >>> model_words("linear+step+step+step+outlier+outlier")
+    'linear+3×step+outlier+outlier'
+    """
+    counts = Counter(name.split("+")).items()
+    return "+".join(f"{n}×{part}" if n > 2 else "+".join([part] * n) for part, n in counts)
 
 
 def _decimals(value: float, digits: int) -> int:

@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from geoadj.errors import InputError
+from geoadj.insar.kinematics.canonical import Semiannual
 from geoadj.insar.kinematics.timeline import Floats
 from geoadj.report import drawing
 from geoadj.report.digest import Digest, Source
 from geoadj.report.drawing import blank_figure, literal
+from geoadj.report.formats import model_words
 from geoadj.report.ground import Ground, cells_of, draw_dots, draw_frame, extreme_rows, ground_of
 from geoadj.report.ranking import Behaviour
 
@@ -28,10 +30,13 @@ _TITLES = {
     "velocity_std": "Standard deviation of the velocity",
     "temperature": "Thermal expansion",
     "seasonal": "Seasonal amplitude",
+    "semiannual": "Half-year cycle",
     "quadratic": "Acceleration",
     "step": "Net size of steps",
     "breakpoint": "Change of rate",
+    "relaxation": "Relaxation",
     "event_date": "Date of the lasting step or change of rate",
+    "recent_departure": "Recent departure",
     "outlier": "Size of outliers",
     "anomaly": "Lasting and undecided anomalies",
 }
@@ -39,6 +44,7 @@ _UNSIGNED = ("velocity_std", "seasonal", "lasting_share")
 _MEAN_UNITS = {"mean_velocity": "mm/yr", "lasting_share": "%"}
 BEHAVIOURS = {
     Behaviour.LASTING: ("Lasting change", drawing.RED),
+    Behaviour.SHARED: ("The scene's change only", drawing.PURPLE),
     Behaviour.CYCLIC: ("Seasonal or thermal cycle", drawing.GREEN),
     Behaviour.PASSING: ("Outliers or an excursion only", drawing.YELLOW),
     Behaviour.MOVING: ("Steady, moving", drawing.SKY),
@@ -52,6 +58,8 @@ _MODEL_COLOURS += [drawing.BLUE, drawing.PURPLE, drawing.RED]
 
 def behaviour_label(digest: Digest, kind: Behaviour) -> str:
     usual = BEHAVIOURS[kind][0]
+    if kind == Behaviour.LASTING and digest.count(Behaviour.SHARED):
+        return "Own lasting change"
     return _FIT_LABELS.get(kind, usual) if digest.settings.forced else usual
 
 
@@ -70,7 +78,7 @@ def map_names(source: Source) -> list[str]:
         if not digest.settings.forced:
             values["lasting_share"] = values["velocity"]
     placed = np.isfinite(values["map x"]) & np.isfinite(values["map y"])
-    own = [t.name for t in digest.listed.library.terms if t.name not in _TITLES]
+    own = [t.name for t in digest.settings.layout.library.terms if t.name not in _TITLES]
     names = [name for name in (*_TITLES, *own) if name in values]
     return [name for name in names if (placed & np.isfinite(values[name])).any()]
 
@@ -141,8 +149,14 @@ def _quantity(axes: Axes, digest: Digest, ground: Ground, name: str) -> None:
     limit = float(np.quantile(np.abs(shown), 0.99, method="higher")) or 1.0
     if name == "breakpoint":  # those near the ends are huge, and would leave the rest colourless
         limit = min(limit, 3 * float(np.median(np.abs(shown)))) or limit
-    label = {**_MEAN_UNITS, "anomaly": "mm"}.get(name) or digest.unit(name) or "the term's own unit"
-    if name in _UNSIGNED:
+    label = (
+        {**_MEAN_UNITS, "anomaly": "mm", "recent_departure": "mm"}.get(name)
+        or digest.unit(name)
+        or "the term's own unit"
+    )
+    if name in _UNSIGNED or (
+        name == Semiannual.name and Semiannual() in digest.settings.layout.parts
+    ):
         dots, ends = (
             draw_dots(axes, ground, rows, c=shown, cmap="viridis_r", vmin=0, vmax=limit),
             "max",
@@ -160,10 +174,10 @@ def _classes(axes: Axes, digest: Digest, ground: Ground, name: str) -> None:
         legend = {kind: entry for kind, entry in legend.items() if (kinds == kind).any()}
         rows = extreme_rows(ground, kinds)
     else:
-        models, counts = digest.listed.library.models, np.bincount(values[values >= 0], minlength=1)
-        common = [m for m in np.argsort(-counts, kind="stable") if counts[m]]
+        models, counts = digest.listed.coded("model").labels, np.bincount(values[values >= 0])
+        common = sorted(np.flatnonzero(counts), key=lambda m: (-counts[m], models[m]))
         named = zip(common, _MODEL_COLOURS, strict=False)
-        legend = {int(model): (models[model].name, colour) for model, colour in named}
+        legend = {int(model): (model_words(models[model]), colour) for model, colour in named}
         if len(common) > len(legend):
             legend[-1] = "other models", drawing.INK
         rows = extreme_rows(ground, np.where(values >= 0, kinds, np.nan))

@@ -54,6 +54,7 @@ def monitoring_section(anomalies: Anomalies, digest: Digest) -> Section:
         "New acquisitions",
         "monitoring/section.html",
         summary=summary,
+        heavy=digest.settings.heavy,
         selected_until=digest.timeline.dates[-1],
         lasting=sum(counts[kind] for kind in LASTING),
         mdvs=mdvs,

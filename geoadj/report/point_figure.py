@@ -13,6 +13,7 @@ from geoadj.report.drawing import BLUE, INK, RED, blank_figure, literal, tidy
 from geoadj.report.point_view import point_views
 
 Result = Selection | Monitoring
+_LINE_LENGTH = 105
 
 
 def plot_point(
@@ -21,7 +22,9 @@ def plot_point(
     """The point with this id: its series, its model with a 95% band, the runner-up, residuals."""
     point = _find(source, str(identifier))
     (view,) = monitoring_views(point) if isinstance(point, Monitoring) else point_views(point)
-    figure = blank_figure(figure, 8.5, 5.8)
+    told = [fact for fact in view.facts[1:] if fact[0] not in point.series.coordinates]
+    lines = _packed(f"{literal(name)}: {literal(value, 90)}" for name, value in told)
+    figure = blank_figure(figure, 8.5, 5.2 + 0.15 * len(lines))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     dates, banded = view.dates, np.isfinite(view.band)
     observed = np.where(np.isfinite(view.observed), view.observed, np.nan)
@@ -38,9 +41,6 @@ def plot_point(
     bottom.plot(dates, observed - view.fitted, ".", color=INK, markersize=4)
     outcome = f"velocity {view.facts[0][1]}" if view.facts else view.model
     figure.suptitle(f"Point {literal(view.label)}: {outcome}", x=0.02, ha="left")
-    told = [fact for fact in view.facts[1:] if fact[0] not in point.series.coordinates]
-    facts = [f"{literal(name)}: {literal(value, 90)}" for name, value in told]
-    lines = ["      ".join(facts[start : start + 2]) for start in range(0, len(facts), 2)]
     top.set_title("\n".join(lines), loc="left", fontsize="small")
     top.set_ylabel("Displacement (mm),\npositive towards the satellite")
     bottom.set_ylabel("Residual (mm)")
@@ -57,6 +57,16 @@ def plot_point(
             )
     top.legend(fontsize="small")
     return figure
+
+
+def _packed(facts: Iterable[str]) -> list[str]:
+    lines: list[str] = []
+    for fact in facts:
+        if lines and len(lines[-1]) + len(fact) < _LINE_LENGTH:
+            lines[-1] += f"      {fact}"
+        else:
+            lines.append(fact)
+    return lines
 
 
 def _find(source: Result | Iterable[Result], label: str) -> Result:

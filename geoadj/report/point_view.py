@@ -6,24 +6,32 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.blocks import one_blas_thread
-from geoadj.errors import RankDefectError
+from geoadj.errors import InputError, RankDefectError
 from geoadj.insar import Selection
 from geoadj.insar.dates import Dates
-from geoadj.insar.kinematics.calibration import rough_criterion
+from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.criterion import Comparison
-from geoadj.insar.kinematics.estimates import Estimates
+from geoadj.insar.kinematics.engine.records import OUTLIER, RELAXATION, STEP, Records
+from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.meanings import Meaning, column_meanings
+from geoadj.insar.kinematics.outcome import analyse
+from geoadj.insar.kinematics.scene import without_shared_noise
 from geoadj.insar.kinematics.timeline import Floats
-from geoadj.report.formats import measured, number
-from geoadj.report.ranking import LAST_DATES, has_result, observed_epochs
+from geoadj.report import signs
+from geoadj.report.formats import counted, measured, model_words, number
+from geoadj.report.ranking import clarity, has_result, observed_epochs
 
 _NAMES = {"breakpoint": "change of rate", "temperature": "thermal", "quadratic": "acceleration"}
 _NAMES["exponential_beta"] = "time constant"
 _CLOSE_MARGIN = 5.0
+_EVENTS_TOLD, _OUTLIERS_TOLD = 6, 2
+_MOST_EVENTS_REFITTED = 8
+"""A fit goes through every subset of its events."""
 
 
 @attrs.frozen(eq=False)
@@ -59,14 +67,12 @@ class PointView:
         }
 
 
-def term_words(label: str) -> str:
+def term_words(name: str) -> str:
     """
-    >>> term_words("breakpoint2"), term_words("creep")
-    ('second change of rate', 'creep')
+    >>> term_words("breakpoint"), term_words("creep")
+    ('change of rate', 'creep')
     """
-    if label in ("breakpoint2", "step2", "outlier2"):
-        return f"second {term_words(label[:-1])}"
-    return _NAMES.get(label, label)
+    return _NAMES.get(name, name)
 
 
 def point_views(selection: Selection) -> list[PointView]:
@@ -79,15 +85,15 @@ def point_views(selection: Selection) -> list[PointView]:
     return [
         PointView(
             str(selection.series.ids[row]),
-            str(models[row]) if solved[row] else f"no result: {statuses[row]}",
+            model_words(str(models[row])) if solved[row] else f"no result: {statuses[row]}",
             selection.series.dates,
             selection.series.displacement[row].astype(np.float64),
             fitted[row],
             bands[row],
-            str(runners_up[row]),
+            model_words(str(runners_up[row])),
             others[row],
-            list(_facts(selection, row, meanings)) if solved[row] else [],
-            list(_cautions(selection, row)) if solved[row] else [],
+            list(_facts(selection.take([row]), meanings)) if solved[row] else [],
+            list(_cautions(selection.take([row]))) if solved[row] else [],
         )
         for row in range(len(selection))
     ]
@@ -103,99 +109,123 @@ def _band(selection: Selection, row: int) -> Floats:
 
 def _runner_up_curves(selection: Selection) -> Floats:
     """A result keeps only the runner-up's name, so it is fitted again."""
-    batch, library = selection.settings, selection.library
-    curves = np.full(selection.series.displacement.shape, np.nan)
-    models = np.where(has_result(selection), selection.coded("runner_up").codes, -1)
-    for model in np.unique(models[models >= 0]):
-        rows = np.flatnonzero(models == model)
-        stages = Library.leading_to(library.models[model], **library.settings)
-        layout = Candidates.of(stages, selection.timeline, batch.layout.drops_origin)
-        forced = attrs.evolve(batch, layout=layout, forced=True)
+    settings, library = selection.settings, selection.settings.layout.library
+    values, _ = without_shared_noise(selection.series.displacement, signs.shared_series(settings))
+    curves = np.full(values.shape, np.nan)
+    names = np.where(has_result(selection), selection["runner_up"], "")
+    for name in np.unique(names[names != ""]).tolist():
+        rows, model = np.flatnonzero(names == name), library.with_models([name]).models[-1]
+        if len(model.events) > _MOST_EVENTS_REFITTED:
+            continue
+        try:
+            stages = Library.leading_to(model, **library.settings)
+        except InputError:  # a relaxation by itself has no date to start from
+            continue
+        layout = Candidates.of(stages, selection.timeline, settings.layout.drops_origin)
+        forced = roughly(settings.replace(layout=layout, forced=True))
         known = selection["sigma"][rows], selection.mixes[rows]
-        output = forced.run(
-            selection.series.displacement[rows],
-            rough_criterion(forced, 0.01),
-            known if batch.knows_sigma else (np.nan, -1),
-        )
-        curves[rows] = Estimates.of(layout, output).predict(layout)
+        outcome = analyse(forced, values[rows], known if settings.knows_sigma else (np.nan, None))
+        curves[rows] = outcome.estimates(forced).predict(layout)
     return curves
 
 
-def _facts(
-    selection: Selection, row: int, meanings: dict[str, Meaning]
-) -> Iterator[tuple[str, str]]:
+def _facts(point: Selection, meanings: dict[str, Meaning]) -> Iterator[tuple[str, str]]:
     def value(name: str) -> str:
-        std = selection[f"{name}_std"][row] if f"{name}_std" in selection else np.nan
-        return f"{measured(selection[name][row], std)} {meanings[name].unit}".strip()
+        std = point[f"{name}_std"][0] if f"{name}_std" in point else np.nan
+        return f"{measured(point[name][0], std)} {meanings[name].unit}".strip()
 
     yield "velocity", value("velocity")
-    if not np.isclose(selection["velocity_last"][row], selection["velocity"][row]):
+    if value("velocity_last") != value("velocity"):
         yield "on the last date", value("velocity_last")
-    if selection.coded("model").codes[row] > 0:
+    if point.coded("model").codes[0] > 0:
         yield "as a straight line", value("velocity_h0")
-    for name in selection.columns[selection.columns.index("velocity") :]:
-        is_estimate = f"{name}_std" in selection and not name.startswith(("velocity", "input_"))
-        carried = name in selection.series.attributes and meanings[name].unit == ""
-        if not is_estimate or carried or name in ("offset", "linear"):
+    yield from _signs(point)
+    of_events = {label + end for label in point.estimates.labels for end in ("", "_beta")}
+    for name in point.columns[point.columns.index("velocity") :]:
+        is_estimate = f"{name}_std" in point and not name.startswith(("velocity", "input_"))
+        carried = name in point.series.attributes and meanings[name].unit == ""
+        if not is_estimate or carried or name in ("offset", "linear", *of_events):
             continue
-        if name == "exponential" and _time_constant(selection, row) < 0:
+        if name == "exponential" and _time_constant(point) < 0:
             continue  # κ of an accelerating curve is no displacement that anyone could see
-        if np.isfinite(selection[name][row]):
-            yield term_words(name).replace("_", " "), value(name) + _when(selection, name, row)
-    yield "noise σ", f"{number(selection['sigma'][row])} mm, {selection['epochs'][row]} dates"
+        if np.isfinite(point[name][0]):
+            yield term_words(name).replace("_", " "), value(name)
+    yield from _events(point, meanings)
+    yield "noise σ", f"{number(point['sigma'][0])} mm, {point['epochs'][0]} dates"
+    if (outliers := signs.sign_column(point, "outliers")) and point[outliers][0]:
+        yield "outliers", f"{counted(int(point[outliers][0]), 'date')} of no weight"
     for name in ("step", "breakpoint"):
-        if f"mdv_{name}" in selection:
-            size = number(selection[f"mdv_{name}"][row])
+        if f"mdv_{name}" in point:
+            size = number(point[f"mdv_{name}"][0])
             yield f"detectable {term_words(name)}", f"{size} {meanings[name].unit}"
-    if runner_up := selection["runner_up"][row]:
-        yield "runner-up", f"{runner_up}, margin {number(selection['runner_up_margin'][row])}"
-    for name, column in selection.series.coordinates.items():
-        yield name, f"{column[row]:.9g}" if column.dtype.kind == "f" else str(column[row])
+    if runner_up := point["runner_up"][0]:
+        margin = number(point["runner_up_margin"][0])
+        yield "runner-up", f"{model_words(runner_up)}, margin {margin}"
+    for name, column in point.series.coordinates.items():
+        yield name, f"{column[0]:.9g}" if column.dtype.kind == "f" else str(column[0])
 
 
-def _time_constant(selection: Selection, row: int) -> float:
-    return selection["exponential_beta"][row] if "exponential_beta" in selection else np.nan
+def _signs(point: Selection) -> Iterator[tuple[str, str]]:
+    shared = signs.shared_series(point.settings)
+    if shared and shared.change.any() and point.lasting_change()[0]:
+        yield "lasting change", "its own" if signs.own_changes(point)[0] else "that of the scene"
+    if np.isfinite(departure := signs.recent_departures(point)[0]):
+        yield "recent departure", f"{number(departure)} mm"
+    if signs.misfits(point)[0]:
+        yield "misfit", "yes"
 
 
-def _when(selection: Selection, label: str, row: int) -> str:
-    if label not in selection.estimates.epochs:
-        return ""
-    date, first, last = (
-        selection[f"{label}_date{end}"][row] for end in ("", "_earliest", "_latest")
-    )
-    return f" on {date}" + (f" (95%: {first} to {last})" if first < last else "")
+def _events(point: Selection, meanings: dict[str, Meaning]) -> Iterator[tuple[str, str]]:
+    """The clearest ones, by date."""
+    events, dates = point.estimates.events, point.series.dates
+    order = np.argsort(-clarity(events), kind="stable")
+    is_outlier = events["kind"][order] == OUTLIER
+    told = np.r_[order[~is_outlier][:_EVENTS_TOLD], order[is_outlier][:_OUTLIERS_TOLD]]
+    for event in events[np.sort(told)]:
+        name = EVENTS[event["kind"]].name
+        size = f"{measured(event['size'], event['size_std'])} {meanings[name].unit}"
+        text = f"{size} on {dates[event['epoch']]}"
+        if event["kind"] == RELAXATION:
+            text += f", time constant {number(event['beta'])} yr"
+        elif event["earliest"] < event["latest"]:
+            text += f" (95%: {dates[event['earliest']]} to {dates[event['latest']]})"
+        passes = not event["lasts"] and event["kind"] != OUTLIER
+        yield term_words(name) + ", not lasting" * passes, text
+    if (untold := int((~is_outlier).sum()) - _EVENTS_TOLD) > 0:
+        yield "not listed", counted(untold, "less clear event")
 
 
-def _is_whole_cycles(selection: Selection, label: str, row: int) -> bool:
-    if not selection.series.wavelength:
-        return False
-    cycle, size = 500 * selection.series.wavelength, abs(selection[label][row])
-    off = abs(size - cycle * max(round(size / cycle), 1))
-    return off < min(2 * selection[f"{label}_std"][row], cycle / 4)
+def _time_constant(point: Selection) -> float:
+    return point["exponential_beta"][0] if "exponential_beta" in point else np.nan
 
 
-def _cautions(selection: Selection, row: int) -> Iterator[str]:
-    in_statistic = selection.criterion.comparison != Comparison.RATIO
-    chosen = not selection.settings.forced
-    if chosen and in_statistic and selection["runner_up_margin"][row] < _CLOSE_MARGIN:
+def _are_whole_cycles(events: Records, wavelength: float) -> NDArray[np.bool_]:
+    cycle, sizes = 500 * wavelength, np.abs(events["size"])
+    off = np.abs(sizes - cycle * np.maximum(np.round(sizes / cycle), 1))
+    return off < np.minimum(2 * events["size_std"], cycle / 4)
+
+
+def _cautions(point: Selection) -> Iterator[str]:
+    settings, events = point.settings, point.estimates.events
+    if signs.misfits(point)[0]:
+        yield "The series does more than this model describes, so go by the observations."
+    if np.isfinite(signs.recent_departures(point)[0]):
+        yield "The last dates depart from the rest. Later ones must tell whether that lasts."
+    if (events["lasts"] & (events["epoch"] < min(settings.recent, point["epochs"][0] // 5))).any():
+        # Only a result of format version 1 counts these as lasting.
+        yield "An event is near the start of the series, and may be an excursion."
+    in_statistic = point.criterion.comparison != Comparison.RATIO
+    if not settings.forced and in_statistic and point["runner_up_margin"][0] < _CLOSE_MARGIN:
         yield "The data hardly prefer this model to the runner-up."
-    seen = observed_epochs(selection, row)
-    for label, epochs in selection.estimates.epochs.items():
-        if epochs[row] < 0:
-            continue
-        if not label.startswith("breakpoint") and _is_whole_cycles(selection, label, row):
-            yield (
-                f"The {term_words(label)} is close to a whole number of half wavelengths, so it "
-                "may be an unwrapping error."
-            )
-        if label.startswith("outlier"):
-            if epochs[row] == seen[-1]:
-                yield "The outlier on the last date may be the start of a step."
-        elif min((seen < epochs[row]).sum(), (seen >= epochs[row]).sum()) <= LAST_DATES:
-            yield f"The {term_words(label)} is near an end of the series, and may be an excursion."
-    if abs(_time_constant(selection, row)) < selection.timeline.span / 20:
+    if wavelength := point.series.wavelength:
+        kinds = events["kind"][_are_whole_cycles(events, wavelength)]
+        for kind, words in (STEP, "A step"), (OUTLIER, "An outlier"):
+            if kind in kinds:
+                yield (
+                    f"{words} is close to a whole number of half wavelengths, so it may be an "
+                    "unwrapping error."
+                )
+    if not settings.heavy and abs(_time_constant(point)) < point.timeline.span / 20:
         yield "The curve bends only at an end of the series, which may be an excursion."
-    if selection.settings.knows_sigma and selection["omt_ratio"][row] > 1.5:
-        yield "The residuals are larger than the noise allows, so this model does not fit well."
-    if selection.unwrapping is not None and (selection.unwrapping["row"] == row).any():
+    if point.unwrapping is not None and len(point.unwrapping):
         yield "Jumps of whole half wavelengths were removed from this series as unwrapping errors."

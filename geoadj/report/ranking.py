@@ -9,17 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar import Selection
-from geoadj.insar.kinematics.events import DatedEvent
-from geoadj.insar.kinematics.model import KinematicModel
+from geoadj.insar.kinematics.canonical import CYCLES, Linear
+from geoadj.insar.kinematics.engine.records import BREAKPOINT, OUTLIER, RELAXATION, STEP, Records
+from geoadj.insar.kinematics.events import EVENTS, DatedEvent
 from geoadj.insar.kinematics.timeline import Floats
+from geoadj.report.signs import misfits, own_changes, recent_departures, shared_series
 
 SIGNIFICANT = 2.576
 """Standard deviations that a velocity of zero exceeds once in a hundred times."""
 
-LAST_DATES = 6
-"""Too few to tell a lasting change from an excursion that the series cuts off."""
-
-CYCLES = ("temperature", "seasonal")
+_ROWS_AT_ONCE = 4096
 
 REASONS = {
     "Lasting step": 3.0,
@@ -27,11 +26,12 @@ REASONS = {
     "Change of rate": 1.5,
     "Curved trend": 1.5,
     "Custom term": 1.5,
-    "Recent change": 1.5,
-    "Poor fit": 1.0,
+    "Recent departure": 1.5,
+    "Poor fit": 1.5,
     "Large cycle": 1.0,
     "Outlier": 0.5,
-    "Other": 1e-6,
+    "Shared change": 1e-4,
+    "Other": 1e-8,
 }
 """Why a point is listed, and the weight of that reason in the list."""
 
@@ -44,7 +44,8 @@ class Behaviour(enum.IntEnum):
     MOVING = 2
     PASSING = 3
     CYCLIC = 4
-    LASTING = 5
+    SHARED = 5
+    LASTING = 6
 
 
 def has_result(selection: Selection) -> NDArray[np.bool_]:
@@ -67,32 +68,40 @@ def behaviours(selection: Selection) -> NDArray[np.int8]:
     kinds[moves(selection["velocity"], selection["velocity_std"])] = Behaviour.MOVING
     if not selection.settings.forced:
         kinds[selection.coded("model").codes > 0] = Behaviour.PASSING
-        for name in selection.estimates.terms.keys() & CYCLES:
+        for name in _cycles(selection):
             kinds[~np.isnan(selection[name])] = Behaviour.CYCLIC
-        kinds[selection.lasting_change()] = Behaviour.LASTING
+        kinds[selection.lasting_change()] = Behaviour.SHARED
+        kinds[own_changes(selection)] = Behaviour.LASTING
     kinds[~has_result(selection)] = Behaviour.NO_RESULT
     return kinds
+
+
+def _cycles(selection: Selection) -> list[str]:
+    """By the terms themselves, since a user's term may have the name of one."""
+    return [term.name for term in CYCLES if term in selection.settings.layout.parts]
+
+
+def _in_parts(mask: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+    return np.array_split(np.flatnonzero(mask), mask.sum() // _ROWS_AT_ONCE + 1)
 
 
 def change_sizes(selection: Selection) -> Floats:
     """The range in mm of a model, without what passes, about the line between its ends.
 
     That is about the size of a step, and it also measures bends and users' terms. It is NaN
-    without a lasting change. The second row leaves out the first and the last few dates.
+    without a lasting change, and an own change is measured beyond the scene's. The second row
+    leaves out the first and the last few dates, where stray values bend a Gaussian fit.
     """
-    layout, rows = selection.settings.layout, np.flatnonzero(selection.lasting_change())
-    years, sizes = layout.timeline.years, np.full((2, len(selection)), np.nan)
-    end = min(LAST_DATES, len(years) // 5)
-    for part in np.array_split(rows, len(rows) // 4096 + 1):
+    settings, cycles, is_own = selection.settings, _cycles(selection), own_changes(selection)
+    years, sizes = selection.timeline.years, np.full((2, len(selection)), np.nan)
+    end = 0 if settings.heavy else settings.recent
+    for part in _in_parts(selection.lasting_change()):
         own = selection.estimates.take(part)
-        terms = {name: v * np.nan if name in CYCLES else v for name, v in own.terms.items()}
-        epochs = {name: v for name, v in own.epochs.items() if not name.startswith("outlier")}
-        steps = dict(own.sizes)
-        if "step2" in steps:  # of two steps in opposite directions, only the sum lasts
-            one, two = steps["step"], steps["step2"]
-            undone = np.where(one * two < 0, one, 0.0)
-            steps |= {"step": one - undone, "step2": two + undone}
-        curves = attrs.evolve(own, terms=terms, sizes=steps, epochs=epochs).predict(layout)
+        terms = {name: v * np.nan if name in cycles else v for name, v in own.terms.items()}
+        events = _net_of_returns(own.events[own.events["lasts"]], settings.recent)
+        curves = attrs.evolve(own, terms=terms, events=events).predict(settings.layout)
+        if shared := shared_series(settings):
+            curves[is_own[part]] -= shared.change
         for size, dates in zip(sizes, (slice(None), slice(end, len(years) - end)), strict=True):
             curve, elapsed = curves[:, dates], years[dates] - years[dates][0]
             line = (curve[:, -1:] - curve[:, :1]) * (elapsed / (elapsed[-1] or 1.0))
@@ -100,58 +109,82 @@ def change_sizes(selection: Selection) -> Floats:
     return sizes
 
 
+def _net_of_returns(events: Records, dates: int) -> Records:
+    """Of opposite steps within so many dates of each other, only the sum lasts."""
+    events, places = events.copy(), np.flatnonzero(events["kind"] == STEP)
+    steps = events[places]
+    opposite = steps["size"][1:] * steps["size"][:-1] < 0
+    returns = opposite & (np.diff(steps["row"]) == 0) & (np.diff(steps["epoch"]) <= dates)
+    for first in np.flatnonzero(returns):
+        events["size"][places[first + 1]] += events["size"][places[first]]
+        events["size"][places[first]] = 0.0
+    return events
+
+
 def scores(selection: Selection) -> dict[str, Floats]:
     """By reason, how strongly it applies; NaN where it does not. Noise counts against a point."""
-    estimates, sigma = selection.estimates, selection["sigma"]
+    events, sigma, is_own = selection.estimates.events, selection["sigma"], own_changes(selection)
     speed, last_speed = np.abs(selection["velocity"]), np.abs(selection["velocity_last"])
-    # A few stray dates at an end can make the model's velocity large, but not that of a line.
-    assured = np.minimum(speed, np.abs(selection["velocity_h0"]))
-    assured -= SIGNIFICANT * selection["velocity_std"]
+    assured = speed
+    if not selection.settings.heavy:  # stray dates at an end can make a model fast, but not a line
+        assured = np.minimum(speed, np.abs(selection["velocity_h0"]))
+    assured = assured - SIGNIFICANT * selection["velocity_std"]
     change, inner_change = change_sizes(selection)
-    recent, cycle, outlier, misfit = np.full((4, len(selection)), np.nan)
+    recent = np.abs(recent_departures(selection)) / sigma
     late = (inner_change < change / 2) & (last_speed > 2 * speed)
-    recent[late] = last_speed[late] / selection["velocity_last_std"][late]
-    for label, epochs in estimates.epochs.items():
-        strength = np.abs(selection[label]) / selection[f"{label}_std"]
-        last = 1 if label.startswith("outlier") else LAST_DATES  # it may be the start of a step
-        is_recent = epochs >= max(selection.series.epochs - last, 0)
-        recent = np.fmax(recent, np.where(is_recent, strength, np.nan))
-        if label.startswith("outlier"):
-            outlier = np.fmax(outlier, strength)
-    for name in estimates.terms.keys() & CYCLES:
+    recent[late] = np.fmax(recent[late], last_speed[late] / selection["velocity_last_std"][late])
+    cycle, outlier, misfit = np.full((3, len(selection)), np.nan)
+    outliers = events[events["kind"] == OUTLIER]
+    np.fmax.at(outlier, outliers["row"], clarity(outliers))
+    for name in _cycles(selection):
         swing = np.ptp(selection.timeline.warming) / 2 if name == "temperature" else 1.0
         cycle = np.fmax(cycle, swing * (np.abs(selection[name]) - 2 * selection[f"{name}_std"]))
-    if selection.settings.knows_sigma:
-        misfit = np.where(selection["omt_ratio"] > 1.5, selection["omt_ratio"], np.nan)
+    for part in _in_parts(misfits(selection)):
+        residuals = selection.series.displacement[part] - selection.fitted(part)
+        misfit[part] = np.nanstd(residuals, axis=1)
     return {
         **{
-            reason: np.where(applies, inner_change - 2 * sigma, np.nan)
+            reason: np.where(applies & is_own, inner_change - 2 * sigma, np.nan)
             for reason, applies in _kinds_of_change(selection).items()
         },
         "Significant motion": np.where(assured > 0, assured, np.nan),
-        "Recent change": recent,
+        "Recent departure": recent,
         "Poor fit": misfit,
         "Large cycle": cycle,
         "Outlier": outlier,
+        "Shared change": np.where(is_own, np.nan, inner_change - 2 * sigma),
         "Other": assured,
     }
 
 
+def clarity(events: Records) -> Floats:
+    """Size over standard deviation."""
+    return np.abs(events["size"]) / events["size_std"]
+
+
 def _kinds_of_change(selection: Selection) -> dict[str, NDArray[np.bool_]]:
-    """Ranked apart, since one site's many steps would push another's settlement off the list."""
+    """Ranked apart, since one site's many steps would push another's settlement off the list.
 
-    def kind(model: KinematicModel) -> str:
-        events = {event.name for event in model.events}
-        events |= {term.event.name for term in model.terms if isinstance(term, DatedEvent)}
-        if model.terms[0].name != "linear":
-            return "Curved trend"
-        if "breakpoint" in events:
-            return "Change of rate"
-        return "Lasting step" if "step" in events else "Custom term"
-
-    kinds = np.array([kind(model) for model in selection.library.models])
-    names = ("Lasting step", "Change of rate", "Curved trend", "Custom term")
-    return {name: (kinds == name)[selection.coded("model").codes] for name in names}
+    Irregular motion alone is none of these: it is a poor fit.
+    """
+    events, has = selection.estimates.events, np.zeros((len(EVENTS), len(selection)), bool)
+    has[events["kind"][events["lasts"]], events["row"][events["lasts"]]] = True
+    curved, custom = np.zeros((2, len(selection)), bool)
+    for term in selection.settings.layout.library.terms:
+        present = ~np.isnan(selection.estimates.terms[term.name][0])
+        if isinstance(term, DatedEvent) and term.event != EVENTS[OUTLIER]:
+            has[EVENTS.index(term.event)] |= present
+        elif term not in (Linear(), *CYCLES):
+            (curved if term.is_trend else custom)[present] = True
+    bends = has[BREAKPOINT] | (has[RELAXATION] & ~has[STEP])
+    kinds = {
+        "Curved trend": curved,
+        "Change of rate": bends,
+        "Lasting step": has[STEP],
+        "Custom term": custom,
+    }
+    first = np.select(list(kinds.values()), list(range(len(kinds))), -1)
+    return {name: first == place for place, name in enumerate(kinds)}
 
 
 def highest(score: Floats, count: int) -> NDArray[np.intp]:

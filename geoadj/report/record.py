@@ -6,8 +6,11 @@ import numpy as np
 
 from geoadj.insar.kinematics.engine.records import STATUSES
 from geoadj.report.digest import Digest
-from geoadj.report.formats import counted, number, percent
+from geoadj.report.formats import counted, model_words, number, percent
 from geoadj.report.page import Section, Table
+from geoadj.report.signs import shared_series
+
+_MODELS_LISTED = 39
 
 _CAUSES = {
     "empty": "the series has no value",
@@ -28,7 +31,9 @@ def record_section(digest: Digest) -> Section:
         if name in counts
     ]
     models = sorted((-count, name) for name, count in counts.items() if name not in STATUSES)
-    rows = [[name, f"{-count:,}", percent(-count, points)] for count, name in models]
+    if len(others := models[_MODELS_LISTED:]) > 1:
+        models[_MODELS_LISTED:] = [(sum(n for n, _ in others), f"{len(others):,} other models")]
+    rows = [[model_words(name), f"{-count:,}", percent(-count, points)] for count, name in models]
     return Section.of(
         "record",
         "Omissions, corrections and settings",
@@ -48,6 +53,11 @@ def _corrections(digest: Digest) -> Iterator[str]:
             f"{number(np.sqrt(np.mean(shared**2)))} mm RMS, at most {number(shared[epoch])} mm "
             f"on {digest.timeline.dates[epoch]}. Real motion that all points share went with it."
         )
+    if (scene := shared_series(digest.settings)) and scene.noise.any():
+        yield (
+            f"The noise that all points share, {number(float(np.std(scene.noise)))} mm RMS, was "
+            "left out while models were chosen and fitted. The charts show the series with it."
+        )
     if digest.summary.repairs:
         errors, points = digest.summary.repairs
         yield f"Unwrapping: {counted(errors, 'error')} repaired at {counted(points)}."
@@ -57,11 +67,12 @@ def _settings(digest: Digest) -> Iterator[tuple[str, str]]:
     batch, series, timeline = digest.settings, digest.listed.series, digest.timeline
     for note in (*series.notes, *digest.settings.notes):
         name, colon, text = note.partition(": ")
-        yield (name, text) if colon else ("Note", note)
+        if name != "Shared by the scene":  # the summary has that
+            yield (name, text) if colon else ("Note", note)
     yield "Time series", f"{timeline.epochs} dates; t = 0 on {timeline.dates[timeline.origin]}"
     yield "Offset", "estimated" if batch.layout.library.offset else "none"
     if digest.events:
-        yield "Search for two events", "exhaustive" if batch.exhaustive else "conditional"
+        yield "Search for events", "exhaustive" if batch.exhaustive else "conditional"
     if "breakpoint" in digest.events:
         support = counted(batch.layout.library.rate_support, "observation")
         yield "Change of rate", f"needs {support} on either side, or a fifth of a short series"

@@ -16,9 +16,10 @@ from geoadj.report.ground import CELLS
 from geoadj.report.options import ReportOptions
 from geoadj.report.page import Cell, Page, Section, Table
 from geoadj.report.point_view import point_views, term_words
-from geoadj.report.ranking import change_sizes
+from geoadj.report.ranking import Behaviour, change_sizes
 from geoadj.report.record import record_section
 from geoadj.report.residuals import ResidualCheck, check_residuals
+from geoadj.report.signs import shared_series
 
 
 def selection_page(
@@ -29,7 +30,10 @@ def selection_page(
     digest = Digest.of(source, options.listed)
     check, names = check_residuals(digest.sample), maps.map_names(digest)
     summary = findings(digest, check) | {"criterion": _criterion(digest, options)}
-    sections = [Section.of("summary", "Summary", "selection/summary.html", **summary)]
+    with page_style():
+        scene = digest.listed.shared if summary["shared"] else None
+        summary["scene_figure"] = charts.draw_shared(scene) if scene is not None else None
+        sections = [Section.of("summary", "Summary", "selection/summary.html", **summary)]
     if digest.analysed:
         with page_style():
             sections += [
@@ -51,7 +55,7 @@ def _criterion(digest: Digest, options: ReportOptions) -> dict[str, Any] | None:
 
 
 def _points(digest: Digest, has_map: bool) -> Section:
-    listed, chart = digest.listed, None
+    listed, events, chart = digest.listed, digest.listed.estimates.events, None
     views, changes = point_views(listed), change_sizes(listed)[0]
     if has_map:
         figure = maps.draw_map(digest, "velocity", blank_figure(None, 5.2, 5.4))
@@ -59,7 +63,7 @@ def _points(digest: Digest, has_map: bool) -> Section:
     rows: list[list[str | Cell]] = []
     for row, view in enumerate(views):
         velocity, ratio = listed["velocity"][row], listed["test_ratio"][row]
-        latest = max((int(e[row]) for e in listed.estimates.epochs.values()), default=-1)
+        latest = int(events["epoch"][events["row"] == row].max(initial=-1))
         rows.append(
             [
                 Cell(str(row + 1), row),
@@ -75,6 +79,7 @@ def _points(digest: Digest, has_map: bool) -> Section:
     headings = ["Rank", "Point", "Listed for", "Model", "Velocity (mm/yr)", "Range (mm)"]
     table = Table([*headings, "Latest event", "Test ratio"], rows, numeric=(0, 4, 5, 6, 7))
     values = {"table": table, "views": views, "map": chart, "analysed": digest.analysed}
+    values |= {"averages": digest.settings.averages, "shared": digest.count(Behaviour.SHARED)}
     return Section.of("points", "Points to look at first", "selection/points.html", **values)
 
 
@@ -119,6 +124,9 @@ def _precision(digest: Digest, check: ResidualCheck | None, options: ReportOptio
         [label, *(number(digest.quantile(name, share)) for share in shares)]
         for name, label in quantities.items()
     ]
+    if digest.settings.heavy:
+        counts = (f"{digest.quantile('outliers', share):,.0f}" for share in shares)
+        rows.append(["Outliers: dates that were given no weight", *counts])
     return Section.of(
         "precision",
         "Precision",
@@ -127,6 +135,9 @@ def _precision(digest: Digest, check: ResidualCheck | None, options: ReportOptio
         distribution=charts.plot_precision(digest, options.max_velocity_std),
         autocorrelation=charts.draw_autocorrelation(check) if check else None,
         check=check,
+        heavy=digest.settings.heavy,
+        averages=digest.settings.averages,
+        allows_for_scene=shared_series(digest.settings) is not None,
         criterion=_criterion(digest, options),
         points=digest.summary.points,
     )
@@ -141,7 +152,7 @@ def _reliability(digest: Digest) -> Section:
         rows.append([term_words(name), digest.unit(name) or MISSING, *map(number, sizes)])
     headings = ["Term", "Unit", "MDV, median", "MDV, 95% within", "MDV, typical point"]
     headings += ["Velocity error if missed (mm/yr)", "Bias-to-noise ratio"]
-    parts = digest.listed.library.parts
+    parts = digest.settings.layout.parts
     return Section.of(
         "reliability",
         "Reliability: what could have been missed",

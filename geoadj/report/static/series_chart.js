@@ -84,7 +84,7 @@ function seriesChart(dates, point) {
   add(svg, "rect", { x: 150, y: 5, width: 24, height: 10, class: "band" });
   add(svg, "line", { x1: 150, x2: 174, y1: 10, y2: 10, class: "fitted" });
   add(svg, "text", { x: 180, y: 14 }, "model, with its 95% confidence band");
-  if (point.runner_up) {
+  if (point.runner_up_fitted.some((value) => value !== null)) {
     add(svg, "line", { x1: 410, x2: 434, y1: 10, y2: 10, class: "runner-up" });
     add(svg, "text", { x: 440, y: 14 }, "runner-up");
   }
