@@ -58,7 +58,8 @@ def term_reliability(settings: Analysis, sigma: float, mix: int = 0) -> dict[str
             starts, dates = timeline.years[observed[places]], timeline.dates[observed[places]]
             designs = part.response(timeline.years - starts[:, np.newaxis])[..., np.newaxis]
         else:  # without what steady state has already, such as a quadratic's rate
-            designs = part.design(timeline)[np.newaxis, :, int(part.is_trend) :]
+            first = int(part.is_trend and len(part.parameters) > 1)
+            designs = part.design(timeline)[np.newaxis, :, first:]
         designs = (designs - designs[:, [timeline.origin]] * layout.drops_origin)[:, observed]
         values = factor * np.array([_per_unit(model, design) for design in designs]).T
         if part == Breakpoint():
