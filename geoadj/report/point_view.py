@@ -135,7 +135,7 @@ def _facts(point: Selection, meanings: dict[str, Meaning]) -> Iterator[tuple[str
         return f"{measured(point[name][0], std)} {meanings[name].unit}".strip()
 
     yield "velocity", value("velocity")
-    if value("velocity_last") != value("velocity"):
+    if abs(point["velocity_last"][0] - point["velocity"][0]) > point["velocity_std"][0] / 10:
         yield "on the last date", value("velocity_last")
     if point.coded("model").codes[0] > 0:
         yield "as a straight line", value("velocity_h0")
@@ -189,7 +189,7 @@ def _events(point: Selection, meanings: dict[str, Meaning]) -> Iterator[tuple[st
             text += f", time constant {number(event['beta'])} yr"
         elif event["earliest"] < event["latest"]:
             text += f" (95%: {dates[event['earliest']]} to {dates[event['latest']]})"
-        passes = not event["lasts"] and event["kind"] != OUTLIER
+        passes = not (event["lasts"] or event["kind"] == OUTLIER)
         yield term_words(name) + ", not lasting" * passes, text
     if (untold := int((~is_outlier).sum()) - _EVENTS_TOLD) > 0:
         yield "not listed", counted(untold, "less clear event")

@@ -106,6 +106,7 @@ def change_sizes(selection: Selection) -> Floats:
             curve, elapsed = curves[:, dates], years[dates] - years[dates][0]
             line = (curve[:, -1:] - curve[:, :1]) * (elapsed / (elapsed[-1] or 1.0))
             size[part] = np.ptp(curve - line, axis=1)
+    sizes[:, sizes[0] < 1e-6] = np.nan  # irregular motion alone leaves a straight line
     return sizes
 
 

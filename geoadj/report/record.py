@@ -56,7 +56,7 @@ def _corrections(digest: Digest) -> Iterator[str]:
     if (scene := shared_series(digest.settings)) and scene.noise.any():
         yield (
             f"The noise that all points share, {number(float(np.std(scene.noise)))} mm RMS, was "
-            "left out while models were chosen and fitted. The charts show the series with it."
+            "left out while models were chosen and fitted."
         )
     if digest.summary.repairs:
         errors, points = digest.summary.repairs

@@ -79,6 +79,8 @@ def _points(digest: Digest, has_map: bool) -> Section:
     headings = ["Rank", "Point", "Listed for", "Model", "Velocity (mm/yr)", "Range (mm)"]
     table = Table([*headings, "Latest event", "Test ratio"], rows, numeric=(0, 4, 5, 6, 7))
     values = {"table": table, "views": views, "map": chart, "analysed": digest.analysed}
+    scene = shared_series(digest.settings)
+    values["shared_noise"] = scene is not None and bool(scene.noise.any())
     values |= {"averages": digest.settings.averages, "shared": digest.count(Behaviour.SHARED)}
     return Section.of("points", "Points to look at first", "selection/points.html", **values)
 
