@@ -34,6 +34,8 @@ def plot_events(source: Source, *, figure: Figure | None = None) -> Figure:
         raise InputError("this result has no events; select with step, breakpoint or outlier")
     dates, variances = digest.timeline.dates, digest.listed.noise.date_variances
     kinds = [kind for kind in _EVENTS if kind in digest.events]
+    if "relaxation" in kinds and not digest.events["relaxation"].any():  # as at most sites
+        kinds.remove("relaxation")
     count = len(kinds) + bool(np.ptp(variances))
     figure = blank_figure(figure, 10, 0.7 + 1.25 * count)
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]

@@ -98,7 +98,9 @@ def change_sizes(selection: Selection) -> Floats:
     for part in _in_parts(selection.lasting_change()):
         own = selection.estimates.take(part)
         terms = {name: v * np.nan if name in cycles else v for name, v in own.terms.items()}
-        events = _net_of_returns(own.events[own.events["lasts"]], settings.recent)
+        events = _net_of_returns(
+            own.events[own.events["lasts"]], max(settings.recent, len(years) // 10)
+        )
         curves = attrs.evolve(own, terms=terms, events=events).predict(settings.layout)
         if shared := shared_series(settings):
             curves[is_own[part]] -= shared.change
