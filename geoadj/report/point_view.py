@@ -212,7 +212,7 @@ def _cautions(point: Selection) -> Iterator[str]:
     if np.isfinite(signs.recent_departures(point)[0]):
         yield "The last dates depart from the rest. Later ones must tell whether that lasts."
     if (events["lasts"] & (events["epoch"] < min(settings.recent, point["epochs"][0] // 5))).any():
-        # Only a result of format version 1 counts these as lasting.
+        # Other rules than the calibrated one, and format version 1, count these as lasting.
         yield "An event is near the start of the series, and may be an excursion."
     in_statistic = point.criterion.comparison != Comparison.RATIO
     if not settings.forced and in_statistic and point["runner_up_margin"][0] < _CLOSE_MARGIN:

@@ -25,6 +25,47 @@ def test_an_update_of_version_1_can_be_updated_further():
     assert (later["anomaly"][1], later["anomaly_date"][1]) == ("step", DATES[21])
 
 
+def scene_of_version_2():
+    """Its dates, and its values without noise. All 40 points step; the first four do more."""
+    epochs, years = np.arange(100), 12 * np.arange(100) / 365.25
+    values = np.tile(-2 * years + 10 * (epochs >= 30), (40, 1))
+    values[0] += 20 * (epochs >= 45) - 50 * (epochs >= 60) + 15 * (epochs >= 80)
+    values[1] += 30 * (epochs >= 50) + 15 * np.log1p(np.maximum(years - years[50], 0) / 0.1)
+    values[2] += 25 * np.isin(epochs, [10, 55, 70])
+    values[3] += 4 * np.sin(4 * np.pi * years) + 20 * (epochs >= 98)
+    return DATES[0] + 12 * epochs, values
+
+
+def test_a_selection_of_version_2():
+    (dates, truth), stored = scene_of_version_2(), read_result(DATA / "selection-version-2.h5")
+    assert stored["model"][:4].tolist() == [
+        "linear+step+step+step+step",
+        "linear+step+step+relaxation",
+        "linear+step+outlier+outlier+outlier",
+        "linear+semiannual+step+step",
+    ]
+    assert stored["own_change"][:4].tolist() == ["yes", "yes", "no", "no"]
+    events = stored.take([0, 3]).events
+    assert events["date"].tolist() == dates[[30, 45, 60, 80, 30, 98]].tolist()
+    assert events["lasting"].tolist() == ["yes"] * 5 + ["no"]
+    assert_allclose(stored.fitted(), truth, atol=1.5)
+    assert (stored.library.further_events, stored.library.irregular) == (None, True)
+    assert (stored.settings.averages, stored.settings.heavy) == (True, True)
+    assert str(dates[30]) in stored.noise.shared.description
+    assert_allclose(stored.shared.displacement[0], truth[-1], atol=1)
+    assert_allclose(stored.adjustment(0).parameters[-4:].sum(), -5, atol=2)
+    assert_allclose(stored.forecast(dates[-1] + 12).displacement[4:, 0], truth[4:, -1], atol=1.5)
+
+
+def test_events_of_version_1_come_from_its_columns():
+    stored = read_result(DATA / "selection-version-1.h5")
+    events = {name: column.tolist() for name, column in stored.events.items()}
+    assert (events["id"], events["kind"], events["lasting"]) == (["step"], ["step"], ["yes"])
+    for name, column in {"size": "", "size_std": "_std", "date_latest": "_date_latest"}.items():
+        assert events[name] == stored[f"step{column}"][[2]].tolist()
+    assert (stored.noise.tails, stored.shared, stored.settings.averages) == (None, None, False)
+
+
 def test_a_phase_stack_of_version_1():
     stack = read_phase_stack(DATA / "phases-version-1.h5")
     assert_allclose(stack.phase, PHASE)
