@@ -30,7 +30,7 @@ def contents(folder):
         (f"{SELECT} --repair-unwrapping", "--wavelength"),
         (f"{SELECT} --wavelength 5.55", "metres"),
         (f"{SELECT} --alpha 5", "probability"),
-        (f"{SELECT} --max-events 3", "0, 1 or 2"),
+        (f"{SELECT} --max-events -1", "a count from 0 up"),
         (f"{SELECT} --threads 0", "threads"),
         ("demo -o in.csv", "another folder"),
     ],
