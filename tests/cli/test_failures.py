@@ -30,7 +30,7 @@ def contents(folder):
         (f"{SELECT} --repair-unwrapping", "--wavelength"),
         (f"{SELECT} --wavelength 5.55", "metres"),
         (f"{SELECT} --alpha 5", "probability"),
-        (f"{SELECT} --max-events 3", "0, 1 or 2"),
+        (f"{SELECT} --max-events -1", "a count from 0 up"),
         (f"{SELECT} --threads 0", "threads"),
         ("demo -o in.csv", "another folder"),
     ],
@@ -67,7 +67,7 @@ def test_a_run_that_is_cut_short_writes_nothing(geoadj, scene, monkeypatch, erro
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("geoadj.cli.workflow.run_job", fail)
+    monkeypatch.setattr("geoadj.cli.workflow.analyse_files", fail)
     before = contents(scene.folder)
     assert geoadj(SELECT).code == code
     assert contents(scene.folder) == before

@@ -14,11 +14,8 @@ from geoadj.insar import (
     Selection,
     SelectionOptions,
     SeriesStream,
-    UpdateOptions,
     select_blocks,
-    update_blocks,
 )
-from geoadj.insar.kinematics.monitoring.arrivals import new_dates
 from geoadj.io.arrays.array_options import NeedlessOptionError
 from geoadj.io.cluster import Cluster, ClusterStream, connect
 from geoadj.io.options import ReadOptions
@@ -31,7 +28,7 @@ _ALSO_FOR_TEMPERATURE = ("date_order", "encoding", "no_data")
 
 
 @attrs.frozen(eq=False)
-class Job:
+class FileAnalysis:
     """How each input is read and analysed. With ``model``, that is fitted to every point."""
 
     reading: ReadOptions
@@ -52,6 +49,10 @@ class Job:
 
     def updates(self, result: FilePath, path: FilePath) -> Iterator[Monitoring]:
         """The blocks of a stored result, tested on the later dates of an input."""
+        # Selecting does without these, and their kernels.
+        from geoadj.insar import UpdateOptions, update_blocks
+        from geoadj.insar.kinematics.monitoring.arrivals import new_dates
+
         stream, first = self.open(path), next(read_result_blocks(result))
         known = first.dates if isinstance(first, Monitoring) else first.series.dates
         settings = {name: getattr(self.options, name) for name in ("alpha", "power", "threads")}
@@ -93,8 +94,8 @@ def _naming(*paths: FilePath) -> Iterator[None]:
         raise
 
 
-def run_job(
-    job: Job, paths: Sequence[FilePath], scheduler: str | None = None
+def analyse_files(
+    analysis: FileAnalysis, paths: Sequence[FilePath], scheduler: str | None = None
 ) -> Iterator[tuple[int, Selection]]:
     """Each block's selection, in order, with the index of its file. Files are analysed apart.
 
@@ -106,10 +107,12 @@ def run_job(
         if scheduler is not None:
             cluster = stack.enter_context(connect(scheduler))
             paths = [Path(path).absolute() for path in paths]
-            if job.temperature_file is not None:
-                job = attrs.evolve(job, temperature_file=Path(job.temperature_file).absolute())
+            if analysis.temperature_file is not None:
+                analysis = attrs.evolve(
+                    analysis, temperature_file=Path(analysis.temperature_file).absolute()
+                )
             if len(paths) > 1:
-                finished = cluster.map(job._as_one_task, paths)
+                finished = cluster.map(analysis._as_one_task, paths)
         for index, selections in enumerate(finished):
-            for selection in selections or job.selections(paths[index], cluster):
+            for selection in selections or analysis.selections(paths[index], cluster):
                 yield index, selection
