@@ -86,6 +86,9 @@ from geoadj.jit import cached_kernel
 HIDDEN = 16.0
 """The expected T of an event that may be hidden, on the date where it shows best."""
 
+_NEGLIGIBLE = 10.0
+"""A date is passed over if the exponent of its Bayes factor is this far behind the best one's."""
+
 CHOSEN, ONE_MORE, OWN_EVENTS = 0, 1, 3
 """The parts that :func:`vary_events` gives. ONE_MORE is a breakpoint, and the next one a step."""
 
@@ -340,7 +343,7 @@ def _sum_dates(
     for i in range(table.shape[2]):
         q, b = load(table, SHARE, kind, i), load(table, SPARE_ROWS, 1 + kind, i)
         exponent = b * b * q * half - peak
-        counts = (q > 0.0) & (exponent > -10.0)
+        counts = (q > 0.0) & (exponent > -_NEGLIGIBLE)
         if not any_lane(counts):
             continue
         weight, value = where(counts, root(q) * exp(exponent), 0.0), b * q

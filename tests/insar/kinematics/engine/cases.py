@@ -30,7 +30,9 @@ DATES = np.datetime64("2019-03-05") + np.random.default_rng(0).choice([12, 24, 4
 ORIGINS = {"offset": None, "first zero": 0, "middle zero": 17}
 """Without an offset, the epoch on which every series is zero."""
 
-MARKOV = [(origin, "markov") for origin in ORIGINS]
+MARKOV = [*((origin, "markov") for origin in ORIGINS), ("offset", "shared")]
+"""With ``shared`` noise there are no gaps and all have one filter, which tiles then hand on."""
+
 EVERY = [*MARKOV, ("offset", "dense"), ("middle zero", "dense")]
 
 _t, _a, _b, _period, _start = sympy.symbols("t a b period start")
@@ -48,8 +50,8 @@ MODELS = [
     ("linear+seasonal", [(9, OUTLIER), (25, STEP)]),
     ("linear", [(11, STEP), (11, RELAXATION, -2.0)]),
     ("exponential+seasonal", [(28, STEP)]),
-    ("linear", [(8, STEP), (14, BREAKPOINT), (22, OUTLIER), (27, BREAKPOINT), (33, STEP)]),
     ("linear+cycle", [(24, BREAKPOINT)]),
+    ("linear", [(8, STEP), (14, BREAKPOINT), (22, OUTLIER), (27, BREAKPOINT), (33, STEP)]),
     ("linear", [(40, STEP)]),
     ("linear+onset", [(6, STEP), (19, STEP), (19, RELAXATION, -1.5)]),
     ("linear+seasonal", []),
@@ -80,7 +82,7 @@ class Case:
     def inputs(self, rows=slice(None)):
         """What the stages take first, with a tile that other work has left in disorder."""
         tile, random = Tile.of(self.basis, MOST_EVENTS), np.random.default_rng(1)
-        for array in tile[2:]:
+        for array in (own for own in tile if own.dtype == float):
             array[...] = random.normal(0, 100, array.shape)
         models = Models(*(array.copy() for array in rows_of(self.models, rows)))
         return tile, self.basis, self.block.points, self.weights, models
@@ -94,12 +96,20 @@ def case_of(origin, noise):
     decay = np.append(np.exp(-np.diff(years) / 0.15), 0.0)
     white, innovation = random.uniform(0.3, 2, (2, count, EPOCHS))
     innovation[1::4] = 0.0
+    if noise == "shared":
+        white[:], innovation[:] = white[0], innovation[0]
     correlated = [markov_covariance(own, decay) for own in innovation]
     if noise == "dense":
         white[:] = white[0]
         correlated = [1 / (1 + np.subtract.outer(years, years) ** 2 / 0.02)] * count
     dense = [
-        _simulated(layout, *own, random, size=(12.0, 4.0, 30.0)[number % 3], gaps=number % 4)
+        _simulated(
+            layout,
+            *own,
+            random,
+            size=(12.0, 4.0, 30.0)[number % 3],
+            gaps=number % 4 * (noise != "shared"),
+        )
         for number, own in enumerate(zip(MODELS, white, correlated, strict=True))
     ]
     matrix = np.diag(white[0]) + correlated[0] if noise == "dense" else None
@@ -111,7 +121,8 @@ def case_of(origin, noise):
         weights = block.nominal_weights(block.mixes)
     else:
         rows = np.arange(count)[::-1].copy()
-        weights = Weights(rows, white[rows], innovation[rows], decay, *np.empty((2, 0, 0)))
+        own = rows * (noise != "shared")
+        weights = Weights(own, white[rows], innovation[rows], decay, *np.empty((2, 0, 0)))
     return Case(block, weights, engine_models(block, dense), dense)
 
 

@@ -12,11 +12,13 @@ from scipy import optimize, special
 
 from geoadj.adjustment import FullCovariance
 from geoadj.insar.kinematics.candidates import Candidates
-from geoadj.insar.kinematics.engine.averaging import HIDDEN
+from geoadj.insar.kinematics.engine import weighting
+from geoadj.insar.kinematics.engine.averaging import _NEGLIGIBLE, HIDDEN
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
     LARGEST_VALUE,
+    LIGHTEST_TAILS,
     OUTLIER,
     RELAXATION,
     STEP,
@@ -353,10 +355,11 @@ def event_posteriors(model, out, variance, recent):
         clarity = max(size**2 * best[out.kind] / variance, HIDDEN)
     for kind in BREAKPOINT, STEP:
         prior, factors, moments = best[kind] / clarity, [], []
-        for event, c in columns[kind].items():
-            a, b, own = c @ P @ c, c @ P @ y, choices[kind][event]
-            factor = b * b / (a + prior) / variance / 2 - np.log1p(a / prior) / 2
-            factors.append(factor - np.log(len(y)))
+        sums = {event: (c @ P @ c, c @ P @ y) for event, c in columns[kind].items()}
+        exponents = {event: b * b / (a + prior) / variance / 2 for event, (a, b) in sums.items()}
+        for event in (e for e in sums if exponents[e] > max(exponents.values()) - _NEGLIGIBLE):
+            (a, b), own = sums[event], choices[kind][event]
+            factors.append(exponents[event] - np.log1p(a / prior) / 2 - np.log(len(y)))
             moments.append(model.moments(own, variance, recent, prior))
             # What a recent event does not count for is a doubt.
             withheld = (model.gradients(own) - model.gradients(own, recent))[:, -1]
@@ -416,3 +419,93 @@ def wandered(model, size, drifts, unbent, terms, recent):
         columns, variance, recent, states=(uses @ ties, uses @ own @ uses.T)
     )
     return (deviance - wandering.deviance(columns)) / 2, variance, moments
+
+
+def first_weights(model, family):
+    """From the changes between dates: the level of the noise, and the variance added for spikes."""
+    observed, epochs = model.observed, len(model.years)
+    levels, spikes = np.ones(epochs), np.zeros(epochs)
+    if not family.tails:
+        return levels, spikes
+    y, t, scales = model.series[observed], model.years[observed], family.change_scales[observed]
+    rate, usual = 0.0, np.inf
+    for _ in range(4):
+        sizes = abs(np.diff(y - rate * t)) * scales[1:]
+        tame = sizes <= 4 * usual
+        rate, usual = np.diff(y)[tame].sum() / np.diff(t)[tame].sum(), sizes[tame].mean()
+    if family.burst_doubt < np.inf:
+        # The changes to and from a date have no say in its own level.
+        lags = abs(observed[1:] - np.arange(epochs)[:, np.newaxis] - 0.5) - 1.5
+        say = (lags >= 0) * family.burst_carry ** np.maximum(lags, 0)
+        excess = np.minimum(sizes / usual, weighting.LARGEST_CHANGE) - 1
+        levels = np.maximum(1 + say @ excess / (say.sum(axis=1) + family.burst_doubt), 0.3) ** 2
+    last = len(y) - 1
+    windows = np.arange(len(y))[:, np.newaxis] + np.arange(-2, 3)
+    windows[:2] = [2, 1, 0, 1, 2], [0, 0, 1, 2, 3]
+    windows[-2:] = last - windows[1::-1]
+    rest = y - rate * t
+    sizes = (rest - np.median(rest[windows], axis=1)) * weighting._MEAN_CHANGE / usual
+    wild = (sizes * scales) ** 2 > weighting._SPIKE**2 / 2 * levels[observed]
+    spikes[observed[wild]] = weighting._LEFT_OUT * sizes[wild] ** 2 - 1
+    return levels, spikes
+
+
+def weighed(model, family, mix, given):
+    """The fields of ``Weighted`` for a share, and the deviance by which shares are compared."""
+    levels, spikes = first_weights(model, family)
+    usual = levels * family.nominal.white[mix], levels * family.nominal.innovation[mix]
+    found = {"white": usual[0] + spikes, "innovation": usual[1], "outliers": 0, "offset": 0.0}
+
+    def under(found):
+        correlated = markov_covariance(found["innovation"], family.nominal.decay)
+        return model.but(white=found["white"], correlated=correlated)
+
+    deviance = under(found).deviance(model.columns) + family.penalties[mix]
+    for _ in range(weighting._ROUNDS if family.tails else 0):
+        found = _reweighed(under(found), family, found, usual, given)
+    final = under(found)
+    line = {name: () for name in ("offset", "linear") if name in model.grids}
+    steady = final.solve(final.but(terms=line, events=()).columns)
+    found["offset"] += family.penalties[mix] + np.linalg.slogdet(final.covariance)[1]
+    found["offset"] -= np.linalg.slogdet(steady.cofactors)[1]
+    return found | {"square_sum": final.square_sum()}, deviance
+
+
+def _reweighed(model, family, before, usual, given):
+    """One round of EM for Student's t, in which a date that fails its w-test is left out."""
+    observed, W, solution = model.observed, model.weight, model.solve(model.columns)
+    nu, nu_process, limit = family.tails, family.process_tails, family.outlier_threshold
+    redundancy = len(observed) - len(model.columns) - before["outliers"]
+    variance = given if given > 0 else solution.square_sum / redundancy
+    white, own, q = model.white[observed], usual[0][observed], before["innovation"]
+    effects = markov_factor(family.nominal.decay)[observed]  # of each innovation on the series
+    u, D = W @ solution.residuals, np.diag(W)
+    r, N = effects.T @ u, np.diag(effects.T @ W @ effects)
+
+    misfit, others = u / D, 1 / D - white  # against the prediction from all other dates
+    rest = given if given > 0 else (solution.square_sum - u * misfit) / (redundancy - 1)
+    deviation = np.sqrt(rest * (others + own))
+    jumps = np.append(r**2 / np.maximum(N, 1e-300), 0.0)
+    alone = u * misfit >= 0.9 * np.maximum(jumps[observed], jumps[observed + 1])
+    statistics = (alone | (white > weighting._LEFT_OUT * own)) * (misfit / deviation) ** 2
+    wrong = statistics > limit
+
+    heavy, scales, process = nu < LIGHTEST_TAILS, np.ones(len(u)), np.ones(len(q))
+    if heavy:
+        squares = (white * u) ** 2 / variance + white - white**2 * D
+        scales[~wrong] = ((nu + squares / own) / (nu + 1))[~wrong]
+        squares, moves = (q * r) ** 2 / variance + q - q**2 * N, usual[1] > 0
+        process[moves] = (nu_process + squares[moves] / usual[1][moves]) / (nu_process + 1)
+    white = np.where(wrong, weighting._LEFT_OUT * misfit**2 / variance, own * scales)
+    offset = nu * np.sum(np.log(scales) + 1 / scales - 1)
+    offset += nu_process * np.sum(np.log(process) + 1 / process - 1)
+    # An outlier costs what a value at the threshold would, whatever variance it is given.
+    offset += wrong @ ((nu + 1) * np.log1p(limit / nu) - np.log((others + white) / (others + own)))
+    dates = np.array([usual[0], 0 * q, 0 * q])
+    dates[:, observed] = white, wrong * misfit, wrong * deviation
+    return dict(zip(("white", "misfit", "deviation"), dates, strict=True)) | {
+        "innovation": usual[1] * process,
+        "outliers": wrong.sum(),
+        "largest": statistics.max(),
+        "offset": offset,
+    }

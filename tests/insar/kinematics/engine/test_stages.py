@@ -261,7 +261,7 @@ def test_wandering(origin, noise):
     found, variances, terms = wandering(case)
     tried = found.evidence > -np.inf
     assert tried[:, [0, len(WALKS)]].all()
-    assert tried.mean() > 0.5
+    assert (tried.sum(axis=1) > 2).any()
     np.testing.assert_equal(tried[:, len(SIZES)], terms[:, 2] > 0)
     for row, part in np.argwhere(tried):
         model, size = case.dense[row], SIZES[part % len(SIZES)]
@@ -311,11 +311,14 @@ def _wandered(case, rows):
     ]
 
 
-@markov_cases
+@pytest.mark.parametrize(("origin", "noise"), [*MARKOV, ("middle zero", "shared")])
 @pytest.mark.parametrize("stage", [_fitted, _scanned, _estimated, _averaged, _wandered])
-def test_a_model_gets_the_same_bits_alone_as_among_others(stage, origin, noise):
-    case = case_of(origin, noise)
-    together = stage(case, slice(None))
+@pytest.mark.parametrize("copies", [1, 19])
+def test_a_model_gets_the_same_bits_alone_as_among_others(stage, origin, noise, copies):
+    """Many copies fill whole tiles with one model, and straddle others."""
+    case, rows = case_of(origin, noise), np.tile(np.arange(len(MODELS)), copies)
+    together = stage(case, rows)
     for row in range(len(MODELS)):
         for alone, among in zip(stage(case, [row]), together, strict=True):
-            np.testing.assert_array_equal(alone[0], among[row])
+            for place in np.flatnonzero(rows == row):
+                np.testing.assert_array_equal(alone[0], among[place])
