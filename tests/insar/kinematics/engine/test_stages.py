@@ -140,7 +140,7 @@ def test_estimating_rates_and_fit(origin, noise):
         rates = model.gradients(model.columns)[:2] @ held.parameters
         gradients = model.gradients(free)[:2]
         cofactors = np.diag(gradients @ model.solve(free).cofactors @ gradients.T)
-        line = {name: () for name in base_names(model.layout, 0)}
+        line = dict.fromkeys(base_names(model.layout, 0), ())
         steady = model.solve(model.but(terms=line, events=()).columns)
         expected = {
             at.SQUARE_SUM: held.square_sum,
