@@ -35,7 +35,7 @@ from geoadj.insar.kinematics.engine.scanning import Neighbours, scan
 from geoadj.insar.kinematics.engine.tile import ROUNDING, Tile
 from geoadj.jit import cached_kernel
 
-_REACH = 6.0
+REACH = 5.0
 """A model whose T is within this of taking the lead is worth going on from."""
 
 _SLACK = 2.0
@@ -121,12 +121,14 @@ def search(
     deviances: Deviances,
     ranking: Ranking,
     starts: Models,
-    reach: float = _REACH,
+    reach: float = REACH,
     terms: bool = True,
+    rounds: int = 10_000,
     thorough: bool = False,
 ) -> None:
     """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
 
+    It does that from the starts and from each leader, for at most so many ``rounds`` of scans.
     With other events a curve may bend quite another way. So a ``thorough`` search seeks it anew
     on its grid, and tries the leader's events with every curved base.
     """
@@ -145,8 +147,12 @@ def search(
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
     models, first, carried = starts, True, np.full_like(ranking.events[:, 0], NO_EVENT)
     curves = len(basis.shapes) or basis.earliest[RELAXATION] < len(basis.years)
+    leading = np.ones(len(models.point), bool)
     while len(models.point):
-        found = scan(tile, basis, points, weights, models, terms)
+        found, rounds = (
+            scan(tile, basis, points, weights, models, (leading | thorough) & terms),
+            rounds - 1,
+        )
         context = points, scoring, deviances, ranking, models, found
         leads = _take_in_scanned(*context)
         most = (
@@ -160,12 +166,14 @@ def search(
         if thorough:
             proposals.shapes[:, : len(basis.shapes)] = np.nan
         rank(proposals)
+        if not rounds:
+            break
         turns = _promising(scoring, ranking, models.point, finished, reach, first)
         if thorough and len(basis.shapes):  # only at the end, lest these crowd others out
             ended = np.setdiff1d(models.point, turns[0])
             rank(_on_curved_bases(basis, ranking, ended, carried))
             turns = np.hstack([turns, _promising(scoring, ranking, ended, finished, reach, False)])
-        models, first = ranking.models(*turns), False
+        models, leading, first = ranking.models(turns[0], turns[1]), turns[2] > 0, False
 
 
 def _on_curved_bases(
@@ -555,14 +563,14 @@ def _promising(
     finished: NDArray[np.bool_],
     reach: float,
     first: bool,
-) -> tuple[Integers, Integers]:
-    """The points and places to scan next.
+) -> Integers:
+    """As three rows: the points and places to scan next, and which of them lead.
 
     A wrong kind of event can mimic a pair better than either of the pair does alone. So at
     ``first`` every model that is near steady state's score or above it gets its turn. Without a
     limit to the ``reach`` they go one by one, so that each is followed to its own end.
     """
-    chosen, count = np.empty((2, len(points) * ranking.name.shape[1]), np.int64), 0
+    chosen, count = np.empty((3, len(points) * ranking.name.shape[1]), np.int64), 0
     for point in points:
         best, turn = _two_best(ranking, point)[0], -1
         for place in range(ranking.name.shape[1]):
@@ -575,9 +583,10 @@ def _promising(
             margin = reach * _unit(scoring, ranking.threshold[point, place])
             margin = margin if _events_in(name) <= _FEW_EVENTS else 0.0
             if score + margin >= (min(best, 0.0) if first and _events_in(name) <= 1 else best):
-                chosen[0, count], chosen[1, count], count = point, place, count + 1
+                chosen[0, count], chosen[1, count], chosen[2, count] = point, place, score == best
+                count += 1
                 ranking.scanned[point, place] = True
         if turn >= 0:
-            chosen[0, count], chosen[1, count], count = point, turn, count + 1
+            chosen[0, count], chosen[1, count], chosen[2, count], count = point, turn, 1, count + 1
             ranking.scanned[point, turn] = True
-    return chosen[0, :count].copy(), chosen[1, :count].copy()
+    return chosen[:, :count].copy()
