@@ -41,6 +41,9 @@ REACH = 5.0
 _SLACK = 2.0
 """How much better than its linearisation a model may turn out."""
 
+_CLOSELY = 1e-3
+"""How closely a thorough search maximises T, which the ratio rule reports to four digits."""
+
 _FEW_EVENTS = 3
 """A model with more has so many near rivals that only the leader is gone on from."""
 
@@ -133,15 +136,17 @@ def search(
     on its grid, and tries the leader's events with every curved base.
     """
 
+    tolerance = _CLOSELY if thorough else ROUGHLY
+
     def rank(models: Models) -> None:
         if len(models.point):
-            sums = fit(tile, basis, points, weights, models, ROUGHLY)
+            sums = fit(tile, basis, points, weights, models, tolerance)
             offer(points, scoring, deviances, ranking, models, sums)
 
     curved = np.flatnonzero(is_curved(basis, starts))
     if len(curved):
         fitted = rows_of(starts, curved)
-        fit(tile, basis, points, weights, fitted, ROUGHLY)
+        fit(tile, basis, points, weights, fitted, tolerance)
         starts.shapes[curved] = fitted.shapes
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
