@@ -244,9 +244,10 @@ def choose(block: Block) -> Choice:
         # Steady state goes first, or variants of one model would crowd the others out.
         _search(block, weights, deviances, ranking, block.without_events(everyone))
     # Under the weights of steady state, a deep search would be wasted on a point with a signal.
+    # It takes two rounds, though, to see two signals that each hide in the other's noise.
     shallow = block.weighs and not (analysis.forced or analysis.exhaustive or analysis.thorough)
     _search(
-        block, weights, deviances, ranking, _starts(block, weights), rounds=1 if shallow else 10_000
+        block, weights, deviances, ranking, _starts(block, weights), rounds=2 if shallow else 10_000
     )
     earlier = Ranking(*(a.copy() for a in ranking[:4]), *ranking[4:]) if block.weighs else ranking
     rating = Rating(np.zeros(len(block), np.int64), *np.zeros((3, len(block))))
@@ -389,7 +390,7 @@ def _search_with_usual_share(block: Block, choice: Choice, deviances: Deviances)
         starts = stacked(
             block.without_events(points), rows_of(models, choice.rating.name[points] > 0)
         )
-        _search(block, block.weights(weighted, points), steady, own, starts, reach=_LAST_REACH)
+        _search(block, block.weights(weighted, points), steady, own, starts)
         before = choice.rating.score[points]
         _alternate(block, choice._replace(ranking=own), deviances, points)
         won = points[choice.rating.score[points] > before]
