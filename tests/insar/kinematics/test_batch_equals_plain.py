@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 from geoadj import BMethod, Reliability
-from geoadj.insar import Simulator, TimeSeries, select_models
+from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
 from geoadj.insar.kinematics import Choice, KinematicModel, NoiseModel, SymbolicTerm
 
 EVENTS = ["breakpoint", "step", "outlier"]
@@ -250,3 +250,22 @@ def test_mdvs_and_the_overall_test_equal_the_cores(uneven_dates, noise):
                 factor = selection.criterion.mdv_factors[name][0, selection.mixes[row]]
                 mdv *= factor / method.noncentrality**0.5
             assert selection[f"mdv_{name}"][row] == pytest.approx(mdv)
+
+
+def test_a_curve_that_bends_another_way_beside_its_event(uneven_dates):
+    """Its shape without the event is no start for the fit with it."""
+    dates = uneven_dates(40)
+    scene = Simulator(dates=dates, sigma=2.0).scene(["breakpoint+step", "step+step"], 600)
+    fit = fit_model(scene.series, "exponential+step", sigma=2.0)
+    on_dates = [fit_model(scene.series, f"exponential+step@{d}", sigma=2.0) for d in dates[1:]]
+    least = np.min([own["sigma_posterior"] for own in on_dates], axis=0)
+    assert np.mean(fit["sigma_posterior"] < 1.001 * least) > 0.99
+
+
+def test_an_adjustment_names_the_steps_as_the_columns_do(uneven_dates):
+    steps = np.arange(60) >= [[12], [28], [44]]
+    values = np.random.default_rng(0).normal(size=60) + [15, 60, -40] @ steps
+    selection = fit_model(TimeSeries(values, uneven_dates(60)), "step+step+step", sigma=1)
+    fit = selection.adjustment(0)
+    assert [fit[name] for name in ("step", "step2", "step3")] == pytest.approx([60, -40, 15], abs=2)
+    assert [fit["step"], fit["step2"]] == pytest.approx([*selection["step"], *selection["step2"]])

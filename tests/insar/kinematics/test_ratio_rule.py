@@ -104,3 +104,10 @@ def test_level_and_power_at_the_mdv(uneven_dates, assert_rate, alpha, power):
     moving = noise + steady["mdv_temperature"][0] * celsius
     thermal = fit_model(TimeSeries(moving, dates), "temperature", **settings)
     assert_rate(thermal["test_ratio"] > 1, power)
+
+
+def test_a_step_near_an_end_is_a_lasting_change():
+    dates = np.datetime64("2020-01-03") + 12 * np.arange(50)
+    values = np.random.default_rng(0).normal(size=(2, 50)) + 30 * (np.arange(50) >= [[3], [47]])
+    selection = select_models(TimeSeries(values, dates), sigma=1, rule="ratio", terms=TERMS[1:])
+    assert selection["lasting_change"].tolist() == ["yes", "yes"]

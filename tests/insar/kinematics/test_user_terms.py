@@ -9,7 +9,7 @@ from scipy import optimize
 
 from geoadj.errors import InputError
 from geoadj.insar import TimeSeries, fit_model, select_models
-from geoadj.insar.kinematics import Choice, Interval, SymbolicTerm, Term
+from geoadj.insar.kinematics import Choice, Interval, NoiseModel, SymbolicTerm, Term
 
 DATES = np.datetime64("2020-01-03") + 15 * np.arange(90)
 YEARS = np.arange(90) * 15 / 365.25
@@ -165,3 +165,20 @@ def subclass(**members):
 def test_a_bad_definition_is_explained(define, cause):
     with pytest.raises(InputError, match=cause):
         select_models(TimeSeries(NOISE[0], DATES), sigma=1, rule="ratio", terms=[define(), "step"])
+
+
+@pytest.mark.parametrize(
+    "name", ["semiannual", "relaxation", "irregular", "misfit", "own_change", "outliers"]
+)
+def test_a_term_keeps_a_name_that_is_also_built_in(name):
+    series = TimeSeries(NOISE[:6] + 7 * np.sin(9 * YEARS) + 20 * (YEARS > 2), DATES)
+    noise = NoiseModel(DATES, tails=np.inf)
+    own, other = (
+        select_models(series, terms=[SymbolicTerm(n, a * sympy.sin(9 * t)), "step"], noise=noise)
+        for n in (name, "wave")
+    )
+    assert set(own["model"]) == {f"linear+{name}+step"}
+    for column in other.columns:
+        renamed = f"{column}_" if column == name else column.replace("wave", name)
+        if column not in ("model", "runner_up"):
+            np.testing.assert_array_equal(own[renamed], other[column], err_msg=column)
