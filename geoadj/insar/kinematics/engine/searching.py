@@ -38,6 +38,9 @@ from geoadj.jit import cached_kernel
 REACH = 5.0
 """A model whose T is within this of taking the lead is worth going on from."""
 
+_CURVE_REACH = 3.0
+"""How many times further that goes for a curved base, once a point has shown a signal."""
+
 _SLACK = 2.0
 """How much better than its linearisation a model may turn out."""
 
@@ -173,11 +176,12 @@ def search(
         rank(proposals)
         if not rounds:
             break
-        turns = _promising(scoring, ranking, models.point, finished, reach, first)
+        bases = finished, curved_bases(basis)
+        turns = _promising(scoring, ranking, models.point, *bases, reach, first)
         if thorough and len(basis.shapes):  # only at the end, lest these crowd others out
             ended = np.setdiff1d(models.point, turns[0])
             rank(_on_curved_bases(basis, ranking, ended, carried))
-            turns = np.hstack([turns, _promising(scoring, ranking, ended, finished, reach, False)])
+            turns = np.hstack([turns, _promising(scoring, ranking, ended, *bases, reach, False)])
         models, leading, first = ranking.models(turns[0], turns[1]), turns[2] > 0, False
 
 
@@ -566,6 +570,7 @@ def _promising(
     ranking: Ranking,
     points: Integers,
     finished: NDArray[np.bool_],
+    curved: NDArray[np.bool_],
     reach: float,
     first: bool,
 ) -> Integers:
@@ -587,6 +592,8 @@ def _promising(
                 continue
             margin = reach * _unit(scoring, ranking.threshold[point, place])
             margin = margin if _events_in(name) <= _FEW_EVENTS else 0.0
+            # An event on a wrong date can stand in for a curve, which then seems to add nothing.
+            margin *= _CURVE_REACH if best > 0 and curved[name >> KINDS * _BITS] else 1.0
             if score + margin >= (min(best, 0.0) if first and _events_in(name) <= 1 else best):
                 chosen[0, count], chosen[1, count], chosen[2, count] = point, place, score == best
                 count += 1
