@@ -167,6 +167,16 @@ def test_a_bad_definition_is_explained(define, cause):
         select_models(TimeSeries(NOISE[0], DATES), sigma=1, rule="ratio", terms=[define(), "step"])
 
 
+def wave_named(own_name):
+    class Wave(Term):
+        name, parameters = own_name, (own_name,)
+
+        def columns(self, timeline):
+            return [np.sin(9 * timeline.years)]
+
+    return Wave()
+
+
 @pytest.mark.parametrize(
     "name", ["semiannual", "relaxation", "irregular", "misfit", "own_change", "outliers"]
 )
@@ -174,8 +184,7 @@ def test_a_term_keeps_a_name_that_is_also_built_in(name):
     series = TimeSeries(NOISE[:6] + 7 * np.sin(9 * YEARS) + 20 * (YEARS > 2), DATES)
     noise = NoiseModel(DATES, tails=np.inf)
     own, other = (
-        select_models(series, terms=[SymbolicTerm(n, a * sympy.sin(9 * t)), "step"], noise=noise)
-        for n in (name, "wave")
+        select_models(series, terms=[wave_named(n), "step"], noise=noise) for n in (name, "wave")
     )
     assert set(own["model"]) == {f"linear+{name}+step"}
     for column in other.columns:
