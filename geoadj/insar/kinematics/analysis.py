@@ -34,7 +34,7 @@ FEWEST_REDUNDANCY = {True: 1, False: 4}
 _RECENT = 5, 12
 """The fewest and the most observations for which an event may still be an excursion."""
 
-_PROCESS_TAILS = 3.0
+_PROCESS_TAILS = 5.0
 """Innovations are weighted as if with so many times the degrees of freedom of the white noise.
 With as few, every true step would pass for one of them."""
 

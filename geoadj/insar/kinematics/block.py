@@ -220,7 +220,8 @@ class Choice(NamedTuple):
     """For each point of a block: the model with its weights, and how it compares with others.
 
     ``challenger`` is the best model but steady state that could have been chosen. ``ranking`` is
-    that of the point's last search.
+    that of the point's last search. A point is ``crowded`` if a model of it had no room for more
+    events, which may be why it has lost.
     """
 
     models: Models
@@ -229,6 +230,7 @@ class Choice(NamedTuple):
     runner_up: Rating
     challenger: Rating
     ranking: Ranking
+    crowded: NDArray[np.bool_]
 
 
 def choose(block: Block, enough: float = np.inf) -> Choice:
@@ -260,7 +262,9 @@ def choose(block: Block, enough: float = np.inf) -> Choice:
         rating.score[:] = -np.inf
     challenger = Rating(*(a.copy() for a in rating))
     challenger.score[:] = -np.inf
-    choice = Choice(steady, weighted, rating, rating, challenger, ranking)
+    choice = Choice(
+        steady, weighted, rating, rating, challenger, ranking, np.zeros(len(block), bool)
+    )
     if block.weighs:
         _alternate(block, choice, deviances, everyone, enough)
         _search_with_usual_share(block, choice, deviances, enough)
@@ -273,6 +277,7 @@ def choose(block: Block, enough: float = np.inf) -> Choice:
         won = np.flatnonzero((best.score > rating.score) & ~passes)
         put_rows(steady, won, ranking.models(won, places[won]))
         put_rows(rating, won, rows_of(best, won))
+        choice.crowded[:] = (steady.events[:, -1:] >= 0).any(axis=1)
     return choice._replace(runner_up=_runner_up(block, rating, earlier, ranking))
 
 
@@ -350,6 +355,7 @@ def _alternate(
         if not len(rows):
             return
         models, points = rows_of(models, rows), points[rows]
+        choice.crowded[points] |= (models.events[:, -1:] >= 0).any(axis=1)
         weighted = block.weigh(models)
         deviances.offset[points] = weighted.offset
         _forget(ranking, points)

@@ -104,7 +104,7 @@ def analyse(
 def analyse_block(block: Block) -> Outcome:
     choice, rows, most = choose(block), block.points.about["row"], block.analysis.layout.most_events
     parts = [(rows, *conclude(block, choice))]
-    if block.most_events < most and len(full := np.flatnonzero(choice.models.events[:, -1] >= 0)):
+    if block.most_events < most and len(full := np.flatnonzero(choice.crowded)):
         wide, events = block.some(full, most), parts[0][2]
         parts[0] = *parts[0][:2], events[~np.isin(events["row"], full)]
         parts.append((rows[full], *conclude(wide, choose(wide))))

@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.analysis import Analysis, gets_no_result
-from geoadj.insar.kinematics.block import Block, choose, each_block, each_slice, noise_of
+from geoadj.insar.kinematics.block import (
+    FEW_EVENTS,
+    Block,
+    choose,
+    each_block,
+    each_slice,
+    noise_of,
+)
 from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.canonical import CYCLES
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
@@ -47,9 +54,9 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
         changes = np.abs(np.diff(residuals - mean, axis=1))
         quiet = 1.05 * np.nanquantile(np.nanmedian(changes, axis=1), 0.25)
         values = mean + np.nanmedian(trends[:, :1]) + np.nanmedian(trends - trends[:, :1], axis=0)
-    none = np.zeros(len(mean))
+    none, rate = np.zeros(len(mean)), np.nanmedian(fitted["velocity"])
     if not np.nanstd(np.append(mean, 0.0)) > _SMALL * quiet:
-        return SharedSeries(values, none, none, np.zeros(2), "nothing but a steady rate")
+        return SharedSeries(values, none, none, np.zeros(2), f"a steady {rate:.2f} mm/yr")
     own = batch.replace(noise=estimate_noise(values[np.newaxis], batch, heavy=True))
     library = attrs.evolve(own.layout.library, further_events=_MOST_EVENTS - LISTED_EVENTS)
     own = roughly(own.replace(layout=own.layout.with_library(library))).replace(averages=True)
@@ -136,7 +143,7 @@ def _description(outcome: Outcome, analysis: Analysis, lasts: bool, noise: float
             f"{'mm/yr' if event['kind'] == BREAKPOINT else 'mm'} on {dates[event['epoch']]}"
             for event in events[np.sort(clearest)]
         ]
-        changes += [f"{len(events) - len(clearest)} more events"] * (len(events) > len(clearest))
+        changes += [f"{len(events) - len(clearest)} more"] * (len(events) > len(clearest))
         changes += ["irregular motion"] * int(outcome["irregular"][0])
         words.append(f"A LASTING CHANGE, with {', '.join(changes) or base}")
     else:
@@ -170,10 +177,20 @@ def without_shared_noise(
     return values - parts[:, np.newaxis] * shared.noise, parts
 
 
+def events_in_sample(analysis: Analysis) -> int:
+    """The most that a point gets while the noise is learnt. Rough thresholds, which know nothing of
+    slow noise yet, would let a long series take dozens."""
+    epochs = analysis.layout.observations
+    return int(min(np.clip(2400 / epochs, FEW_EVENTS, 12), max(epochs // 4, 2)))
+
+
 def learn_odds(sample: Floats, batch: Analysis) -> Floats | None:
     """How common hidden events and wander are among the sample's points."""
 
     def work(block: Block) -> tuple[Floats, Floats]:
+        block = attrs.evolve(
+            block, most_events=min(events_in_sample(batch), batch.layout.most_events)
+        )
         models, weighted = choose(block)[:2]
         found = mixture(block, models, block.weights(weighted), weighted.mix, 2)
         counts = [(models.events % KINDS == kind).sum(axis=1) for kind in (BREAKPOINT, STEP)]

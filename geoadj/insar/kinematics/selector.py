@@ -9,7 +9,6 @@ import numpy as np
 from geoadj.adjustment import FunctionalModel, GaussMarkovModel
 from geoadj.errors import InputError
 from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
-from geoadj.insar.kinematics.block import FEW_EVENTS
 from geoadj.insar.kinematics.calibration import roughly, settled_noise, simulated_mdv_factors
 from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.canonical import Offset
@@ -28,6 +27,7 @@ from geoadj.insar.kinematics.rules import CalibratedRule, RatioRule, Rule, as_ru
 from geoadj.insar.kinematics.sampling import sample_series
 from geoadj.insar.kinematics.scene import (
     analyse_in_scene,
+    events_in_sample,
     learn_odds,
     shared_series,
     without_shared_noise,
@@ -234,7 +234,7 @@ def _repairing(analysis: Analysis, sample: Floats, options: SelectionOptions) ->
 
 def _widened(analysis: Analysis) -> Analysis:
     """With all default terms too: what is left out of a library is not thereby noise."""
-    layout, most = analysis.layout, FEW_EVENTS if analysis.heavy else 2
+    layout, most = analysis.layout, events_in_sample(analysis) if analysis.heavy else 2
     own = layout.library.parts
     names = {part.name for part in own}
     defaults = default_terms(layout.timeline.celsius is not None, analysis.heavy)

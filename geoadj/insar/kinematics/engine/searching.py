@@ -131,7 +131,7 @@ def search(
     terms: bool = True,
     rounds: int = 10_000,
     thorough: bool = False,
-    tolerance: float = ROUGHLY,
+    tolerance: float | None = None,
 ) -> None:
     """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
 
@@ -140,8 +140,7 @@ def search(
     on its grid, and tries the leader's events with every curved base. With an infinite
     ``tolerance``, models stay linearised at the shapes that they start with.
     """
-
-    tolerance = _CLOSELY if thorough else ROUGHLY
+    tolerance = tolerance or (_CLOSELY if thorough else ROUGHLY)
 
     def rank(models: Models) -> None:
         if len(models.point):

@@ -77,6 +77,7 @@ SIZES = np.r_[WALKS, DRIFTS]
 PARTS = len(SIZES) + len(WALKS)
 """The chosen model with each walk; the same without its bends, with each drift; and each walk."""
 
+_UNUSUAL = 2.0
 _HOPELESS = 0.5
 """A size whose log evidence is this far behind that of a smaller one ends its series."""
 
@@ -160,6 +161,8 @@ def _wander(
         )
         # What the bends were worth, beyond their thresholds, counts against the models without.
         plain = plain - where(bent, redundancy * log(without / with_bends) - load(own, _BENDS), 0.0)
+        # Beside less correlation than it has, a series may fit no small size and yet a large one.
+        unusual = load(own, _WHITE) > _UNUSUAL
         best, going = spread(0.0), bent
         for part in range(len(SIZES)):
             drifts = part >= len(WALKS)
@@ -179,7 +182,7 @@ def _wander(
                 store(own, _VARIANCE, square_sum / redundancy)
                 store(own, _SCRATCH, evidence)
                 _write_part(tile, drifts, scratch, part + variant * len(SIZES), out, variances)
-            going = going & (reached > best - _HOPELESS)
+            going = going & (reached > best - _HOPELESS) | unusual
             best = larger(reached, best)
 
 
