@@ -20,6 +20,7 @@ from geoadj.insar.kinematics.engine.records import (
     OK,
     REFERENCE,
     SCANNED_KINDS,
+    STEP,
     TOO_SHORT,
     Basis,
     Floats,
@@ -38,6 +39,7 @@ from geoadj.insar.kinematics.engine.searching import REACH, Deviances, Ranking, 
 from geoadj.insar.kinematics.engine.tile import Tile
 from geoadj.insar.kinematics.engine.weighting import Weighted, weigh
 from geoadj.insar.kinematics.events import EVENTS, Outlier
+from geoadj.insar.kinematics.jumps import clear_jumps
 from geoadj.insar.kinematics.noise import usual_mix
 
 _Result = TypeVar("_Result")
@@ -51,7 +53,7 @@ _WORTH_ANOTHER_SEARCH = -3.0
 _MOST_COST = 2048
 """Of a row, so that even the longest series fill the lanes of a few tiles."""
 
-_MOST_ROUNDS, _LAST_REACH = 4, 2.0
+_MOST_ROUNDS, _LAST_REACH, _MOST_JUMPS = 4, 2.0, 12
 
 _KEPT_IF_THOROUGH = 10
 """A ranking then has the variants of a model on many bases, and needs room for their rivals."""
@@ -268,7 +270,19 @@ def choose(block: Block, enough: float = np.inf) -> Choice:
     if block.weighs:
         _alternate(block, choice, deviances, everyone, enough)
         _search_with_usual_share(block, choice, deviances, enough)
+        # Steps that are not in the model make the noise look as correlated as it can be.
+        suspect = choice.weighted.mix >= max(len(analysis.noise.shares) - 2, 1)
+        suspect = (suspect | (_count_events(steady) > 2)) & (rating.score < enough)
+        starts = _with_jumps(block, np.flatnonzero(suspect), choice.crowded)
+        _search_again(block, choice, deviances, starts, block.weigh(starts), enough)
     else:
+        places, _ = _best(block, ranking, everyone, other_than=0)
+        suspect = (
+            np.flatnonzero(_count_events(ranking.models(everyone, places)) > 2)
+            if block.most_events > 2
+            else everyone[:0]
+        )
+        _search(block, weights, deviances, ranking, _with_jumps(block, suspect, choice.crowded))
         places, best = _best(block, ranking, everyone, other_than=0)
         put_rows(challenger, everyone, best)
         counts = block.points.about["count"]
@@ -277,7 +291,7 @@ def choose(block: Block, enough: float = np.inf) -> Choice:
         won = np.flatnonzero((best.score > rating.score) & ~passes)
         put_rows(steady, won, ranking.models(won, places[won]))
         put_rows(rating, won, rows_of(best, won))
-        choice.crowded[:] = (steady.events[:, -1:] >= 0).any(axis=1)
+        choice.crowded[:] |= (steady.events[:, -1:] >= 0).any(axis=1)
     return choice._replace(runner_up=_runner_up(block, rating, earlier, ranking))
 
 
@@ -397,19 +411,58 @@ def _search_with_usual_share(
     if block.mixes is None and len(points):
         models = rows_of(choice.models, points)
         weighted = block.weigh(models, np.full(len(points), usual))
-        own = Ranking(*(array.copy() for array in choice.ranking))
-        deviances.offset[points] = weighted.offset
-        _forget(own, points)
-        # Only which model wins matters here, so steady state is judged under these weights too.
-        steady = deviances._replace(steady=np.full(len(block), np.nan))
-        starts = stacked(
+        _search_again(block, choice, deviances, models, weighted, enough, from_steady=True)
+
+
+def _search_again(
+    block: Block,
+    choice: Choice,
+    deviances: Deviances,
+    models: Models,
+    weighted: Weighted,
+    enough: float,
+    from_steady: bool = False,
+) -> None:
+    """From these models, one a point, under their weights. The better outcome stands."""
+    points = models.point
+    if not len(points):
+        return
+    own = Ranking(*(array.copy() for array in choice.ranking))
+    deviances.offset[points] = weighted.offset
+    _forget(own, points)
+    judged = deviances
+    if from_steady:  # only which model wins matters, so steady state gets these weights too
+        judged = deviances._replace(steady=np.full(len(block), np.nan))
+        models = stacked(
             block.without_events(points), rows_of(models, choice.rating.name[points] > 0)
         )
-        _search(block, block.weights(weighted, points), steady, own, starts)
-        before = choice.rating.score[points]
-        _alternate(block, choice._replace(ranking=own), deviances, points, enough)
-        won = points[choice.rating.score[points] > before]
-        put_rows(choice.ranking, won, rows_of(own, won))
+    _search(block, block.weights(weighted, points), judged, own, models)
+    before = choice.rating.score[points]
+    _alternate(block, choice._replace(ranking=own), deviances, points, enough)
+    won = points[choice.rating.score[points] > before]
+    put_rows(choice.ranking, won, rows_of(own, won))
+
+
+def _count_events(models: Models) -> Integers:
+    return (models.events >= 0).sum(axis=1)
+
+
+def _with_jumps(block: Block, points: Integers, crowded: NDArray[np.bool_]) -> Models:
+    """Steady state with a step at each clear jump, for those of the points that have several."""
+    analysis, years = block.analysis, block.analysis.basis.years
+    if (
+        analysis.thorough
+        or analysis.basis.earliest[STEP]
+        or min(block.most_events, len(years) // 8) < 2
+        or not len(points)
+    ):
+        return block.without_events(points[:0])
+    values = block.points.values[block.points.about["row"][points]]
+    epochs, counts = clear_jumps(values, years, min(block.most_events, _MOST_JUMPS))
+    crowded[points] |= counts > block.most_events
+    models, epochs = block.without_events(points[counts > 1]), epochs[counts > 1]
+    models.events[:, : epochs.shape[1]] = np.where(epochs < 0, NO_EVENT, epochs * KINDS + STEP)
+    return models
 
 
 def _forget(ranking: Ranking, points: Integers) -> None:

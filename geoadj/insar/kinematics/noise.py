@@ -51,7 +51,8 @@ class SharedSeries:
 
     ``noise`` is the part of it that is reference noise, and ``change`` its lasting change, if
     that is large enough to show at single points; otherwise they are zero. ``rate_variances`` are
-    what that noise adds to the variance of the mean and of the last rate.
+    what that noise adds to the variance of the mean and of the last rate. ``rates`` is the
+    distribution of the points' velocities: rows of the means, variances and weights of a mixture.
     """
 
     values: Floats
@@ -59,6 +60,7 @@ class SharedSeries:
     change: Floats
     rate_variances: Floats
     description: str
+    rates: Floats | None = None
 
 
 @attrs.frozen(eq=False)

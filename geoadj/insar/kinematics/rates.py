@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.block import Block, Choice
@@ -15,6 +16,7 @@ from geoadj.insar.kinematics.engine.averaging import (
     mix_parts,
     vary_events,
 )
+from geoadj.insar.kinematics.engine.design import MEAN_RATE
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
@@ -23,9 +25,10 @@ from geoadj.insar.kinematics.engine.records import (
     Integers,
     Models,
     Weights,
+    rows_of,
 )
 from geoadj.insar.kinematics.engine.searching import name_parts
-from geoadj.insar.kinematics.engine.wandering import DRIFTS, SIZES, WALKS, wander
+from geoadj.insar.kinematics.engine.wandering import DRIFTS, PARTS, SIZES, UNUSUAL, WALKS, wander
 from geoadj.insar.kinematics.events import Step
 from geoadj.insar.kinematics.noise import NoiseModel, usual_mix
 
@@ -36,6 +39,8 @@ each walk and each drift."""
 
 _LEAST_ODDS = np.r_[0.01, 0.01, np.full(len(SIZES), 0.001)]
 """So that what is rare in a scene is still believed where it is plain."""
+
+_NEGLIGIBLE_ODDS = 0.1
 
 _GAUSSIAN_STEP = 16.0
 """About the threshold of a step in white noise, at the usual α."""
@@ -105,8 +110,7 @@ def mixture(
     """``mixes`` are the models' shares. Without ``more``, no event is added to them."""
     analysis = block.analysis
     odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
-    searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
-    event_odds = odds[:2] * searched
+    event_odds = odds[:2] * (analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years))
     varied = vary_events(*block.inputs, weights, models, event_odds, analysis.recent, quantities)
     own, chosen = varied.moments[:, OWN_EVENTS], varied.moments[:, CHOSEN]
     # Events that are tied to each other cannot each take the whole of a variance away.
@@ -115,32 +119,100 @@ def mixture(
         own[:, 1 + quantity, quantity] = np.maximum(own[:, 1 + quantity, quantity], least)
     chosen += own
     varied.moments[:, ONE_MORE : ONE_MORE + 2] += chosen[:, np.newaxis]
-    varied.evidence[:, ONE_MORE:] += 0.0 if more else -np.inf
-    parts = Parts(varied.evidence[:, :FIRST_WALK], varied.moments[:, :FIRST_WALK])
-    log_odds, variances = (
-        np.log(np.r_[1.0, np.maximum(event_odds, 1e-300)]),
-        np.empty((len(mixes), 0)),
+    size = FIRST_WALK + PARTS * analysis.heavy
+    evidence, variances = (
+        np.full((len(mixes), size), -np.inf),
+        np.zeros((len(mixes), size - FIRST_WALK)),
     )
+    moments = np.zeros((*evidence.shape, *chosen.shape[1:]))
+    evidence[:, :FIRST_WALK], moments[:, :FIRST_WALK] = (a[:, :FIRST_WALK] for a in varied)
     if analysis.heavy:
-        shares = analysis.noise.shares
-        # A walk has made the point's own share look large.
-        own_share, share = shares[mixes], shares[np.minimum(mixes, usual_mix(analysis.noise))]
-        correlated = np.divide(share, own_share, np.ones(len(mixes)), where=own_share > 0)
-        straight, costs = _bends(block, models)
-        terms = np.column_stack([(1 - share) / (1 - own_share), correlated, costs])
-        walks, variances = wander(
-            *block.inputs, weights, models, straight, terms, analysis.recent, quantities
-        )
-        if len(eventful := np.flatnonzero(own.any(axis=(1, 2)))):
-            # What the dates of its events add to the chosen model, they add beside a walk too.
-            places = np.arange(walks.evidence.shape[1])
-            kept = (places < len(WALKS)) | (costs[eventful, np.newaxis] == 0)
-            own[:, 1:] *= np.diagonal(own[:, 1:], 0, 1, 2).min(axis=1)[:, None, None] > 0
-            walks.moments[eventful] += kept[..., np.newaxis, np.newaxis] * own[eventful, np.newaxis]
-        parts = Parts(*(np.concatenate(pair, axis=1) for pair in zip(parts, walks, strict=True)))
-        log_odds = np.r_[log_odds, np.log(odds[2:]), np.log(odds[2 : 2 + len(WALKS)])]
-    parts = Parts(*map(np.ascontiguousarray, parts))
-    return Mixture(parts.evidence, *mix_parts(parts, log_odds), variances)
+        rows, walks, variances_of_rows = _wandering(block, models, weights, mixes, varied, odds)
+        evidence[rows, FIRST_WALK:], moments[rows, FIRST_WALK:] = walks
+        variances[rows] = variances_of_rows
+    support = evidence + _log_priors(analysis, models, odds)[:, :size]
+    support[:, ONE_MORE:FIRST_WALK] += 0.0 if more else -np.inf
+    counted = support > -np.inf
+    support[counted] += _log_rate_density(analysis, moments[counted][:, :2, MEAN_RATE])
+    return Mixture(evidence, *mix_parts(Parts(support, moments), np.zeros(size)), variances)
+
+
+def _wandering(
+    block: Block, models: Models, weights: Weights, mixes: Integers, varied: Parts, odds: Floats
+) -> tuple[Integers, Parts, Floats]:
+    """The models for which a walk or a drift could matter, with those parts and their σ²."""
+    analysis, shares = block.analysis, block.analysis.noise.shares
+    # A walk has made the point's own share look large.
+    own_share, share = shares[mixes], shares[np.minimum(mixes, usual_mix(analysis.noise))]
+    correlated = np.divide(share, own_share, np.ones(len(mixes)), where=own_share > 0)
+    straight, costs = _bends(block, models)
+    terms = np.column_stack([(1 - share) / (1 - own_share), correlated, costs])
+    # Wander also shows as a bend or a step. Where it is rare, only such a sign is worth following.
+    sign = np.maximum(varied.evidence[:, ONE_MORE:FIRST_WALK].max(axis=1), 0.0)
+    likely = sign + np.log(odds[2:].sum() + odds[STEP] ** 2) > np.log(_NEGLIGIBLE_ODDS)
+    rows = np.flatnonzero(likely | (costs > 0) | (terms[:, 0] > UNUSUAL))
+    own = varied.moments[rows, OWN_EVENTS]
+    walks, variances = wander(
+        *block.inputs,
+        weights,
+        rows_of(models, rows),
+        straight,
+        terms[rows],
+        analysis.recent,
+        own.shape[2],
+    )
+    # What the dates of its events add to the chosen model, they add beside a walk too.
+    own[:, 1:] *= np.diagonal(own[:, 1:], 0, 1, 2).min(axis=1)[:, np.newaxis, np.newaxis] > 0
+    eventful = np.flatnonzero(own.any(axis=(1, 2)))
+    kept = (np.arange(PARTS) < len(WALKS)) | (costs[rows[eventful], np.newaxis] == 0)
+    walks.moments[eventful] += kept[..., np.newaxis, np.newaxis] * own[eventful, np.newaxis]
+    return rows, walks, variances
+
+
+def _log_priors(analysis: Analysis, models: Models, odds: Floats) -> Floats:
+    """``(models, parts)``. A point that has bent more than once is likely to do so again."""
+    searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
+    # Two hidden steps, which no part has, look like a walk.
+    walks = np.maximum(odds[2 : 2 + len(WALKS)], odds[STEP] ** 2)
+    usual = np.r_[1.0, odds[:2] * searched + 1e-300, walks, odds[2 + len(WALKS) :], walks]
+    restless = usual.copy()
+    restless[ONE_MORE + BREAKPOINT] = max(odds[BREAKPOINT], 1.0)
+    restless[FIRST_WALK + len(WALKS) : -len(WALKS)] = np.maximum(odds[2 + len(WALKS) :], 0.3)
+    bends = (models.events % KINDS == BREAKPOINT).sum(axis=1)
+    bends += analysis.basis.toggled[models.base, 1] >= 0
+    return np.log([usual, restless])[(bends > 1).astype(np.intp)]
+
+
+def _log_rate_density(analysis: Analysis, rates: Floats) -> Floats | float:
+    """How well rows of a mean rate and its variance agree with the rates of the scene.
+
+    That decides between explanations, such as a fast rate and steps. It moves no estimate of either.
+    """
+    shared = analysis.noise.shared
+    if shared is None or shared.rates is None:
+        return 0.0
+    return np.log(_densities(rates, shared.rates).sum(axis=0) + 1e-300)
+
+
+def _densities(rates: Floats, distribution: Floats) -> Floats:
+    means, variances, weights = distribution[..., np.newaxis]
+    variances = variances + np.abs(rates[:, 1])
+    return weights * np.exp((rates[:, 0] - means) ** 2 / (-2 * variances)) / np.sqrt(variances)
+
+
+def rate_distribution(rates: Floats) -> Floats:
+    """From rows of a rate and its variance, by EM: Gaussians of many widths about the median.
+
+    The widest keep a least weight, so that one fast point in a quiet scene is believed.
+    """
+    widths = np.sqrt(np.median(rates[:, 1])) * 5.0 ** np.arange(5) + 1e-100
+    distribution = np.array([np.full(5, np.median(rates[:, 0])), widths**2, np.ones(5)])
+    densities, weights, doubt = _densities(rates, distribution) + 1e-300, np.full(5, 0.2), 10.0
+    for _ in range(30):
+        counts = weights * (densities @ (1 / (weights @ densities)))
+        weights = (counts + doubt / 5) / (len(rates) + doubt)
+    distribution[2] = np.maximum(weights, 0.01)
+    return distribution
 
 
 def _bends(block: Block, models: Models) -> tuple[Integers, Floats]:
@@ -170,8 +242,13 @@ def averaged_rates(
     means, variances = found.moments[:, 0], np.diagonal(found.moments[:, 1:], 0, 1, 2).copy()
     rivals, chances = _rivals(analysis, choice)
     if len(chances):
-        rows, chances = rivals.point, chances[:, np.newaxis]
-        other = mixture(block, rivals, weights, mixes[rows], 2, more=False).moments
+        rows, other = (
+            rivals.point,
+            mixture(block, rivals, weights, mixes[rivals.point], 2, False).moments,
+        )
+        for moments, sign in (other, 1), (found.moments[rows], -1):
+            chances += sign * _log_rate_density(analysis, moments[:, :2, MEAN_RATE])
+        chances = special.expit(chances)[:, np.newaxis]
         apart, own = other[:, 0] - means[rows], np.diagonal(other[:, 1:], 0, 1, 2)
         variances[rows] += chances * (own - variances[rows] + (1 - chances) * apart**2)
         means[rows] += chances * apart
@@ -192,7 +269,7 @@ def averaged_rates(
 
 
 def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
-    """The best model with other terms, where it is near, and its chance.
+    """The best model with other terms, where it is near, and its log odds.
 
     With heavy tails one with fewer steps counts too. Under the weights of the chosen model a step
     looks certain, although it may have been one large jump of the noise.
@@ -209,9 +286,7 @@ def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
     scores = np.where(differs & (names >= 0), ranking.score, -np.inf)
     behind = np.maximum(choice.rating.score - scores.max(axis=1), 0) / doubt
     points = np.flatnonzero(behind < _NEAR_RIVAL)
-    return ranking.models(points, scores[points].argmax(axis=1)), 1 / (
-        1 + np.exp(behind[points] / 2)
-    )
+    return ranking.models(points, scores[points].argmax(axis=1)), -behind[points] / 2
 
 
 def scene_odds(evidence: Floats, models_events: Floats) -> Floats:

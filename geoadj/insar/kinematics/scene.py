@@ -23,13 +23,14 @@ from geoadj.insar.kinematics.block import (
 )
 from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.canonical import CYCLES
+from geoadj.insar.kinematics.engine.design import MEAN_RATE
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
 from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import LISTED_EVENTS
-from geoadj.insar.kinematics.noise import SharedSeries
+from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block
-from geoadj.insar.kinematics.rates import mixture, scene_odds
+from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds
 from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
 from geoadj.insar.kinematics.timeline import Floats
 
@@ -184,20 +185,24 @@ def events_in_sample(analysis: Analysis) -> int:
     return int(min(np.clip(2400 / epochs, FEW_EVENTS, 12), max(epochs // 4, 2)))
 
 
-def learn_odds(sample: Floats, batch: Analysis) -> Floats | None:
-    """How common hidden events and wander are among the sample's points."""
+def with_priors(sample: Floats, batch: Analysis, shared: SharedSeries | None) -> NoiseModel:
+    """The noise, with how common hidden events, wander and each rate are among these points."""
 
-    def work(block: Block) -> tuple[Floats, Floats]:
-        block = attrs.evolve(
-            block, most_events=min(events_in_sample(batch), batch.layout.most_events)
-        )
+    def work(block: Block) -> tuple[Floats, Floats, Floats]:
+        most = min(events_in_sample(batch), batch.layout.most_events)
+        block = attrs.evolve(block, most_events=most)
         models, weighted = choose(block)[:2]
         found = mixture(block, models, block.weights(weighted), weighted.mix, 2)
         counts = [(models.events % KINDS == kind).sum(axis=1) for kind in (BREAKPOINT, STEP)]
-        return found.evidence, np.column_stack(counts)
+        return found.evidence, np.column_stack(counts), found.moments[:, :2, MEAN_RATE]
 
-    evidence, counts = map(np.concatenate, zip(*each_block(batch, sample, work), strict=True))
-    return scene_odds(evidence, counts.mean(axis=0)) if len(evidence) else None
+    evidence, counts, rates = map(
+        np.concatenate, zip(*each_block(batch, sample, work), strict=True)
+    )
+    if not len(evidence):
+        return batch.noise
+    shared = shared and attrs.evolve(shared, rates=rate_distribution(rates))
+    return attrs.evolve(batch.noise, odds=scene_odds(evidence, counts.mean(axis=0)), shared=shared)
 
 
 def analyse_in_scene(

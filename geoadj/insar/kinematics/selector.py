@@ -28,8 +28,8 @@ from geoadj.insar.kinematics.sampling import sample_series
 from geoadj.insar.kinematics.scene import (
     analyse_in_scene,
     events_in_sample,
-    learn_odds,
     shared_series,
+    with_priors,
     without_shared_noise,
 )
 from geoadj.insar.kinematics.selection import Selection
@@ -218,8 +218,7 @@ def _learnt_noise(sample: Floats, analysis: Analysis) -> NoiseModel:
     shared = shared_series(sample, wide)
     sample, _ = without_shared_noise(sample, shared)
     noise = estimate_noise(sample, wide, heavy=True)
-    odds = learn_odds(sample, roughly(analysis.replace(noise=noise)))
-    return attrs.evolve(noise, shared=shared, odds=odds)
+    return with_priors(sample, roughly(analysis.replace(noise=noise)), shared)
 
 
 def _repairing(analysis: Analysis, sample: Floats, options: SelectionOptions) -> Analysis:

@@ -31,7 +31,7 @@ Tree = Mapping[str, Any]
 
 _NOISE = ("correlation_days", "shares", "frequencies", "date_variances", "matrix", "caution")
 _TAILS = ("tails", "bursts", "odds")
-_SHARED = ("values", "noise", "change", "rate_variances", "description")
+_SHARED = ("values", "noise", "change", "rate_variances", "description", "rates")
 _SEARCH = ("knows_sigma", "exhaustive", "forced", "averages")
 _INTERVAL = ("lower", "upper", "nodes", "logarithmic")
 _WATCH = ("dates", "reference_noise", "added", "alpha", "power")

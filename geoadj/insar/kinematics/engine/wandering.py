@@ -77,7 +77,9 @@ SIZES = np.r_[WALKS, DRIFTS]
 PARTS = len(SIZES) + len(WALKS)
 """The chosen model with each walk; the same without its bends, with each drift; and each walk."""
 
-_UNUSUAL = 2.0
+UNUSUAL = 2.5
+"""From this factor of its white noise on, a series has far more correlation than is usual."""
+
 _HOPELESS = 0.5
 """A size whose log evidence is this far behind that of a smaller one ends its series."""
 
@@ -109,7 +111,7 @@ def wander(
     )
     variances = np.zeros((count, PARTS))
     scratch = lane_array(5, epochs), lane_array(15, places), lane_array(3, 3), lane_array(9)
-    order = in_order(models)
+    order = in_order(models, terms[:, 0] > UNUSUAL)
     _wander(
         tile,
         basis,
@@ -162,7 +164,7 @@ def _wander(
         # What the bends were worth, beyond their thresholds, counts against the models without.
         plain = plain - where(bent, redundancy * log(without / with_bends) - load(own, _BENDS), 0.0)
         # Beside less correlation than it has, a series may fit no small size and yet a large one.
-        unusual = load(own, _WHITE) > _UNUSUAL
+        unusual = load(own, _WHITE) > UNUSUAL
         best, going = spread(0.0), bent
         for part in range(len(SIZES)):
             drifts = part >= len(WALKS)
