@@ -17,7 +17,9 @@ def found_steps(selection, starts):
     """Which points have a step within two dates of theirs."""
     events = selection.events
     apart = np.abs(np.searchsorted(selection.series.dates, events["date"]) - starts[events["row"]])
-    return np.isin(np.arange(len(selection)), events["row"][(events["kind"] == "step") & (apart <= 2)])
+    return np.isin(
+        np.arange(len(selection)), events["row"][(events["kind"] == "step") & (apart <= 2)]
+    )
 
 
 @pytest.mark.parametrize("sigma", [None, 3.0])
@@ -50,8 +52,8 @@ def test_steady_points_with_students_t(tails, correlation):
     selection = select_models(TimeSeries(2 * values + VELOCITY * YEARS, DATES))
     share, covered = flagged(selection).mean(), covers_velocity(selection, VELOCITY).mean()
     print(
-        f"\nStudent's t, ν {tails}, correlation {correlation}: ν learnt {selection.noise.tails:.1f}, "
-        f"flagged {share:.2%}, velocity covered {covered:.1%}"
+        f"\nStudent's t, ν {tails}, correlation {correlation}: "
+        f"ν learnt {selection.noise.tails:.1f}, flagged {share:.2%}, velocity covered {covered:.1%}"
     )
     assert share <= 0.025
     assert covered >= 0.90
@@ -64,9 +66,10 @@ def s_curves(random, size):
     return -size * curve, -size * (curve * (1 - curve) / width)[:, -1]
 
 
-def stop_and_go(random, speed):
-    """Spells of motion and of rest, each of four to twelve months."""
-    turns = np.cumsum(random.uniform(1 / 3, 1, (POINTS, 12)), axis=1) - random.random((POINTS, 1))
+def stop_and_go(random, speed, spell):
+    """Spells of motion and of rest in turn, each within a third of ``spell`` years."""
+    lengths = spell * random.uniform(2 / 3, 4 / 3, (POINTS, 12))
+    turns = np.cumsum(lengths, axis=1) - 2 * spell * random.random((POINTS, 1))
     rates = -speed * ((turns[..., np.newaxis] < YEARS).sum(axis=1) % 2)
     return np.cumsum(rates * np.diff(YEARS, prepend=0.0), axis=1), rates[:, -1]
 
@@ -77,8 +80,9 @@ def test_the_present_rate_of_motion_that_no_term_describes(share):
     for name, (motion, rate) in {
         "S-curve of 30 mm": s_curves(random, 30.0),
         "S-curve of 150 mm": s_curves(random, 150.0),
-        "stop and go at 20 mm/yr": stop_and_go(random, 20.0),
-        "stop and go at 80 mm/yr": stop_and_go(random, 80.0),
+        "stop and go, 30 mm/yr for a year": stop_and_go(random, 30.0, 1.0),
+        "stop and go, 80 mm/yr for eight months": stop_and_go(random, 80.0, 2 / 3),
+        "stop and go, 20 mm/yr for eight months": stop_and_go(random, 20.0, 2 / 3),
     }.items():
         values = VELOCITY * YEARS + Noise.white(DATES, POINTS, 2.0).draw(random)
         values[:count] += motion[:count]

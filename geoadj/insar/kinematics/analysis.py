@@ -91,7 +91,7 @@ class Analysis:
 
     @property
     def heavy(self) -> bool:
-        """Whether each date gets its own weight. An outlier is then a date of none, not a column."""
+        """Whether each date gets its own weight. An outlier then has none, and is no column."""
         return self.noise.tails is not None
 
     @property

@@ -13,7 +13,8 @@ from scipy import special
 from geoadj.adjustment import GaussMarkovModel
 from geoadj.blocks import Schedule, for_each_block
 from geoadj.insar.kinematics.analysis import Analysis, outlier_threshold
-from geoadj.insar.kinematics.block import Block, choose, each_block, single_statistics
+from geoadj.insar.kinematics.block import Block, each_block
+from geoadj.insar.kinematics.choice import choose, single_statistics
 from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.engine.records import Integers
 from geoadj.insar.kinematics.engine.searching import name_parts
@@ -122,7 +123,7 @@ def _by_count(batch: Analysis, per_term: Floats) -> Floats:
     return shifted @ layout.membership[:, 1:].T * batch.inflation()
 
 
-def _null_statistics(batch: Analysis, alpha: float) -> tuple[Floats, Integers, Floats]:
+def _null_statistics(batch: Analysis, alpha: float) -> tuple[NDArray[Any], Integers, Floats]:
     """Steady series, their mixes, and the T of each term alone on the scale of a long series."""
     layout, random = batch.layout, np.random.default_rng(_SEED)
     epochs, full = layout.timeline.epochs, layout.observations
@@ -205,7 +206,7 @@ def flags(
     )
 
 
-def settled_noise(settling: Analysis, series: Floats) -> tuple[Floats, Integers]:
+def settled_noise(settling: Analysis, series: NDArray[np.floating]) -> tuple[Floats, Integers]:
     """Each point's σ and mix, for a rule that takes them as known."""
     outcome = analyse(settling, series)
     return outcome["sigma"], np.maximum(outcome["mix"], 0)

@@ -106,7 +106,9 @@ def _warnings(analysis: Analysis, outcome: Outcome) -> Iterator[tuple[str, Colum
         yield "own_change", Coded(outcome["own_change"], _YES_OR_NO, "")
         yield "recent_departure", outcome["recent_departure"]
     misfit = (outcome["irregular"] > 0) | ((outcome["omt_ratio"] > _MISFIT) & analysis.knows_sigma)
-    yield "misfit", Coded(np.where(solved, misfit, -1).astype(np.int8), _YES_OR_NO, "")
+    # Noise that is estimated fits by construction, unless wander has been tried beside it.
+    tested = solved & (analysis.knows_sigma or (analysis.heavy and analysis.averages))
+    yield "misfit", Coded(np.where(tested, misfit, -1).astype(np.int8), _YES_OR_NO, "")
     if analysis.heavy:
         yield "outliers", np.where(solved, outcome["outliers"], np.nan)
 

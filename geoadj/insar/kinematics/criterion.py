@@ -27,12 +27,12 @@ class Criterion:
         k, by number of observations and model. Infinity rules a model out.
     overall
         The critical value of the overall model test, by number of observations and number of
-        parameters beyond those of steady records.
+        parameters beyond those of steady state.
     gated
         Whether steady state is kept, whatever the scores, if it passes the overall model test.
     mdv_factors
         √λ of each term, by number of observations and noise mix: the MDV is this times the
-        standard deviation that the term would have if added to steady records.
+        standard deviation that the term would have if added to steady state.
     """
 
     thresholds: Floats

@@ -10,7 +10,7 @@ from scipy import ndimage
 from geoadj.insar.kinematics.engine.records import Floats, Integers
 
 _CLEAR = 3.5
-"""Standard deviations of the white noise by which the values after a jump differ from those before."""
+"""By so many standard deviations of the white noise, a jump shifts the mean of its neighbours."""
 
 _SIDE = 4
 

@@ -45,7 +45,9 @@ def describe_run(
 def _library(batch: Analysis) -> str:
     layout = batch.layout
     library = layout.library
-    names = ", ".join([part.name for part in layout.parts] + ["irregular"] * library.irregular)
+    names = ", ".join(
+        [part.name for part in layout.parts] + ["irregular"] * (library.irregular and batch.heavy)
+    )
     if library.further_events != 0:
         most = (
             "any number of events"

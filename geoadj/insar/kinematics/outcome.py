@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.analysis import Analysis
-from geoadj.insar.kinematics.block import Block, Choice, choose, each_block
+from geoadj.insar.kinematics.block import Block, each_block
 from geoadj.insar.kinematics.canonical import CYCLES, Linear
+from geoadj.insar.kinematics.choice import Choice, choose
 from geoadj.insar.kinematics.engine import estimating as at
 from geoadj.insar.kinematics.engine.fitting import EXACTLY, fit, is_curved
 from geoadj.insar.kinematics.engine.records import (
@@ -84,7 +85,7 @@ def event_labels(analysis: Analysis) -> tuple[str, ...]:
 
 
 def term_values(analysis: Analysis, outcome: Outcome) -> list[tuple[Floats, Floats]]:
-    """For each grid: its parameters, with shapes in nodes; and their covariance's lower triangle."""
+    """For each grid: its parameters, with shapes in nodes; and the triangle of their covariance."""
     starts, skipped = at.term_rows(analysis.basis), int(not analysis.layout.library.offset)
     return [
         (outcome["terms"][start : start + grid.size], outcome["terms"][start + grid.size : stop])
@@ -200,7 +201,7 @@ def _term_rows(analysis: Analysis, terms: Floats, models: Models, variance: Floa
 
 
 def unit_mdvs(block: Block, mixes: Integers) -> dict[str, Floats]:
-    """Against steady state, for σ = 1 and λ = 1, with nominal weights; events on the middle date."""
+    """Against steady state, for σ = 1 and λ = 1, with nominal weights; events in the middle."""
     layout, basis = block.analysis.layout, block.analysis.layout.basis
     gapped = block.points.about["count"] < layout.observations
     if gapped.any() or len(block.analysis.noise.shares) > 1:  # complete points of a share are alike
@@ -291,7 +292,7 @@ def _judge_events(block: Block, events: Records) -> Floats:
 
 
 def cancelling_steps(events: Records) -> NDArray[np.bool_]:
-    """Steps of an excursion: two in a row, or all of a point, that leave under half the smallest."""
+    """Steps of an excursion: two in a row, or all of a point, that leave under half the least."""
     cancels, steps = np.zeros(len(events), bool), np.flatnonzero(events["kind"] == STEP)
     rows, sizes = events["row"][steps], events["size"][steps]
     if not (follows := rows[1:] == rows[:-1]).any():

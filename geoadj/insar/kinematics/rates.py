@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from geoadj.insar.kinematics.analysis import Analysis
-from geoadj.insar.kinematics.block import Block, Choice
+from geoadj.insar.kinematics.block import Block
+from geoadj.insar.kinematics.choice import Choice
 from geoadj.insar.kinematics.engine.averaging import (
     CHOSEN,
     ONE_MORE,
@@ -149,7 +150,7 @@ def _wandering(
     terms = np.column_stack([(1 - share) / (1 - own_share), correlated, costs])
     # Wander also shows as a bend or a step. Where it is rare, only such a sign is worth following.
     sign = np.maximum(varied.evidence[:, ONE_MORE:FIRST_WALK].max(axis=1), 0.0)
-    likely = sign + np.log(odds[2:].sum() + odds[STEP] ** 2) > np.log(_NEGLIGIBLE_ODDS)
+    likely = sign + np.log(odds[2:].sum() + _several_steps(odds).sum()) > np.log(_NEGLIGIBLE_ODDS)
     rows = np.flatnonzero(likely | (costs > 0) | (terms[:, 0] > UNUSUAL))
     own = varied.moments[rows, OWN_EVENTS]
     walks, variances = wander(
@@ -169,11 +170,16 @@ def _wandering(
     return rows, walks, variances
 
 
+def _several_steps(odds: Floats) -> Floats:
+    """Several hidden steps, which no part has, look like a large walk. Together they are taken to
+    be as common as one."""
+    return (WALKS[0] < WALKS) * min(odds[STEP], 1.0) / (len(WALKS) - 1)
+
+
 def _log_priors(analysis: Analysis, models: Models, odds: Floats) -> Floats:
     """``(models, parts)``. A point that has bent more than once is likely to do so again."""
     searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
-    # Two hidden steps, which no part has, look like a walk.
-    walks = np.maximum(odds[2 : 2 + len(WALKS)], odds[STEP] ** 2)
+    walks = np.maximum(odds[2 : 2 + len(WALKS)], _several_steps(odds))
     usual = np.r_[1.0, odds[:2] * searched + 1e-300, walks, odds[2 + len(WALKS) :], walks]
     restless = usual.copy()
     restless[ONE_MORE + BREAKPOINT] = max(odds[BREAKPOINT], 1.0)
@@ -186,7 +192,7 @@ def _log_priors(analysis: Analysis, models: Models, odds: Floats) -> Floats:
 def _log_rate_density(analysis: Analysis, rates: Floats) -> Floats | float:
     """How well rows of a mean rate and its variance agree with the rates of the scene.
 
-    That decides between explanations, such as a fast rate and steps. It moves no estimate of either.
+    That decides between explanations, such as a fast rate and steps, and changes neither.
     """
     shared = analysis.noise.shared
     if shared is None or shared.rates is None:

@@ -13,16 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.analysis import Analysis, gets_no_result
-from geoadj.insar.kinematics.block import (
-    FEW_EVENTS,
-    Block,
-    choose,
-    each_block,
-    each_slice,
-    noise_of,
-)
+from geoadj.insar.kinematics.block import FEW_EVENTS, Block, each_block, each_slice, noise_of
 from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.canonical import CYCLES
+from geoadj.insar.kinematics.choice import choose
 from geoadj.insar.kinematics.engine.design import MEAN_RATE
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
 from geoadj.insar.kinematics.events import EVENTS

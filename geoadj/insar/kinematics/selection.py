@@ -124,7 +124,9 @@ class Selection(PointTable):
     def shared(self) -> TimeSeries | None:
         """The robust mean of the scene as one series, if that was analysed; see the summary."""
         shared = self.noise.shared
-        return shared and TimeSeries(shared.values, self.series.dates, ids=["scene"])
+        return (
+            None if shared is None else TimeSeries(shared.values, self.series.dates, ids=["scene"])
+        )
 
     def forecast(self, dates: Any, temperature: Any = None) -> Forecast:
         """What will be observed on these later dates, with standard deviations that include noise.

@@ -23,7 +23,8 @@ class Summary:
     """Summaries add up with ``+``, and ``str`` gives the text.
 
     ``counts`` is by model, or by status for points without one, and ``flagged`` by the column
-    that flags them. ``repairs`` is the number of unwrapping errors and of the points that had them, if they were looked for.
+    that flags them. ``repairs`` is the number of unwrapping errors and of the points that had
+    them, if they were looked for.
     """
 
     settings: Analysis

@@ -32,7 +32,7 @@ _WILD_FROM = 5.0
 
 
 def learn_tails(residuals: Floats, batch: Analysis) -> NoiseModel:
-    """The noise of ``batch`` with tails and bursts, from residuals that still have their outliers."""
+    """The noise of ``batch`` with tails and bursts, from residuals with their outliers."""
     line = batch.layout.with_library(Library.of([], 0, **batch.layout.library.settings))
     batch, noise = batch.replace(layout=line), batch.noise
     count = _VALUES // line.timeline.epochs + 1

@@ -29,7 +29,7 @@ def repair_unwrapping(
     there after its correction was real, and is put back. ``batch`` has the wavelength.
     """
     assert batch.wavelength is not None
-    batch, cycle = roughly(batch), 500 * batch.wavelength
+    cycle, batch = 500 * batch.wavelength, roughly(batch)
     sigmas, corrected = np.broadcast_to(sigma, len(displacement)), displacement.copy()
     records, rows = np.empty(0, UNWRAPPING), np.arange(len(displacement))
     for round_number in range(_REPAIR_ROUNDS):

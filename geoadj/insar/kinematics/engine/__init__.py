@@ -1,4 +1,5 @@
 """The compiled stages of a selection, each over a block of points.
 
-weighting → fitting → scanning → searching → estimating → averaging; ``run`` calls them in turn.
+In the order in which points pass them: screening, weighting, fitting, scanning, searching,
+estimating, averaging and wandering. ``outcome.analyse_block`` runs them.
 """

@@ -54,6 +54,7 @@ from geoadj.insar.kinematics.engine.products import (
 )
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
+    NO,
     STEP,
     Basis,
     Floats,
@@ -61,6 +62,7 @@ from geoadj.insar.kinematics.engine.records import (
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
     COEFFICIENT,
@@ -147,7 +149,7 @@ def _vary_events(
     first, series, quantities = first_derivative(basis, models), len(tile.columns) - 1, len(shares)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, NO)
         square_sum = above_rounding(tile, factorise(tile, first, first))
         solve(tile)
         curved = load_derivatives(tile, basis, weights, models)
@@ -172,15 +174,15 @@ def _vary_events(
                 store(moments, CHOSEN, 1 + f, g, variance * cofactor)
             combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
             for lane in range(WIDTH if f == EXCURSION else 0):  # the white part of a further event
-                last = points.about[tile.index[POINT, lane]].last
+                last = points.about[tile.rows[POINT, lane]].last
                 white = tile.noise[WHITE, last, lane] * tile.noise[ROOT_PRECISION, last, lane]
                 tile.noise[SPARE, last, lane] -= white
-            event_products(tile, basis, weights, shares[f], np.bool_(False))
+            event_products(tile, basis, weights, shares[f], NO)
         _clear(moments[OWN_EVENTS])
         for number in range(-1, count_events(tile, basis, models)):
             _vary_one(tile, basis, points, weights, models, number, odds, scratch, out)
         for lane in range(WIDTH):
-            target = out.moments[tile.index[MODEL, lane]]
+            target = out.moments[tile.rows[MODEL, lane]]
             for part in range(len(target)):
                 for f in range(quantities + 1):
                     for g in range(quantities):
@@ -201,7 +203,7 @@ def _describe_ends(
     """Each lane's last date, and the correlated noise on it as a function of the parameters."""
     series = len(tile.columns) - 1
     for lane in range(WIDTH):
-        about = points.about[tile.index[POINT, lane]]
+        about = points.about[tile.rows[POINT, lane]]
         own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
         own[_PER_SPAN, lane] = 1 / (basis.years[about.last] - basis.years[about.first])
         own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
@@ -247,8 +249,8 @@ def _vary_one(
     clarity = larger(size * size * where(kinds == STEP, steps, breakpoints) / variance, HIDDEN)
     widths = breakpoints / clarity, steps / clarity  # 1/s², for σ = 1
     peaks = (
-        _posteriors(table, np.int64(BREAKPOINT), size, precision, widths[0], variance),
-        _posteriors(table, np.int64(STEP), size, precision, widths[1], variance),
+        _posteriors(table, integer(BREAKPOINT), size, precision, widths[0], variance),
+        _posteriors(table, integer(STEP), size, precision, widths[1], variance),
     )
     highest = larger(peaks[0], peaks[1])
     total = absent = exp(0.0 - highest)
@@ -269,7 +271,7 @@ def _vary_one(
             own, _SCRATCH, where(weight > 0.0, peak + log(larger(chance * weight, 1e-300)), -np.inf)
         )
         for lane in range(WIDTH):
-            out.evidence[tile.index[MODEL, lane], ONE_MORE + kind] = own[_SCRATCH, lane]
+            out.evidence[tile.rows[MODEL, lane], ONE_MORE + kind] = own[_SCRATCH, lane]
     put_back(tile, basis, points, models, table, number)
     for f in range(quantities if number >= 0 else 0):
         shift = 0.0 - load(own, _TIES + f) * size * precision
@@ -313,7 +315,7 @@ def _best_norm(table: Floats, kind: int, precision: Lanes) -> Lanes:
 def _posteriors(
     table: Floats, kind: int, size: Lanes, precision: Lanes, width: Lanes, variance: Lanes
 ) -> Lanes:
-    """Leave q in SHARE and b in the SPARE_ROWS, and return the largest exponent of a Bayes factor."""
+    """Leave q in SHARE and b in the SPARE_ROWS; return the largest exponent of a Bayes factor."""
     best = spread(0.0)
     for i in range(table.shape[2]):
         b, a = fraction(table, kind, i, size, precision)

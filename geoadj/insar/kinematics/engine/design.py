@@ -26,6 +26,7 @@ from geoadj.insar.kinematics.engine.lanes import (
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
+    NO,
     OUTLIER,
     RELAXATION,
     STENCIL,
@@ -36,6 +37,7 @@ from geoadj.insar.kinematics.engine.records import (
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
     BASE,
@@ -91,7 +93,7 @@ def load_series(
     tile: Tile, basis: Basis, points: Points, models: Models, order: Integers, start: int
 ) -> None:
     """Begin on the models from ``order[start]`` on. Spare lanes repeat the last."""
-    index, vectors, series = tile.index, tile.vectors, tile.columns[len(tile.columns) - 1]
+    index, vectors, series = tile.rows, tile.vectors, tile.columns[len(tile.columns) - 1]
     for lane in range(WIDTH):
         index[MODEL, lane] = model = order[min(start + lane, len(order) - 1)]
         index[POINT, lane] = models.point[model]
@@ -122,10 +124,10 @@ def forget_columns(tile: Tile, first: int) -> None:
 @kernel
 def load_filter(tile: Tile, basis: Basis, points: Points, weights: Weights) -> None:
     """Points without gaps that share their weights also share the filter and the linear terms."""
-    shared, linear = weights.row[tile.index[POINT, 0]], 0
+    shared, linear = weights.row[tile.rows[POINT, 0]], 0
     for lane in range(WIDTH):
-        tile.index[ROW, lane] = row = weights.row[tile.index[POINT, lane]]
-        whole = points.about[tile.index[POINT, lane]].count + (basis.reference >= 0) == len(
+        tile.rows[ROW, lane] = row = weights.row[tile.rows[POINT, lane]]
+        whole = points.about[tile.rows[POINT, lane]].count + (basis.reference >= 0) == len(
             basis.years
         )
         shared = shared if whole and row == shared else -1
@@ -133,8 +135,8 @@ def load_filter(tile: Tile, basis: Basis, points: Points, weights: Weights) -> N
         for term in basis.terms:
             linear += 0 if term.shapes else term.width
     else:
-        gather(weights.white, tile.index[ROW], tile.noise[WHITE])
-        gather(weights.innovation, tile.index[ROW], tile.noise[INNOVATION])
+        gather(weights.white, tile.rows[ROW], tile.noise[WHITE])
+        gather(weights.innovation, tile.rows[ROW], tile.noise[INNOVATION])
         build_filter(tile.noise, weights.decay)
         tile.kept[FILTER], tile.kept[BASE] = shared, -1
     forget_columns(tile, linear)
@@ -154,14 +156,14 @@ def load_design(tile: Tile, basis: Basis, weights: Weights, models: Models, ever
     vectors = tile.vectors
     take_in(tile, weights, len(tile.columns) - 1)
     for lane in range(WIDTH):
-        use_base(tile, basis, lane, models.base[tile.index[MODEL, lane]])
+        use_base(tile, basis, lane, models.base[tile.rows[MODEL, lane]])
     for number in range(len(basis.terms)):
         term = basis.terms[number]
         wanted = every or number < 2 or any_lane(load(vectors, USED, term.column) > 0.0)
         wanted &= not (term.shapes or vectors[FILLED, term.column, 0])
         for index in range(term.width if wanted else 0):
             load_row(tile, weights, basis.values[term.row + index], term.column + index)
-    load_events(tile, basis, weights, models, np.bool_(False))
+    load_events(tile, basis, weights, models, NO)
 
 
 @kernel
@@ -199,7 +201,7 @@ def event_of(tile: Tile, basis: Basis, models: Models, number: int) -> tuple[Lan
     """The kind of each lane's event, or −1, and its time."""
     spare, last = tile.vectors[RATE], tile.vectors.shape[1] - 1
     for lane in range(WIDTH):
-        event = models.events[tile.index[MODEL, lane], number]
+        event = models.events[tile.rows[MODEL, lane], number]
         spare[last, lane] = event % KINDS if event >= 0 else -1
         spare[last - 1, lane] = basis.years[max(event, 0) // KINDS]
     return load(spare, last), load(spare, last - 1)
@@ -274,13 +276,13 @@ def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, pla
     """One column of a non-linear term; or ``by`` a shape, the derivative of all that it fits."""
     term, values, rows, weights = basis.terms[number], basis.values, tile.blend[0], tile.blend[1]
     for lane in range(WIDTH):
-        count, rate, line = np.int64(0), 0.0, tile.lines[lane]
+        count, rate, line = integer(0), 0.0, tile.lines[lane]
         for own in range(term.width if tile.vectors[USED, term.column, lane] else 0):
             if by >= 0 or own == index:
                 factor = tile.vectors[SOLUTION, term.column + own, lane] if by >= 0 else 1.0
                 count = _list_nodes(tile, basis, number, own, lane, by, factor, count)
         for k in range(count):
-            rate += weights[k] * basis.rates[int(rows[k]), tile.index[ROW, lane]]
+            rate += weights[k] * basis.rates[int(rows[k]), tile.rows[ROW, lane]]
         for k in range(count, count + STENCIL):
             rows[k] = weights[k] = 0.0
         for k in range(0, max(count, 1), STENCIL):
@@ -295,20 +297,20 @@ def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, pla
             for i in range(len(line) - len(line) % WIDTH, len(line)):
                 value = (p * a[i] + q * b[i] + r * c[i]) + (s * d[i] + t * e[i] + u * f[i])
                 line[i] = value + line[i] if k else value
-        tile.vectors[RATE, place, lane], tile.index[MATRIX, lane] = rate, lane
-    gather(tile.lines, tile.index[MATRIX], tile.columns[place])
+        tile.vectors[RATE, place, lane], tile.rows[MATRIX, lane] = rate, lane
+    gather(tile.lines, tile.rows[MATRIX], tile.columns[place])
 
 
 @kernel
 def load_curves(tile: Tile, basis: Basis, weights: Weights) -> None:
     """The non-linear terms that are used, at the tile's shapes."""
     for lane in range(WIDTH):
-        tile.index[ROW, lane] = _last_epoch(tile, lane)
+        tile.rows[ROW, lane] = _last_epoch(tile, lane)
     for number in range(len(basis.terms)):
         term = basis.terms[number]
         if term.shapes and any_lane(load(tile.vectors, USED, term.column) > 0.0):
             for index in range(term.width):
-                _write_curve(tile, basis, number, index, np.int64(-1), term.column + index)
+                _write_curve(tile, basis, number, index, integer(-1), term.column + index)
                 take_in(tile, weights, term.column + index)
 
 
@@ -332,7 +334,7 @@ def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models)
         used = load(vectors, USED, term.column)
         for shape in range(term.first_shape, term.first_shape + term.shapes):
             if basis.shapes[shape].is_refined and any_lane(used > 0.0):
-                _write_curve(tile, basis, number, np.int64(0), shape, first + shape)
+                _write_curve(tile, basis, number, integer(0), shape, first + shape)
                 store(vectors, USED, first + shape, used)
                 take_in(tile, weights, first + shape)
                 found = True
@@ -398,7 +400,7 @@ def write_gradients(
         store(mean, place, spread(0.0))
         store(last, place, spread(0.0))
     for lane in range(WIDTH):
-        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        about, model = points.about[tile.rows[POINT, lane]], tile.rows[MODEL, lane]
         end = basis.years[about.last]
         span = end - basis.years[about.first]
         for number in range(1, len(basis.terms)):
@@ -443,7 +445,7 @@ def write_quantities(
         store(gradients, EXCURSION, place, spread(0.0))
         store(gradients, LEVEL, place, spread(0.0))
     for lane in range(WIDTH):
-        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        about, model = points.about[tile.rows[POINT, lane]], tile.rows[MODEL, lane]
         for place in range(series):
             if tile.vectors[FILLED, place, 0]:
                 gradients[LEVEL, place, lane] = tile.columns[place, about.last, lane]

@@ -43,14 +43,17 @@ from geoadj.insar.kinematics.engine.products import (
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
+    NO,
     RELAXATION,
     SCANNED_KINDS,
+    YES,
     Basis,
     Floats,
     Integers,
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
     COEFFICIENT,
@@ -133,7 +136,7 @@ def _estimate(
     first, places = first_derivative(basis, models), tile.vectors.shape[1]
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, NO)
         square_sum = factorise(tile, first, first)
         solve(tile)
         store(own, SQUARE_SUM, square_sum)
@@ -155,14 +158,14 @@ def _estimate(
         if count_events(tile, basis, models):
             _write_dates(tile, basis, points, weights, models, table, own, gradients[2], out)
         for lane in range(WIDTH):
-            use_base(tile, basis, lane, np.int64(0))
+            use_base(tile, basis, lane, integer(0))
         factorise(tile, first_event(basis), first)
         solve(tile)
         store(own, STEADY_RATE, load(vectors, SOLUTION, 1))
-        store(own, STEADY_RATE + 1, cofactor(tile, np.int64(1), np.int64(1)))
+        store(own, STEADY_RATE + 1, cofactor(tile, integer(1), integer(1)))
         for row in range(len(own)):
             for lane in range(WIDTH):
-                out.general[row, tile.index[MODEL, lane]] = own[row, lane]
+                out.general[row, tile.rows[MODEL, lane]] = own[row, lane]
 
 
 @kernel
@@ -171,7 +174,7 @@ def _write_values(
 ) -> None:
     solution = tile.vectors[SOLUTION]
     for lane in range(WIDTH):
-        model, level = tile.index[MODEL, lane], points.about[tile.index[POINT, lane]].level
+        model, level = tile.rows[MODEL, lane], points.about[tile.rows[POINT, lane]].level
         for number in range(len(basis.terms)):
             term = basis.terms[number]
             for index in range(term.width if basis.bases[models.base[model], number] else 0):
@@ -204,14 +207,14 @@ def _write_cofactors(
                 lacking = (cofactor(tile, one, one) == 0.0) if i >= term.width else value < -np.inf
                 store(own, 0, where(used, where(lacking, np.nan, value), np.nan))
                 for lane in range(WIDTH):
-                    out.terms[row, tile.index[MODEL, lane]] = own[0, lane]
+                    out.terms[row, tile.rows[MODEL, lane]] = own[0, lane]
                 row += 1
     for number in range(count_events(tile, basis, models)):
         place, shape = first_event(basis) + number, first + len(basis.shapes) + number
         store(own, 0, cofactor(tile, place, place))
         store(own, 1, cofactor(tile, shape, shape))
         for lane in range(WIDTH):
-            event = out.events[tile.index[MODEL, lane], number]
+            event = out.events[tile.rows[MODEL, lane], number]
             event[COFACTOR], event[SHAPE_COFACTOR] = own[0, lane], own[1, lane]
 
 
@@ -233,8 +236,8 @@ def _write_dates(
         size, precision = take_out(tile, basis, points, weights, models, table, number)
         store(own, 0, size * size * precision)
         for lane in range(WIDTH):
-            about = points.about[tile.index[POINT, lane]]
-            event = models.events[tile.index[MODEL, lane], number]
+            about = points.about[tile.rows[POINT, lane]]
+            event = models.events[tile.rows[MODEL, lane], number]
             variance = general[LEAST_SUM, lane] / max(about.count - general[PARAMETERS, lane], 1)
             variance = about.variance if about.variance > 0 else variance
             drop = BREAKPOINT_DROP if event % KINDS == BREAKPOINT else JUMP_DROP
@@ -253,7 +256,7 @@ def _write_dates(
         store(own, 0, earliest)
         store(own, 1, latest)
         for lane in range(WIDTH):
-            event = out.events[tile.index[MODEL, lane], number]
+            event = out.events[tile.rows[MODEL, lane], number]
             event[EARLIEST], event[LATEST] = own[0, lane], own[1, lane]
 
 
@@ -326,18 +329,18 @@ def _detectable(
     (table, own), first, zero = scratch, first_event(basis), spread(0.0)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, np.bool_(True))
+        load_models(tile, basis, points, weights, models, YES)
         factorise(tile, first, first)
         solve(tile)
         tabulate(tile, basis, points, weights, models, table)
         for lane in range(WIDTH):
-            middle = points.about[tile.index[POINT, lane]].middle
+            middle = points.about[tile.rows[POINT, lane]].middle
             for kind in range(SCANNED_KINDS):
                 store(own, 0, 1.0 / fraction(table, kind, middle, zero, zero)[1])
-                out.events[tile.index[MODEL, lane], kind] = own[0, lane]
+                out.events[tile.rows[MODEL, lane], kind] = own[0, lane]
                 for i in range(out.testable.shape[2]):
                     testable = table[DENOMINATOR, kind, i, lane] > table[LIMIT, kind, i, lane]
-                    out.testable[tile.index[MODEL, lane], kind, i] = testable
+                    out.testable[tile.rows[MODEL, lane], kind, i] = testable
         for one in range(first):
             times_cofactors(tile, tile.products[one], tile.vectors[COEFFICIENT])
             for other in range(first):
@@ -345,7 +348,7 @@ def _detectable(
                 left = load(tile.products, one, other) - taken
                 store(own, 0, where(abs(left) > 1e-11 * abs(taken), left, 0.0))
                 for lane in range(WIDTH):
-                    out.terms[tile.index[MODEL, lane], one, other] = own[0, lane]
+                    out.terms[tile.rows[MODEL, lane], one, other] = own[0, lane]
 
 
 def estimate_jointly(
@@ -380,7 +383,7 @@ def _estimate_jointly(
     column, own = gradients[size], gradients[size + 1]
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, NO)
         regular = factorise(tile, first, first) < np.inf
         solve(tile)
         curved = load_derivatives(tile, basis, weights, models)
@@ -394,5 +397,5 @@ def _estimate_jointly(
             for other in range(size):
                 store(own, 1, dot(gradients[other], column))
                 for lane in range(WIDTH):
-                    values[tile.index[MODEL, lane], one] = own[0, lane]
-                    cofactors[tile.index[MODEL, lane], one, other] = own[1, lane]
+                    values[tile.rows[MODEL, lane], one] = own[0, lane]
+                    cofactors[tile.rows[MODEL, lane], one, other] = own[1, lane]

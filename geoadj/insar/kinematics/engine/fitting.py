@@ -31,7 +31,9 @@ from geoadj.insar.kinematics.engine.lanes import (
 )
 from geoadj.insar.kinematics.engine.records import (
     KINDS,
+    NO,
     RELAXATION,
+    YES,
     Basis,
     Floats,
     Integers,
@@ -102,11 +104,11 @@ def _fit(
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         load_filter(tile, basis, points, weights)
-        load_design(tile, basis, weights, models, np.bool_(False))
+        load_design(tile, basis, weights, models, NO)
         _start_from_grids(tile, basis, weights, models, scratch)
         store(scratch, _STEP, shapes, _descend(tile, basis, weights, models, tolerance, scratch))
         for lane in range(WIDTH):
-            model = tile.index[MODEL, lane]
+            model = tile.rows[MODEL, lane]
             square_sums[model] = scratch[_STEP, shapes, lane]
             for shape in range(shapes):
                 models.shapes[model, shape] = scratch[_BEST, shape, lane]
@@ -201,7 +203,7 @@ def _descend(
         store(scratch, _STEP, shape, spread(0.0))
     for attempt in range(_MOST_STEPS):
         if attempt and basis.earliest[RELAXATION] < len(basis.years):
-            load_events(tile, basis, weights, models, np.bool_(True))
+            load_events(tile, basis, weights, models, YES)
         load_curves(tile, basis, weights)
         square_sum, stepped = linearise(tile, basis, weights, models)
         better = moving & (square_sum < least)

@@ -92,7 +92,7 @@ def spread(value: float) -> Lanes:
 
 
 def where(condition: Lanes, one: Lanes, other: Lanes) -> Lanes:
-    return np.where(condition, one, other).astype(np.float64)
+    return np.asarray(np.where(condition, one, other), np.float64)
 
 
 def any_lane(condition: Lanes) -> bool:
@@ -328,6 +328,6 @@ _typed(
 )
 _typed(load_span, lambda *kinds: _LANES)
 _typed(store_span, lambda *kinds: types.none)
-for _function in transpose_in, transpose_out:
-    _typed(_function, lambda *kinds: types.none)
-    lower_builtin(_function, *[types.Any] * 4)(_lower_transposition(_function is transpose_in))
+for _inwards, _transpose in (True, transpose_in), (False, transpose_out):
+    _typed(_transpose, lambda *kinds: types.none)
+    lower_builtin(_transpose, *[types.Any] * 4)(_lower_transposition(_inwards))

@@ -24,9 +24,11 @@ from geoadj.insar.kinematics.engine.lanes import (
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
+    NO,
     OUTLIER,
     SCANNED_KINDS,
     STEP,
+    YES,
     Basis,
     Floats,
     Models,
@@ -130,13 +132,13 @@ def _event_norms(tile: Tile, basis: Basis, weights: Weights, table: Floats) -> N
         store(norms, STEP, i, ll)
     for kind in range(SCANNED_KINDS if len(weights.whitening) else 0):
         for lane in range(WIDTH):
-            tile.index[ROW, lane] = SCANNED_KINDS * weights.row[tile.index[POINT, lane]] + kind
-        gather(weights.event_norms, tile.index[ROW], norms[kind])
+            tile.rows[ROW, lane] = SCANNED_KINDS * weights.row[tile.rows[POINT, lane]] + kind
+        gather(weights.event_norms, tile.rows[ROW], norms[kind])
     if basis.reference >= 0:
         # Before that date, the products with the constant are already those of c less its value.
         for i in range(len(years)):
             store(noise, SPARE, i, load(tile.whitened, 0, i))
-        event_products(tile, basis, weights, table[SHARE], np.bool_(False))
+        event_products(tile, basis, weights, table[SHARE], NO)
         total = load(tile.products, 0, 0)
         for i in range(basis.reference + 1):
             lead = years[basis.reference] - years[i]
@@ -172,7 +174,7 @@ def _set_limits(tile: Tile, basis: Basis, points: Points, table: Floats) -> None
     anchor = basis.reference if basis.reference >= 0 or basis.bases[0, 0] else 0
     has_steps = basis.earliest[STEP] < epochs
     for lane in range(WIDTH):
-        about = points.about[tile.index[POINT, lane]]
+        about = points.about[tile.rows[POINT, lane]]
         opens = basis.names_outliers and not 0 <= anchor <= about.first
         closes = basis.names_outliers and anchor < about.last
         support = rate_support(basis, about.count)
@@ -214,12 +216,12 @@ def _crowd(
 ) -> None:
     """Count a breakpoint in or out, on the dates too near it for another to have support."""
     for lane in range(WIDTH):
-        event = models.events[tile.index[MODEL, lane], number]
+        event = models.events[tile.rows[MODEL, lane], number]
         if event % KINDS != BREAKPOINT:
             continue
         tile.kept[CROWDED], support = (
             1,
-            rate_support(basis, points.about[tile.index[POINT, lane]].count),
+            rate_support(basis, points.about[tile.rows[POINT, lane]].count),
         )
         for direction in -1, 1:
             i, between = event // KINDS + direction, 1
@@ -245,9 +247,9 @@ def tabulate(
 ) -> None:
     """Fill the table for the models that are solved."""
     coefficients, kept, size = tile.vectors[COEFFICIENT], tile.kept, tile.order[-1]
-    base, linear, done = models.base[tile.index[MODEL, 0]], 0, 0
+    base, linear, done = models.base[tile.rows[MODEL, 0]], 0, 0
     for lane in range(WIDTH):
-        base = base if kept[FILTER] >= 0 and models.base[tile.index[MODEL, lane]] == base else -1
+        base = base if kept[FILTER] >= 0 and models.base[tile.rows[MODEL, lane]] == base else -1
     for number in range(len(basis.terms) if base >= 0 else 0):
         linear += basis.terms[number].width * (
             basis.bases[base, number] and not basis.terms[number].shapes
@@ -268,10 +270,10 @@ def tabulate(
                     coefficients, tile.order[b], load(tile.factor, b, a) if b <= a else spread(0.0)
                 )
             combine(tile, tile.whitened, coefficients, 0.0, tile.noise[SPARE])
-            event_products(tile, basis, weights, table[DENOMINATOR], np.bool_(True))
+            event_products(tile, basis, weights, table[DENOMINATOR], YES)
     kept[BASE], kept[DEFLATED] = base, size > linear
     write_residuals(tile, tile.whitened, tile.noise[SPARE])
-    event_products(tile, basis, weights, table[NUMERATOR], np.bool_(False))
+    event_products(tile, basis, weights, table[NUMERATOR], NO)
     for i in range(len(basis.years) if kept[CROWDED] else 0):
         store(table, SPARE_ROWS, CROWDING, i, spread(0.0))
     kept[CROWDED] = 0
@@ -309,7 +311,7 @@ def take_out(
         variance = load(vectors, COEFFICIENT, place)
         precision = where(variance > 0.0, 1.0 / larger(variance, 1e-300), 0.0)
         combine(tile, tile.whitened, vectors[COEFFICIENT], 0.0, tile.noise[SPARE])
-        event_products(tile, basis, weights, table[OWN], np.bool_(False))
+        event_products(tile, basis, weights, table[OWN], NO)
         _crowd(tile, basis, points, models, table, number, -1.0)
     return size, precision
 

@@ -10,6 +10,11 @@ Integers = NDArray[np.int64]
 Records = NDArray[Any]
 _Rows = TypeVar("_Rows", bound=tuple[Any, ...])
 
+# numba compiles a kernel anew for each Python constant that it is given, but not for numpy's.
+integer: Any = np.int64
+YES: Any = np.True_
+NO: Any = np.False_
+
 STATUSES = ("ok", "empty", "too_short", "constant", "reference", "not_finite", "undetermined")
 OK, EMPTY, TOO_SHORT, CONSTANT, REFERENCE, NOT_FINITE, UNDETERMINED = range(len(STATUSES))
 
@@ -104,6 +109,10 @@ def rows_of(arrays: _Rows, rows: Any) -> _Rows:
 def put_rows(arrays: _Rows, rows: Any, values: _Rows) -> None:
     for array, value in zip(arrays, values, strict=True):
         array[rows] = value
+
+
+def copied(arrays: _Rows) -> _Rows:
+    return type(arrays)(*(array.copy() for array in arrays))
 
 
 def stacked(*parts: _Rows) -> _Rows:

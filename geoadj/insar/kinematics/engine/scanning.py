@@ -91,11 +91,13 @@ def scan(
     terms = np.broadcast_to(terms, len(models.point)).copy()
     count, places = len(models.point), 1 + int((models.events >= 0).any(axis=0).sum())
     found = Neighbours(
-        *np.empty((2, count)),
-        np.full((count, len(basis.terms) * terms.any()), np.inf),
-        np.empty((count, places)),
-        *np.full((2, count, places, SCANNED_KINDS), np.inf),
-        np.full((count, 3), np.inf),
+        square_sum=np.empty(count),
+        total=np.empty(count),
+        toggled=np.full((count, len(basis.terms) * terms.any()), np.inf),
+        dropped=np.empty((count, places)),
+        replaced=np.full((count, places, SCANNED_KINDS), np.inf),
+        epochs=np.full((count, places, SCANNED_KINDS), np.inf),
+        relaxed=np.full((count, 3), np.inf),
     )
     scratch = event_table(len(basis.years)), lane_array(places + 3)
     _scan(tile, basis, points, weights, models, in_order(models, terms), terms, scratch, found)
@@ -114,7 +116,7 @@ def _scan(
     scratch: tuple[Floats, Floats],
     found: Neighbours,
 ) -> None:
-    (table, own), rows, series = scratch, tile.index[MODEL], len(tile.products) - 1
+    (table, own), rows, series = scratch, tile.rows[MODEL], len(tile.products) - 1
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         toggles = terms[rows[WIDTH - 1]]  # those that do come last
@@ -160,7 +162,7 @@ def _toggle(
     found: Neighbours,
 ) -> None:
     """The bases with a term put in or taken out. ``own`` is scratch."""
-    vectors, rows, first = tile.vectors, tile.index[MODEL], first_derivative(basis, models)
+    vectors, rows, first = tile.vectors, tile.rows[MODEL], first_derivative(basis, models)
     term, possible = basis.terms[number], False
     for lane in range(WIDTH):
         base = models.base[rows[lane]]
@@ -196,11 +198,11 @@ def _relax(
 
     From its fifth row on, ``own`` has what each event takes off ê'Wê.
     """
-    rows, place, first = tile.index[MODEL], len(tile.products) - 2, first_derivative(basis, models)
+    rows, place, first = tile.rows[MODEL], len(tile.products) - 2, first_derivative(basis, models)
     lower, upper = shape_bounds(basis, len(basis.shapes))
     for _ in range(min(events, 2)):
         for lane in range(WIDTH):
-            about, listed = points.about[tile.index[POINT, lane]], models.events[rows[lane]]
+            about, listed = points.about[tile.rows[POINT, lane]], models.events[rows[lane]]
             clearest, most = -1, _CLEAR * found.square_sum[rows[lane]] / about.count
             for number in range(events):
                 epoch, kind = listed[number] // KINDS, listed[number] % KINDS

@@ -16,6 +16,7 @@ from geoadj.insar.kinematics.engine.lanes import inlined, kernel, stage
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
+    NO,
     NO_EVENT,
     OUTLIER,
     PROBABILITY,
@@ -29,6 +30,7 @@ from geoadj.insar.kinematics.engine.records import (
     Models,
     Points,
     Weights,
+    integer,
     rows_of,
 )
 from geoadj.insar.kinematics.engine.scanning import Neighbours, scan
@@ -69,7 +71,7 @@ class Scoring(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """The best models of each point, in no order. T is against ``steady_deviance``."""
+    """The best models of each point, in no order. T is against ``Deviances.steady``."""
 
     name: Integers  # (points, kept): the base and the number of events of each kind; or −1
     statistic: Floats
@@ -82,9 +84,12 @@ class Ranking(NamedTuple):
     @classmethod
     def empty(cls, points: int, like: Models, kept: int | None = None) -> "Ranking":
         shape = points, kept or _KEPT
+        statistic, threshold, score = np.full((3, *shape), -np.inf)
         return cls(
             np.full(shape, -1),
-            *np.full((3, *shape), -np.inf),
+            statistic,
+            threshold,
+            score,
             np.zeros(shape, bool),
             np.empty((*shape, like.events.shape[1]), np.int32),
             np.empty((*shape, like.shapes.shape[1])),
@@ -283,7 +288,7 @@ def _name(base: int, events: NDArray[np.int32]) -> int:
     for event in events:
         if event < 0:
             break
-        name += 1 << _BITS * (np.int64(event) % KINDS)
+        name += 1 << _BITS * (integer(event) % KINDS)
     return name
 
 
@@ -519,7 +524,7 @@ def _propose(
 
     Returns their number. Only a leader is tried with another non-linear term.
     """
-    size, terms = np.int64(0), found.toggled.shape[1]
+    size, terms = integer(0), found.toggled.shape[1]
     for model in range(len(models.point)):
         point, events = models.point[model], models.events[model]
         counts = _name(0, events)
@@ -536,7 +541,7 @@ def _propose(
                 continue
             name = (base << KINDS * _BITS) + counts
             name += 1 << _BITS * (event % KINDS) if event >= 0 else 0
-            name -= 1 << _BITS * (np.int64(events[out]) % KINDS) if out >= 0 else 0
+            name -= 1 << _BITS * (integer(events[out]) % KINDS) if out >= 0 else 0
             rating = _rating(points, scoring, deviances, point, name, square_sum)
             # The sums keep the derivative by a relaxation's β even where that event is dropped.
             needs_fit = curved[base] or _count(name | counts, RELAXATION) > 0
@@ -547,7 +552,7 @@ def _propose(
             shape = found.relaxed[model, 2] if change == terms else np.nan
             _change(models, model, proposals, size, out, event, shape)
             if change < terms:
-                _set_base(basis, proposals, size, base, np.bool_(False))
+                _set_base(basis, proposals, size, base, NO)
             if (
                 event >= 0
                 and _events_in(name) > 1
@@ -560,7 +565,7 @@ def _propose(
                 hopes[size], size = hope, size + 1
             elif place >= 0:
                 _rank(ranking, place, proposals, size, rating)
-    kept = np.int64(0)
+    kept = integer(0)
     for row in range(size):  # a linearisation only proposes, and a fit is for the top two
         if reach == np.inf or hopes[row] > _two_best(ranking, proposals.point[row])[1]:
             _change(proposals, row, proposals, kept, NO_EVENT, NO_EVENT, np.nan)

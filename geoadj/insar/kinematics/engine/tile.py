@@ -49,7 +49,7 @@ PRESENT, WHITE, INNOVATION, ROOT_PRECISION, GAIN, CARRY, SPARE = range(7)
 """Rows of ``Tile.noise``."""
 
 MODEL, POINT, ROW, MATRIX = range(4)
-"""Rows of ``Tile.index``: each lane's model and point, and rows to read or write."""
+"""Rows of ``Tile.rows``: each lane's model and point, and rows to read or write."""
 
 USED, FILLED, SCALE, SCORE, SOLUTION, RATE, SHAPE, COEFFICIENT = range(8)
 """Rows of ``Tile.vectors``. SCALE and SCORE follow ``order``; SHAPE, the shapes of a model."""
@@ -63,7 +63,7 @@ base whose denominators are saved; and whether denominators and crowding have ch
 class Tile(NamedTuple):
     """The memory that one thread works in. The last axis is the lanes."""
 
-    index: Integers  # (4,)
+    rows: Integers  # (4,)
     order: Integers  # the places of the columns that are factorised; last, their number
     noise: Floats  # (7, epochs)
     columns: Floats  # (places, epochs)
@@ -83,7 +83,10 @@ class Tile(NamedTuple):
             np.zeros((4, WIDTH), np.int64),
             np.zeros(places + 1, np.int64),
             lane_array(7, epochs),
-            *(lane_array(places, size) for size in (epochs, epochs, places, places)),
+            lane_array(places, epochs),
+            lane_array(places, epochs),
+            lane_array(places, places),
+            lane_array(places, places),
             lane_array(8, places),
             np.zeros((WIDTH, epochs)),
             np.zeros((2, MAX_BLEND + STENCIL)),
@@ -128,7 +131,7 @@ def build_filter(noise: Floats, decay: Floats) -> None:
 
 @inlined
 def filter_step(noise: Floats, i: int, decay: float, uncertain: Lanes, white: Lanes) -> Lanes:
-    """Take in a date, given the variance of the process; return what is left of that by the next."""
+    """Take in a date, given the variance of the process; return what the next inherits."""
     present = load(noise, PRESENT, i) > 0.0
     precision = where(present, 1.0 / (uncertain + white), 0.0)
     kept = where(present, white * precision, 1.0)
@@ -168,8 +171,8 @@ def dot(one: Floats, other: Floats) -> Lanes:
 def load_matrix_row(tile: Tile, weights: Weights, row: int) -> None:
     """Of each lane's ``whitening``, into the row WHITE, which such noise does not use."""
     for lane in range(WIDTH):
-        tile.index[MATRIX, lane] = weights.row[tile.index[POINT, lane]] * tile.lines.shape[1] + row
-    gather(weights.whitening, tile.index[MATRIX], tile.noise[WHITE])
+        tile.rows[MATRIX, lane] = weights.row[tile.rows[POINT, lane]] * tile.lines.shape[1] + row
+    gather(weights.whitening, tile.rows[MATRIX], tile.noise[WHITE])
 
 
 @kernel
@@ -192,7 +195,7 @@ def take_in(tile: Tile, weights: Weights, place: int) -> None:
 @kernel
 def multiply_out(tile: Tile, place: int) -> None:
     """The products of a whitened column with all that are filled, among which it then is."""
-    filled, whitened, others = tile.vectors[FILLED], tile.whitened, tile.index[MATRIX]
+    filled, whitened, others = tile.vectors[FILLED], tile.whitened, tile.rows[MATRIX]
     filled[place, 0], count = 1.0, 0
     for other in range(len(filled) + 1):
         if other < len(filled) and filled[other, 0]:
@@ -311,7 +314,7 @@ def cofactor(tile: Tile, one: int, other: int) -> Lanes:
 @kernel
 def combine(tile: Tile, columns: Floats, weights: Floats, series: float, target: Floats) -> None:
     """The factorised columns with ``weights``, by place, plus ``series`` times the series."""
-    start, places, count = columns[len(columns) - 1], tile.index[MATRIX], 0
+    start, places, count = columns[len(columns) - 1], tile.rows[MATRIX], 0
     for a in range(tile.order[-1] + 1):
         if a < tile.order[-1] and any_lane(abs(load(weights, tile.order[a])) > 0.0):
             places[count], count = tile.order[a], count + 1

@@ -38,6 +38,7 @@ from geoadj.insar.kinematics.engine.lanes import (
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
+    NO,
     Basis,
     Floats,
     Integers,
@@ -147,7 +148,7 @@ def _wander(
     (_, vectors, _, own), first = scratch, first_derivative(basis, models)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
-        load_models(tile, basis, points, weights, models, np.bool_(False))
+        load_models(tile, basis, points, weights, models, NO)
         factorise(tile, first, first)
         solve(tile)
         load_derivatives(tile, basis, weights, models)
@@ -204,7 +205,7 @@ def _describe(
     for place in range(len(used)):
         store(vectors, _CHOSEN_MASK, place, load(used, place))
     for lane in range(WIDTH):
-        about, model = points.about[tile.index[POINT, lane]], tile.index[MODEL, lane]
+        about, model = points.about[tile.rows[POINT, lane]], tile.rows[MODEL, lane]
         own[_FIRST, lane], own[_LAST, lane] = basis.years[about.first], basis.years[about.last]
         own[_COUNT, lane] = about.count
         for column in range(3):
@@ -318,7 +319,7 @@ def _write_part(
     variances: Floats,
 ) -> None:
     """Each quantity is its function of the parameters, plus a state of the residuals' filter."""
-    (_, vectors, uncertain, own), rows = scratch, tile.index[MODEL]
+    (_, vectors, uncertain, own), rows = scratch, tile.rows[MODEL]
     quantities, series = out.moments.shape[3], len(tile.columns) - 1
     variance, per_span = load(own, _VARIANCE), drifts / (load(own, _LAST) - load(own, _FIRST))
     states = _HEIGHT, _SLOPE, _HEIGHT, _MARKOV  # of MEAN_RATE, LAST_RATE, LEVEL and EXCURSION

@@ -36,6 +36,7 @@ from geoadj.insar.kinematics.engine.lanes import (
 )
 from geoadj.insar.kinematics.engine.records import (
     LIGHTEST_TAILS,
+    NO,
     Basis,
     Floats,
     Integers,
@@ -127,10 +128,14 @@ def weigh(
     count, epochs = len(models.point), len(basis.years) if family.tails else 0
     weighted = Weighted(
         np.full(count, -1) if mixes is None else np.array(mixes, np.int64),
-        *np.empty((3, count)),
-        np.empty(count, np.int64),
-        *np.empty((2, count, epochs)),
-        *np.zeros((2, count, epochs)),
+        offset=np.empty(count),
+        square_sum=np.empty(count),
+        largest=np.empty(count),
+        outliers=np.empty(count, np.int64),
+        white=np.empty((count, epochs)),
+        innovation=np.empty((count, epochs)),
+        misfit=np.zeros((count, epochs)),
+        deviation=np.zeros((count, epochs)),
     )
     scratch = lane_array(9, len(basis.years)), lane_array(7)
     _weigh(tile, basis, points, family, models, in_order(models), every_misfit, scratch, weighted)
@@ -161,8 +166,8 @@ def _weigh(
         if family.tails:
             _first_weights(tile, basis, family, dates)
         for lane in range(WIDTH):
-            own[_MIX, lane] = out.mix[tile.index[MODEL, lane]]
-            own[_VARIANCE, lane] = points.about[tile.index[POINT, lane]].variance
+            own[_MIX, lane] = out.mix[tile.rows[MODEL, lane]]
+            own[_VARIANCE, lane] = points.about[tile.rows[POINT, lane]].variance
         square_sum = _choose_share(tile, basis, family, models, count, dates, own)
         penalty = outliers = spread(0.0)
         for _ in range(_ROUNDS if family.tails else 0):
@@ -178,17 +183,17 @@ def _weigh(
         store(own, _OFFSET, log_determinant(noise) + _steady_determinant(tile, basis) + penalty)
         store(own, _SQUARE_SUM, square_sum)
         for lane in range(WIDTH):
-            model = tile.index[MODEL, lane]
+            model = tile.rows[MODEL, lane]
             out.mix[model] = chosen = int(own[_MIX, lane])
             out.offset[model] = own[_OFFSET, lane] + family.penalties[chosen]
             out.square_sum[model], out.largest[model] = own[_SQUARE_SUM, lane], own[_LARGEST, lane]
             out.outliers[model] = own[_OUTLIERS, lane]
         if family.tails:
-            scatter(noise[WHITE], tile.index[MODEL], out.white)
-            scatter(noise[INNOVATION], tile.index[MODEL], out.innovation)
+            scatter(noise[WHITE], tile.rows[MODEL], out.white)
+            scatter(noise[INNOVATION], tile.rows[MODEL], out.innovation)
             if every_misfit or any_lane(outliers > 0.0):
-                scatter(dates[_MISFIT], tile.index[MODEL], out.misfit)
-                scatter(dates[_DEVIATION], tile.index[MODEL], out.deviation)
+                scatter(dates[_MISFIT], tile.rows[MODEL], out.misfit)
+                scatter(dates[_DEVIATION], tile.rows[MODEL], out.deviation)
 
 
 @kernel
@@ -227,7 +232,7 @@ def _choose_share(
             take_in_anew(tile, family.nominal)
         else:
             forget_columns(tile, 0)
-            load_design(tile, basis, family.nominal, models, np.bool_(False))
+            load_design(tile, basis, family.nominal, models, NO)
             load_curves(tile, basis, family.nominal)
         square_sum = above_rounding(tile, factorise(tile, stop, stop))
         if not is_last:
@@ -242,7 +247,7 @@ def _choose_share(
 
 @kernel
 def _use_shares(tile: Tile, family: NoiseFamily, dates: Floats, own: Floats, keep: bool) -> None:
-    """Build the filter for each lane's share. ``keep`` notes the variances that dates usually have."""
+    """Build the filter for each lane's share. ``keep`` notes the dates' usual variances."""
     noise, decay = tile.noise, family.nominal.decay
     for lane in range(WIDTH):
         own[_SQUARE_SUM, lane] = family.shares[int(own[_MIX, lane])]

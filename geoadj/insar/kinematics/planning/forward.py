@@ -57,7 +57,7 @@ def plan_observations(
         breakpoint is taken for an exponential less often on a slow point.
     settings
         ``terms``, ``max_events``, ``rule``, ``alpha``, ``power``, ``temperature``, ``offset``,
-        ``search``, ``rate_support`` and ``threads``, as for a selection.
+        ``search``, ``rate_support``, ``tails`` and ``threads``, as for a selection.
 
     >>> plan = plan_observations(interval=12, span=4, sigma=3.0, terms="step", rule="ratio")
     >>> round(plan.velocity_std, 2), round(plan.terms["step"].mdv, 1)

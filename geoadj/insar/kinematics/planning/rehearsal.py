@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.model import Part
 from geoadj.insar.kinematics.notes import describe_run
 from geoadj.insar.kinematics.planning.setup import Setup, deviation
+from geoadj.insar.kinematics.rates import usual_walks
 from geoadj.insar.kinematics.rules import PenaltyRule
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.selector import Selector
@@ -58,6 +59,8 @@ class Rehearsal:
         random = np.random.default_rng(_SEED)
         velocity = _FAST * sigma / timeline.span if setup.velocity is None else setup.velocity
         steady = sigma * truth.noise.simulate(np.zeros(count, np.intp), random)
+        if truth.noise.odds is not None:
+            steady += sigma * usual_walks(truth.noise, timeline.years, int(count), random)
         steady += velocity * timeline.years
         if truth.layout.drops_origin:
             steady[:, timeline.origin] = 0.0

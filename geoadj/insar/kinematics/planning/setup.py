@@ -18,7 +18,7 @@ from geoadj.insar.kinematics.options import SelectionOptions
 from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.planning.assumed_noise import AssumedNoise
 from geoadj.insar.kinematics.planning.calendar import climate_celsius, named
-from geoadj.insar.kinematics.rules import Rule
+from geoadj.insar.kinematics.rules import CalibratedRule, Rule
 from geoadj.insar.kinematics.selector import requested, rule_and_library
 from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock
@@ -59,6 +59,15 @@ class Setup:
                 f"dates, or {named('climate')}"
             )
         noise = AssumedNoise.of(**{name: settings[name] for name in _NOISE if name in settings})
+        if options.tails == "heavy" and not noise.estimated:
+            raise InputError("heavy tails cannot be used: noise that is known is Gaussian")
+        if noise.structure and (
+            options.tails == "gaussian"
+            or not noise.estimated
+            or not isinstance(rule, CalibratedRule)
+        ):
+            gaussian = attrs.evolve(noise.structure, tails=None, odds=None)
+            noise = attrs.evolve(noise, structure=gaussian)
         velocity = settings.get("velocity")
         if velocity is not None and abs(finite_number(velocity, named("velocity"))) > 1e6:
             raise InputError(f"{named('velocity')} is in mm/yr, and cannot be {velocity:g}")
@@ -81,7 +90,9 @@ class Setup:
             )
         noise = self.noise
         sigma = noise.sigma if noise.covariance is None else None
-        options = attrs.evolve(self.options, sigma=sigma, covariance=noise.covariance, **changes)
+        options = attrs.evolve(
+            self.options, sigma=sigma, covariance=noise.covariance, tails=None, **changes
+        )
         if self.climate is not None:
             options = attrs.evolve(options, temperature=climate_celsius(self.climate, dates))
         # Zero on its first date only, which without an offset makes that date the reference.
