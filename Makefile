@@ -3,7 +3,7 @@ BIN := .venv/bin
 DATA ?=
 TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs stacks scatterers)
+BENCHMARKS := benchmark $(addprefix benchmark-,release size report network integers arcs stacks scatterers)
 
 .PHONY: demo test test-lowest lint validate benchmarks $(BENCHMARKS)
 
@@ -51,6 +51,9 @@ benchmarks:
 
 benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark
+
+benchmark-release: .venv/installed
+	$(BIN)/python -m validation.benchmark_release
 
 benchmark-size: .venv/installed
 	$(BIN)/python -m validation.benchmark_size

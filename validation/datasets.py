@@ -19,11 +19,13 @@ BURSTS = {
     "descending": "egms/EGMS_L2b_022_0845_IW2_VV_2020_2024_1.zip",
     "ascending": "egms/EGMS_L2b_117_0227_IW2_VV_2020_2024_1.zip",
 }
-REAL_SETS = [*BURSTS, "landslide"]
+SITES = {**BURSTS, "como": "ingv/como.csv.gz", "saline": "ingv/saline.csv.gz"}
+_FILES = {**SITES, "gage": "gnss_series/gage.csv.gz", "japan": "gnss_series/japan.csv.gz"}
+REAL_SETS = [*_FILES, "landslide"]
 
 
 def read_real_set(data, name):
-    return read_series(data / BURSTS[name]) if name in BURSTS else _read_landslide(data)
+    return read_series(data / _FILES[name]) if name in _FILES else _read_landslide(data)
 
 
 def published_columns(data, burst):

@@ -4,22 +4,21 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from matplotlib.dates import DateFormatter, YearLocator
+from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from geoadj.insar import select_models
 from validation.datasets import DATA_OPTION, REAL_SETS, read_real_set
-from validation.scenes import flagged, has_term
+from validation.scenes import flagged
 
 ROWS, COLUMNS = 6, 4
 
 
 def groups_of(selection):
-    lasting = [has_term(selection, name) for name in ("exponential", "breakpoint", "step")]
-    lasting = np.any(lasting, axis=0)
+    lasting = selection["lasting_change"] == "yes"
     return {
         "unflagged": ~flagged(selection),
-        "outliers_and_seasons": flagged(selection) & ~lasting,
+        "passing": flagged(selection) & ~lasting,
         "lasting_change": lasting,
     }
 
@@ -30,9 +29,9 @@ def plot(selection, rows):
         axes = figure.add_subplot(ROWS, COLUMNS, place)
         axes.plot(series.dates, series.displacement[row], ".", markersize=3)
         axes.plot(series.dates, selection.fitted(row), linewidth=1)
-        model, ratio = selection["model"][row], selection["test_ratio"][row]
+        model, ratio = selection["model"][row][:50], selection["test_ratio"][row]
         axes.set_title(f"{series.ids[row]}: {model}, T/k {ratio:.1f}", fontsize=10)
-        axes.xaxis.set(major_locator=YearLocator(), major_formatter=DateFormatter("%Y"))
+        axes.xaxis.set(major_formatter=DateFormatter("%Y-%m"))
     figure.supylabel("Displacement, mm")
     return figure
 

@@ -81,6 +81,15 @@ def has_term(selection, name):
     return np.strings.find(selection["model"], name) >= 0
 
 
+def found_steps(selection, starts):
+    """Which points have a step within two dates of theirs."""
+    events = selection.events
+    apart = np.abs(np.searchsorted(selection.series.dates, events["date"]) - starts[events["row"]])
+    return np.isin(
+        np.arange(len(selection)), events["row"][(events["kind"] == "step") & (apart <= 2)]
+    )
+
+
 def true_share_by_model(scene, selection, among=True):
     correct, names = selection["model"] == scene.models, dict.fromkeys(scene.models.tolist())
     return {name: correct[among & (scene.models == name)].mean() for name in names}

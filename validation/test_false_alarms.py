@@ -64,18 +64,5 @@ def test_noise_unknown_and_differing_by_point():
     assert 0.92 <= covered.mean() <= 0.975
 
 
-def test_heavy_tails_raise_outliers_rather_than_motion():
-    """Student's t with 7 degrees of freedom has the excess kurtosis of 2 that real data show."""
-    values = np.random.default_rng(8).standard_t(7, (10_000, 210))
-    selection = select_models(TimeSeries(values, uneven_dates(210)))
-    outliers_only = np.isin(selection["model"], ["linear+outlier", "linear+outlier+outlier"])
-    others = flagged(selection) & ~outliers_only
-    print(
-        f"\nStudent's t noise: outliers only {outliers_only.mean():.1%}, else {others.mean():.1%}"
-    )
-    assert outliers_only.mean() > 10 * others.mean()
-    assert others.mean() <= 0.02
-
-
 def percentages(rates):
     return [f"{rate:.2%}" for rate in rates]

@@ -5,21 +5,12 @@ import pytest
 from scipy import special
 
 from geoadj.insar import TimeSeries, select_models
-from validation.scenes import Noise, covers_velocity, flagged, regular_dates, steps, years_of
+from validation.scenes import Noise, covers_velocity, flagged, found_steps, regular_dates, steps, years_of
 from validation.tables import print_table
 
 DATES, POINTS, VELOCITY = regular_dates(126), 3000, -5.0
 YEARS = years_of(DATES)
 HALF_WAVELENGTH = 27.7
-
-
-def found_steps(selection, starts):
-    """Which points have a step within two dates of theirs."""
-    events = selection.events
-    apart = np.abs(np.searchsorted(selection.series.dates, events["date"]) - starts[events["row"]])
-    return np.isin(
-        np.arange(len(selection)), events["row"][(events["kind"] == "step") & (apart <= 2)]
-    )
 
 
 @pytest.mark.parametrize("sigma", [None, 3.0])

@@ -11,15 +11,11 @@ import tempfile
 from validation.tables import print_table
 
 INNER_LOOPS = [
-    "vectors.dot",
-    "vectors.dots",
-    "vectors.add_multiple",
-    "vectors.combine",
-    "vectors.peak",
-    "vectors.coherence",
-    "scan.deflate",
-    "shapes._single_column_gains",
-    "points._load",
+    *(f"tile.{name}" for name in ("build_filter", "take_in", "multiply_out", "combine")),
+    *(f"products.{name}" for name in ("event_products", "best_date")),
+    "design._write_curve",
+    "averaging._posteriors",
+    "wandering._filter",
 ]
 _X86 = r"\sv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)pd\s.*%([xyz]mm)\d"
 _ARM = r"\sf(?:add|sub|mul|div|mla|mls)(?:\s+[vz]\d+)?(\.2?d)\b"
@@ -33,8 +29,7 @@ def vectorises():
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "validation.vectorisation", _IN_FRESH_CACHE]
         sys.stdout.flush()
-        # The second keeps the compiling in that process, which must see the inner kernels.
-        settings = {"NUMBA_CACHE_DIR": cache, "GEOADJ_COMPILING": "1"}
+        settings = {"NUMBA_CACHE_DIR": cache}
         return not subprocess.run(command, env=os.environ | settings).returncode
 
 
@@ -47,7 +42,7 @@ def packed_loops(assembly, pattern):
 def own_assembly(name):
     """Of one kernel, without the kernels that are linked in after it. It is never called."""
     module, function = name.split(".")
-    kernel = getattr(importlib.import_module(f"geoadj.insar.kinematics.kernels.{module}"), function)
+    kernel = getattr(importlib.import_module(f"geoadj.insar.kinematics.engine.{module}"), function)
     signature = kernel.signatures[0]
     symbol = kernel.overloads[signature].fndesc.mangled_name
     return re.split(
@@ -62,7 +57,7 @@ def _inspect():
     if pattern is None:
         print(f"\nVectorisation is not checked on {platform.machine()}")
         return True
-    select_models(Simulator().scene(["linear"], 1).series, sigma=3.0, rule="ratio")
+    select_models(Simulator().scene(["linear"], 1).series)
     loops = {name: packed_loops(own_assembly(name), pattern) for name in INNER_LOOPS}
     print_table(
         f"Vectorisation on {platform.machine()}",
