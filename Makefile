@@ -3,7 +3,7 @@ BIN := .venv/bin
 DATA ?=
 TEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs stacks scatterers)
+BENCHMARKS := benchmark $(addprefix benchmark-,size report network integers arcs stacks scatterers gage)
 
 .PHONY: demo test test-lowest lint validate benchmarks $(BENCHMARKS)
 
@@ -72,3 +72,6 @@ benchmark-arcs: .venv-benchmark/installed
 
 benchmark-scatterers: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m validation.benchmark_scatterers
+
+benchmark-gage: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m validation.benchmark_peers_gage $(if $(DATA),--data "$(DATA)")
