@@ -5,7 +5,15 @@ import pytest
 from scipy import special
 
 from geoadj.insar import TimeSeries, select_models
-from validation.scenes import Noise, covers_velocity, flagged, found_steps, regular_dates, steps, years_of
+from validation.scenes import (
+    Noise,
+    covers_velocity,
+    flagged,
+    found_steps,
+    regular_dates,
+    steps,
+    years_of,
+)
 from validation.tables import print_table
 
 DATES, POINTS, VELOCITY = regular_dates(126), 3000, -5.0

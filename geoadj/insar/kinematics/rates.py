@@ -79,7 +79,8 @@ def usual_walks(
 
     That is the scene's noise, and thresholds allow for it. Sizes beyond the upper quartile are cut
     down to it, since a few points that wander far are among what is to be found. For the
-    same reason only the least drift counts, of which all points get their mean measure.
+    same reason only the least drift counts, and only as far as it is commoner than the larger
+    ones, of which it would otherwise be the weak end. All points get its mean measure.
     """
     assert noise.odds is not None
     shares = np.r_[0.0, noise.odds[2 : 2 + len(WALKS)]] / (1 + noise.odds.sum())
@@ -90,7 +91,8 @@ def usual_walks(
     intervals = np.diff(years, prepend=years[0]) / np.ptp(years)
     variances = np.outer(drawn[rows], intervals)
     series[rows] = np.cumsum(np.sqrt(variances) * random.standard_normal(variances.shape), axis=1)
-    drifting = noise.odds[2 + len(WALKS)] / (1 + noise.odds.sum())
+    least, *larger = noise.odds[2 + len(WALKS) :]
+    drifting = (least - sum(larger)) / (1 + noise.odds.sum())
     if drifting > 0.05:
         rates = np.cumsum(
             np.sqrt(3 * DRIFTS[0] * intervals) * random.standard_normal(series.shape, np.float32),

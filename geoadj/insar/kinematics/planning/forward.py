@@ -120,7 +120,9 @@ def _term_plan(rehearsal: Rehearsal, part: Part, reliability: TermReliability) -
     middle = _middle(reliability, rehearsal.truth.layout)
     std = velocity_std = np.nan
     if np.isfinite(deviation := rehearsal.deviation(part)):
-        plain = rehearsal.select(rehearsal.signal(part), _PLAIN_SIGNAL * deviation, _PLAIN_POINTS)
+        plain = rehearsal.given_the_model().select(
+            rehearsal.signal(part), _PLAIN_SIGNAL * deviation, _PLAIN_POINTS
+        )
         right = plain["model"] == KinematicModel(part).name
         column = next((n for n in (part.name, *getattr(part, "parameters", ())) if n in plain), "")
         if right.any() and f"{column}_std" in plain:

@@ -90,6 +90,11 @@ class Rehearsal:
     def timeline(self) -> Timeline:
         return self.truth.layout.timeline
 
+    def given_the_model(self) -> "Rehearsal":
+        """With the precision of the chosen model alone, which does not hang on a draw of noise."""
+        analysis = self.selector.analysis.replace(averages=False)
+        return attrs.evolve(self, selector=attrs.evolve(self.selector, analysis=analysis))
+
     def deviation(self, part: Part | None = None) -> float:
         return deviation(self.truth, self.sigma, part)
 
