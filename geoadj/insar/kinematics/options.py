@@ -29,7 +29,8 @@ class SelectionOptions:
         Instead, the covariance of every series in mm², as a matrix or a stochastic model.
     noise
         Instead, the shared noise structure of an earlier result; each point's own scale and mix
-        are estimated. With none of these three, the structure is estimated too.
+        are estimated. It holds what that scene shared, so the reference point must be the same.
+        With none of these three, the structure is estimated too.
     rule, alpha, power
         ``calibrated``, ``ratio``, ``aic``, ``bic``, ``p-value`` or a :class:`Rule`; its
         false-alarm rate; and the power to which MDVs refer.

@@ -114,7 +114,9 @@ def mixture(
     analysis = block.analysis
     odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
     event_odds = odds[:2] * (analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years))
-    varied = vary_events(*block.inputs, weights, models, event_odds, analysis.recent, quantities)
+    # Where the rates are the chosen model's own, its latest events count in full.
+    recent = analysis.recent if analysis.averages else 0
+    varied = vary_events(*block.inputs, weights, models, event_odds, recent, quantities)
     own, chosen = varied.moments[:, OWN_EVENTS], varied.moments[:, CHOSEN]
     # Events that are tied to each other cannot each take the whole of a variance away.
     for quantity in range(quantities):

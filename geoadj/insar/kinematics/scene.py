@@ -158,7 +158,8 @@ def without_shared_noise(
     if shared is None or not shared.noise.any():
         return displacement, 0.0
     values, steps = np.array(displacement, np.float64, order="C"), np.diff(shared.noise)
-    rest = np.diff(values, axis=1) - steps
+    with np.errstate(invalid="ignore", over="ignore"):  # infinite values get their status later
+        rest = np.diff(values, axis=1) - steps
     known = np.abs(rest) < 1e30
     rest, counts = np.where(known, rest, 0.0), np.maximum(known.sum(axis=1), 1)
     rest -= known * (rest.sum(axis=1) / counts)[:, np.newaxis]

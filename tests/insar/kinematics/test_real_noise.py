@@ -123,3 +123,19 @@ def test_what_cannot_be_done_is_refused(town):
         town.forecast(DATES[-1:])
     with pytest.raises(InputError, match="noise that is given is Gaussian"):
         select(steady(2), sigma=2, tails="heavy")
+
+
+def test_a_forecast_follows_a_late_step_that_the_rule_takes_as_lasting():
+    values = steady(20) + 40 * (EPOCHS >= 96)
+    selection = select(values[:, :100], sigma=2.0, rule="bic", terms=["step"], max_events=1)
+    forecast = selection.forecast(DATES[100:101])
+    assert forecast.displacement[:, 0] == pytest.approx([40 - 3 * YEARS[100]] * 20, abs=4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_infinite_values_in_a_scene_with_reference_noise():
+    values = steady(300) + np.random.default_rng(1).normal(0, 3, 120)
+    values[0, 5:7] = np.inf
+    selection = select(values)
+    assert selection.noise.shared.noise.any()
+    assert selection["status"][:2].tolist() == ["not_finite", "ok"]
