@@ -18,7 +18,7 @@ from geoadj.insar.kinematics.engine.searching import Scoring
 from geoadj.insar.kinematics.engine.weighting import NoiseFamily
 from geoadj.insar.kinematics.events import EVENTS, Outlier
 from geoadj.insar.kinematics.library import added_parameters
-from geoadj.insar.kinematics.noise import LIGHTEST_TAILS, NoiseModel, usual_mix
+from geoadj.insar.kinematics.noise import LIGHTEST_TAILS, NoiseModel, SharedSeries, usual_mix
 from geoadj.insar.kinematics.shapes import position_of
 from geoadj.insar.kinematics.timeline import Floats
 
@@ -104,6 +104,11 @@ class Analysis:
     def names_outliers(self) -> bool:
         """Whether dates of no weight are listed as events."""
         return self.heavy and Outlier() in self.layout.library.events
+
+    @property
+    def shared(self) -> SharedSeries | None:
+        """What the scene shares, if this analysis allows for it."""
+        return self.noise.shared if self.averages else None
 
     @cached_property
     def recent(self) -> int:

@@ -36,10 +36,7 @@ class ChosenModels:
 
     @cached_property
     def _corrected(self) -> tuple[NDArray[Any], Any]:
-        analysis = self.analysis
-        return without_shared_noise(
-            self.displacement, analysis.noise.shared if analysis.averages else None
-        )
+        return without_shared_noise(self.displacement, self.analysis.shared)
 
     @property
     def values(self) -> NDArray[Any]:

@@ -114,10 +114,10 @@ def _carried_on(chosen: ChosenModels, timeline: Timeline, scatter: float) -> tup
             gains @ np.r_[0 * WALKS, DRIFTS, 0 * WALKS],
         )
         spread += walk[:, np.newaxis] * ahead / span + drift[:, np.newaxis] * (ahead / span) ** 3
-    if noise.shared is not None and analysis.averages:
+    if analysis.shared is not None:
         shared = (
-            np.mean(noise.shared.noise**2)
-            + noise.shared.rate_variances[1] * (ahead + span / 2) ** 2
+            np.mean(analysis.shared.noise**2)
+            + analysis.shared.rate_variances[1] * (ahead + span / 2) ** 2
         )
         spread += chosen.shared_parts[:, np.newaxis] ** 2 * shared
     bend, doubt = _beyond_tangent(chosen, timeline, about["last"], scatter)

@@ -113,7 +113,7 @@ def mixture(
     """``mixes`` are the models' shares. Without ``more``, no event is added to them."""
     analysis = block.analysis
     odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
-    event_odds = odds[:2] * (analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years))
+    event_odds = _event_odds(analysis, odds)
     # Where the rates are the chosen model's own, its latest events count in full.
     recent = analysis.recent if analysis.averages else 0
     varied = vary_events(*block.inputs, weights, models, event_odds, recent, quantities)
@@ -174,6 +174,11 @@ def _wandering(
     return rows, walks, variances
 
 
+def _event_odds(analysis: Analysis, odds: Floats) -> Floats:
+    """Of one more breakpoint and step; zero for a kind that is not searched for."""
+    return odds[:2] * (analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years))
+
+
 def _several_steps(odds: Floats) -> Floats:
     """Several hidden steps, which no part has, look like a large walk. Together they are taken to
     be as common as one."""
@@ -182,9 +187,8 @@ def _several_steps(odds: Floats) -> Floats:
 
 def _log_priors(analysis: Analysis, models: Models, odds: Floats) -> Floats:
     """``(models, parts)``. A point that has bent more than once is likely to do so again."""
-    searched = analysis.basis.earliest[: STEP + 1] < len(analysis.basis.years)
     walks = np.maximum(odds[2 : 2 + len(WALKS)], _several_steps(odds))
-    usual = np.r_[1.0, odds[:2] * searched + 1e-300, walks, odds[2 + len(WALKS) :], walks]
+    usual = np.r_[1.0, _event_odds(analysis, odds) + 1e-300, walks, odds[2 + len(WALKS) :], walks]
     restless = usual.copy()
     restless[ONE_MORE + BREAKPOINT] = max(odds[BREAKPOINT], 1.0)
     restless[FIRST_WALK + len(WALKS) : -len(WALKS)] = np.maximum(odds[2 + len(WALKS) :], 0.3)

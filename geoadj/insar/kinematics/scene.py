@@ -207,7 +207,7 @@ def analyse_in_scene(
     progress: Callable[[int], None] | None = None,
 ) -> Outcome:
     """As :func:`analyse`, with the shared noise allowed for, and ``own_change`` beside the rest."""
-    shared = analysis.noise.shared if analysis.averages else None
+    shared = analysis.shared
 
     def work(rows: slice) -> Outcome:
         own, parts = without_shared_noise(values[rows], shared)

@@ -117,7 +117,7 @@ def _assessed(
         limits, bias = levels.at(mixes, counts, selection["epochs"] - _parameters(chosen.estimates))
         columns = _Adapted.of(held, held.searched(limits), held.weights, limits).columns()
         biases = dict.fromkeys(held.plainest, bias)
-    if settings.averages and (shared := settings.noise.shared) is not None:
+    if (shared := settings.shared) is not None:
         for name, variance in zip(
             ("velocity", "velocity_last"), shared.rate_variances, strict=True
         ):
