@@ -130,23 +130,23 @@ class Block:
 
     @cached_property
     def _dense_weights(self) -> Weights:
-        """The inverse Cholesky factor of a user's matrix, for each pattern of gaps."""
+        """The inverse of a user's matrix, for each pattern of gaps."""
         matrix, basis = self.analysis.matrix, self.analysis.basis
         assert matrix is not None
         present, epochs = ~np.isnan(self.points.values[self.points.about["row"]]), len(matrix)
         present &= np.arange(epochs) != basis.reference
         patterns, rows = np.unique(present, axis=0, return_inverse=True)
-        roots = np.zeros((max(len(patterns), 1), epochs, epochs))
-        norms = np.empty((len(roots), SCANNED_KINDS, epochs))
+        inverses = np.zeros((max(len(patterns), 1), epochs, epochs))
+        norms = np.empty((len(inverses), SCANNED_KINDS, epochs))
         elapsed = basis.years[:, np.newaxis] - basis.years
         events = np.array([event.response(elapsed) for event in EVENTS[:SCANNED_KINDS]])
-        for pattern, root, norm in zip(patterns, roots, norms, strict=False):
+        for pattern, inverse, norm in zip(patterns, inverses, norms, strict=False):
             kept = np.ix_(pattern, pattern)
             lower = linalg.cholesky(matrix[kept], lower=True)
-            root[kept] = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
-            norm[:] = np.square(root @ events).sum(axis=1)
-        unused = np.ones((len(roots), epochs))
-        matrices, rows = (roots.reshape(-1, epochs), norms.reshape(-1, epochs)), rows.ravel()
+            root = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
+            inverse[kept], norm[:] = root.T @ root, np.square(root @ events[:, pattern]).sum(axis=1)
+        unused = np.ones((len(inverses), epochs))
+        matrices, rows = (inverses.reshape(-1, epochs), norms.reshape(-1, epochs)), rows.ravel()
         return Weights(rows.astype(np.int64), unused, 0 * unused, np.zeros(epochs), *matrices)
 
 

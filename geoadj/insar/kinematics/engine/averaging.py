@@ -40,13 +40,14 @@ from geoadj.insar.kinematics.engine.lanes import (
     where,
 )
 from geoadj.insar.kinematics.engine.products import (
+    FURTHER,
+    LIMIT,
     OWN,
     SHARE,
     SPARE_ROWS,
     count_events,
     date_inwards,
     event_products,
-    event_table,
     fraction,
     put_back,
     tabulate,
@@ -66,16 +67,13 @@ from geoadj.insar.kinematics.engine.records import (
 )
 from geoadj.insar.kinematics.engine.tile import (
     COEFFICIENT,
-    FILLED,
     MODEL,
     POINT,
     ROOT_PRECISION,
     SOLUTION,
-    SPARE,
     WHITE,
     Tile,
     above_rounding,
-    combine,
     count_parameters,
     dot,
     factorise,
@@ -122,8 +120,6 @@ def vary_events(
     count, shape = len(models.point), (quantities + 1, quantities)
     out = Parts(np.zeros((count, 4)), np.empty((count, 4, *shape)))
     scratch = (
-        event_table(len(basis.years)),
-        lane_array(quantities, 3, len(basis.years)),
         lane_array(5, len(tile.columns)),
         lane_array(6, *shape),
         lane_array(_TIES + quantities),
@@ -142,11 +138,14 @@ def _vary_events(
     order: Integers,
     odds: Floats,
     recent: int,
-    scratch: tuple[Floats, Floats, Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats],
     out: Parts,
 ) -> None:
-    table, shares, gradients, moments, own = scratch
-    first, series, quantities = first_derivative(basis, models), len(tile.columns) - 1, len(shares)
+    (gradients, moments, own), quantities = scratch, out.moments.shape[3]
+    first, series = first_derivative(basis, models), len(tile.columns) - 1
+    for kind in range(STEP + 1):  # a kind that is not searched for has no dates
+        for i in range(len(basis.years)):
+            store(tile.table, LIMIT, kind, i, spread(np.inf))
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         load_models(tile, basis, points, weights, models, NO)
@@ -164,7 +163,7 @@ def _vary_events(
         given, redundancy = load(own, _VARIANCE), load(own, _COUNT) - count_parameters(tile)
         variance = where(given > 0.0, given, square_sum / larger(redundancy, 1.0))
         store(own, _VARIANCE, variance)
-        tabulate(tile, basis, points, weights, models, table)
+        tabulate(tile, basis, points, weights, models)
         for f in range(quantities):
             times_cofactors(tile, gradients[f], gradients[4])
             for g in range(quantities):
@@ -172,12 +171,9 @@ def _vary_events(
                 if f == g == EXCURSION:
                     cofactor = cofactor + load(own, _SCRATCH)
                 store(moments, CHOSEN, 1 + f, g, variance * cofactor)
-            combine(tile, tile.whitened, gradients[4], 0.0, tile.noise[SPARE])
-            for lane in range(WIDTH if f == EXCURSION else 0):  # the white part of a further event
-                last = points.about[tile.rows[POINT, lane]].last
-                white = tile.noise[WHITE, last, lane] * tile.noise[ROOT_PRECISION, last, lane]
-                tile.noise[SPARE, last, lane] -= white
-            event_products(tile, basis, weights, shares[f], NO)
+            if f == EXCURSION:
+                _less_white_part(tile, points, gradients[4])
+            event_products(tile, basis, weights, gradients[4], FURTHER + f)
         _clear(moments[OWN_EVENTS])
         for number in range(-1, count_events(tile, basis, models)):
             _vary_one(tile, basis, points, weights, models, number, odds, scratch, out)
@@ -187,6 +183,20 @@ def _vary_events(
                 for f in range(quantities + 1):
                     for g in range(quantities):
                         target[part, f, g] = moments[part, f, g, lane]
+
+
+@kernel
+def _less_white_part(tile: Tile, points: Points, vector: Floats) -> None:
+    """Of a further event on the last date, as a whitened column in the place for trials."""
+    place = len(tile.columns) - 2
+    for i in range(tile.lines.shape[1]):
+        store(tile.whitened, place, i, spread(0.0))
+    for lane in range(WIDTH):
+        last = points.about[tile.rows[POINT, lane]].last
+        white = tile.noise[WHITE, last, lane] * tile.noise[ROOT_PRECISION, last, lane]
+        tile.whitened[place, last, lane] = white
+        tile.products[place, 0, lane] = white * tile.whitened[0, last, lane]
+    store(vector, place, spread(-1.0))
 
 
 @kernel
@@ -209,7 +219,7 @@ def _describe_ends(
         own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
         for place in range(series + 1):
-            if not tile.vectors[FILLED, place, 0]:
+            if not tile.state[place]:
                 continue
             value = tile.columns[place, about.last, lane]
             state = value - white * f * tile.whitened[place, about.last, lane] if f else 0.0
@@ -227,18 +237,19 @@ def _vary_one(
     models: Models,
     number: int,
     odds: Floats,
-    scratch: tuple[Floats, Floats, Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats],
     out: Parts,
 ) -> None:
     """Average over the date and kind of one event, or for ``number`` −1 of one more."""
-    (table, shares, gradients, moments, own), quantities = scratch, len(scratch[1])
+    (gradients, moments, own), quantities = scratch, out.moments.shape[3]
+    table, shares = tile.table, tile.table[FURTHER : FURTHER + quantities]
     variance, kinds = load(own, _VARIANCE), spread(-1.0)
     if number >= 0:
         kinds, _ = event_of(tile, basis, models, number)
     varies = (kinds == BREAKPOINT) | (kinds == STEP)
     if number >= 0 and not any_lane(varies):
         return
-    size, precision = take_out(tile, basis, points, weights, models, table, number)
+    size, precision = take_out(tile, basis, points, weights, models, number)
     for f in range(quantities):  # how the quantity is tied to the event that is taken out
         tie = dot(gradients[f], tile.vectors[COEFFICIENT]) if number >= 0 else spread(0.0)
         store(own, _TIES + f, tie)
@@ -272,7 +283,7 @@ def _vary_one(
         )
         for lane in range(WIDTH):
             out.evidence[tile.rows[MODEL, lane], ONE_MORE + kind] = own[_SCRATCH, lane]
-    put_back(tile, basis, points, models, table, number)
+    put_back(tile, basis, points, models, number)
     for f in range(quantities if number >= 0 else 0):
         shift = 0.0 - load(own, _TIES + f) * size * precision
         store(moments, 4, 0, f, load(moments, 4, 0, f) + absent * shift)

@@ -12,12 +12,15 @@ from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    floor,
     inlined,
     kernel,
     larger,
     load,
     load_span,
     log,
+    multiply_add,
+    smaller,
     spread,
     store,
     store_span,
@@ -31,6 +34,7 @@ from geoadj.insar.kinematics.engine.records import (
     RELAXATION,
     STENCIL,
     STEP,
+    YES,
     Basis,
     Floats,
     Integers,
@@ -42,7 +46,7 @@ from geoadj.insar.kinematics.engine.records import (
 from geoadj.insar.kinematics.engine.tile import (
     BASE,
     CROWDED,
-    FILLED,
+    EMPTY,
     FILTER,
     INNOVATION,
     MATRIX,
@@ -55,8 +59,9 @@ from geoadj.insar.kinematics.engine.tile import (
     SOLUTION,
     USED,
     WHITE,
+    WRITTEN,
     Tile,
-    build_filter,
+    change_filter,
     factorise,
     gather,
     solve,
@@ -112,13 +117,22 @@ def load_series(
     for place in range(vectors.shape[1]):
         store(vectors, USED, place, spread(0.0))
     if not start:
-        tile.kept[FILTER], tile.kept[CROWDED] = -1, 0
+        _begin(tile, basis)
+
+
+@kernel
+def _begin(tile: Tile, basis: Basis) -> None:
+    """Nothing is left from other work. The linear terms are the same for all models to come."""
+    tile.kept[FILTER], tile.kept[CROWDED] = -1, 1
+    for term in basis.terms:
+        for index in range(0 if term.shapes else term.width):
+            write_row(tile, basis.values[term.row + index], term.column + index)
 
 
 @inlined
 def forget_columns(tile: Tile, first: int) -> None:
     for place in range(first, len(tile.columns)):
-        tile.vectors[FILLED, place, 0] = 0.0
+        tile.state[place] = EMPTY
 
 
 @kernel
@@ -127,17 +141,15 @@ def load_filter(tile: Tile, basis: Basis, points: Points, weights: Weights) -> N
     shared, linear = weights.row[tile.rows[POINT, 0]], 0
     for lane in range(WIDTH):
         tile.rows[ROW, lane] = row = weights.row[tile.rows[POINT, lane]]
-        whole = points.about[tile.rows[POINT, lane]].count + (basis.reference >= 0) == len(
-            basis.years
-        )
-        shared = shared if whole and row == shared else -1
+        count = points.about[tile.rows[POINT, lane]].count + (basis.reference >= 0)
+        shared = shared if count == len(basis.years) and row == shared else -1
     if shared >= 0 and shared == tile.kept[FILTER]:
         for term in basis.terms:
             linear += 0 if term.shapes else term.width
     else:
         gather(weights.white, tile.rows[ROW], tile.noise[WHITE])
         gather(weights.innovation, tile.rows[ROW], tile.noise[INNOVATION])
-        build_filter(tile.noise, weights.decay)
+        change_filter(tile)
         tile.kept[FILTER], tile.kept[BASE] = shared, -1
     forget_columns(tile, linear)
 
@@ -151,23 +163,21 @@ def use_base(tile: Tile, basis: Basis, lane: int, base: int) -> None:
 
 
 @kernel
-def load_design(tile: Tile, basis: Basis, weights: Weights, models: Models, every: bool) -> None:
-    """The series, the linear terms that are used, or ``every`` one, and the events."""
-    vectors = tile.vectors
-    take_in(tile, weights, len(tile.columns) - 1)
+def load_design(tile: Tile, basis: Basis, models: Models, always: int) -> None:
+    """The series, the events, the linear terms that are used, and ``always`` the first so many."""
+    tile.state[len(tile.columns) - 1] = WRITTEN
     for lane in range(WIDTH):
         use_base(tile, basis, lane, models.base[tile.rows[MODEL, lane]])
     for number in range(len(basis.terms)):
         term = basis.terms[number]
-        wanted = every or number < 2 or any_lane(load(vectors, USED, term.column) > 0.0)
-        wanted &= not (term.shapes or vectors[FILLED, term.column, 0])
-        for index in range(term.width if wanted else 0):
-            load_row(tile, weights, basis.values[term.row + index], term.column + index)
-    load_events(tile, basis, weights, models, NO)
+        wanted = number < always or any_lane(load(tile.vectors, USED, term.column) > 0.0)
+        for place in range(term.column, term.column + term.width * (wanted and not term.shapes)):
+            tile.state[place] = max(tile.state[place], WRITTEN)
+    load_events(tile, basis, models, NO)
 
 
 @kernel
-def load_events(tile: Tile, basis: Basis, weights: Weights, models: Models, again: bool) -> None:
+def load_events(tile: Tile, basis: Basis, models: Models, again: bool) -> None:
     """``again`` writes only the relaxations, whose shapes have changed."""
     for number in range(models.events.shape[1]):
         (kind, start), place = event_of(tile, basis, models, number), first_event(basis) + number
@@ -176,24 +186,28 @@ def load_events(tile: Tile, basis: Basis, weights: Weights, models: Models, agai
         store(tile.vectors, USED, place, where(kind >= 0.0, 1.0, 0.0))
         if not again or any_lane(kind == RELAXATION):
             write_event(basis, kind, start, time_constant(tile, basis, number), tile.columns[place])
-            take_in(tile, weights, place)
+            tile.state[place] = WRITTEN
 
 
 @kernel
 def load_models(
     tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, every: bool
 ) -> None:
-    """After :func:`load_series`: the filter, and all columns at the shapes that the models have."""
+    """After :func:`load_series`: the filter, and the columns at the shapes that the models have.
+
+    Steady state is always among them, and with ``every`` all linear terms are.
+    """
     load_filter(tile, basis, points, weights)
-    load_design(tile, basis, weights, models, every)
-    load_curves(tile, basis, weights)
+    load_design(tile, basis, models, len(basis.terms) if every else 2)
+    load_curves(tile, basis)
+    take_in(tile, weights)
 
 
 @kernel
-def load_row(tile: Tile, weights: Weights, values: Floats, place: int) -> None:
+def write_row(tile: Tile, values: Floats, place: int) -> None:
     for i in range(len(values)):
         store(tile.columns, place, i, spread(values[i]))
-    take_in(tile, weights, place)
+    tile.state[place] = WRITTEN
 
 
 @inlined
@@ -239,79 +253,93 @@ def _refer(basis: Basis, column: Floats) -> None:
             store(column, i, load(column, i) - origin)
 
 
-@inlined
-def _lagrange(position: float, first: int, node: int, differentiated: bool) -> float:
-    value, slope = _LAGRANGE[node], 0.0
-    for other in range(STENCIL):
-        if other != node:
-            distance = position - (first + other)
-            value, slope = value * distance, slope * distance + value
-    return slope if differentiated else value
-
-
-@inlined
-def _list_nodes(
-    tile: Tile, basis: Basis, number: int, index: int, lane: int, by: int, factor: float, count: int
-) -> int:
-    """Append to ``tile.blend`` a term's column, or its derivative ``by`` a shape."""
-    term, corners = basis.terms[number], 1
-    for own in range(term.first_shape, term.first_shape + term.shapes):
-        corners *= STENCIL if basis.shapes[own].is_refined else 1
-    for corner in range(corners):
-        row, weight, digits = term.row + index * term.nodes, factor, corner
-        for own in range(term.first_shape, term.first_shape + term.shapes):
-            shape, position = basis.shapes[own], tile.vectors[SHAPE, own, lane]
-            node = int(position)
-            if shape.is_refined:
-                node = min(max(node - 2, 0), shape.nodes - STENCIL)
-                weight *= _lagrange(position, node, digits % STENCIL, own == by)
-                node, digits = node + digits % STENCIL, digits // STENCIL
-            row += node * shape.stride
-        tile.blend[0, count + corner], tile.blend[1, count + corner] = row, weight
-    return count + corners
+@kernel
+def _write_stencil(tile: Tile, basis: Basis, number: int, used: Lanes, derivative: bool) -> None:
+    """For one shape: the weights of six nodes, or their derivatives, and the first node."""
+    shape, stencil = basis.shapes[number], tile.stencils[number]
+    position = where(used, load(tile.vectors, SHAPE, number), 0.0)
+    first = smaller(larger(floor(position) - 2.0, 0.0), shape.nodes - STENCIL)
+    store(stencil, STENCIL, first if shape.is_refined else position)
+    for node in range(STENCIL):
+        value, slope = spread(_LAGRANGE[node]), spread(0.0)
+        for other in range(STENCIL):
+            if other != node:
+                distance = position - (first + other)
+                value, slope = value * distance, multiply_add(slope, distance, value)
+        value = slope if derivative else value
+        store(stencil, node, where(used, value if shape.is_refined else spread(node == 0), 0.0))
 
 
 @kernel
 def _write_curve(tile: Tile, basis: Basis, number: int, index: int, by: int, place: int) -> None:
-    """One column of a non-linear term; or ``by`` a shape, the derivative of all that it fits."""
-    term, values, rows, weights = basis.terms[number], basis.values, tile.blend[0], tile.blend[1]
+    """One column of a non-linear term; or ``by`` a shape, the derivative of all that it fits.
+
+    Each pass blends the nodes of the term's last shape, at one corner of those of its others.
+    """
+    term, stencils, corners = basis.terms[number], tile.stencils, 1
+    last, used = term.first_shape + term.shapes - 1, load(tile.vectors, USED, term.column) > 0.0
+    for own in range(term.first_shape, last + 1):
+        _write_stencil(tile, basis, own, used, own == by)
+        corners *= STENCIL if own < last and basis.shapes[own].is_refined else 1
     for lane in range(WIDTH):
-        count, rate, line = integer(0), 0.0, tile.lines[lane]
-        for own in range(term.width if tile.vectors[USED, term.column, lane] else 0):
-            if by >= 0 or own == index:
-                factor = tile.vectors[SOLUTION, term.column + own, lane] if by >= 0 else 1.0
-                count = _list_nodes(tile, basis, number, own, lane, by, factor, count)
-        for k in range(count):
-            rate += weights[k] * basis.rates[int(rows[k]), tile.rows[ROW, lane]]
-        for k in range(count, count + STENCIL):
-            rows[k] = weights[k] = 0.0
-        for k in range(0, max(count, 1), STENCIL):
-            a, b, c = values[int(rows[k])], values[int(rows[k + 1])], values[int(rows[k + 2])]
-            d, e, f = values[int(rows[k + 3])], values[int(rows[k + 4])], values[int(rows[k + 5])]
-            p, q, r = weights[k], weights[k + 1], weights[k + 2]
-            s, t, u = weights[k + 3], weights[k + 4], weights[k + 5]
-            for i in range(0, len(line) - WIDTH + 1, WIDTH):
-                one = p * load_span(a, i) + q * load_span(b, i) + r * load_span(c, i)
-                two = s * load_span(d, i) + t * load_span(e, i) + u * load_span(f, i)
-                store_span(line, i, one + two + load_span(line, i) if k else one + two)
-            for i in range(len(line) - len(line) % WIDTH, len(line)):
-                value = (p * a[i] + q * b[i] + r * c[i]) + (s * d[i] + t * e[i] + u * f[i])
-                line[i] = value + line[i] if k else value
+        rate, adds = 0.0, NO
+        for column in range(index, term.width if by >= 0 else index + 1):
+            size = tile.vectors[SOLUTION, term.column + column, lane] if by >= 0 else 1.0
+            for corner in range(corners):
+                row = term.row + column * term.nodes + int(stencils[last, STENCIL, lane])
+                weight, digits = size, corner
+                for own in range(term.first_shape, last):
+                    shape, digit = basis.shapes[own], 0
+                    if shape.is_refined:
+                        digits, digit = digits // STENCIL, digits % STENCIL
+                    row += (int(stencils[own, STENCIL, lane]) + digit) * shape.stride
+                    weight *= stencils[own, digit, lane]
+                rate += _blend(tile, basis, lane, last, row, weight, adds)
+                adds = YES
         tile.vectors[RATE, place, lane], tile.rows[MATRIX, lane] = rate, lane
     gather(tile.lines, tile.rows[MATRIX], tile.columns[place])
+    tile.state[place] = WRITTEN
+
+
+@inlined
+def _blend(
+    tile: Tile, basis: Basis, lane: int, shape: int, row: int, weight: float, adds: bool
+) -> float:
+    """Six rows of the basis into a lane's line. Returns their rate on its last date."""
+    line, step, own = tile.lines[lane], basis.shapes[shape].is_refined, tile.stencils[shape]
+    values, rate = basis.values, 0.0
+    for node in range(STENCIL):
+        rate += weight * own[node, lane] * basis.rates[row + node * step, tile.rows[ROW, lane]]
+    for i in range(len(line) if len(line) < WIDTH else 0):
+        line[i] = line[i] if adds else 0.0
+        for node in range(STENCIL):
+            line[i] += weight * own[node, lane] * values[row + node * step, i]
+    a, b, c = values[row], values[row + step], values[row + 2 * step]
+    d, e, f = values[row + 3 * step], values[row + 4 * step], values[row + 5 * step]
+    p, q, r = weight * own[0, lane], weight * own[1, lane], weight * own[2, lane]
+    s, t, u = weight * own[3, lane], weight * own[4, lane], weight * own[5, lane]
+    end = len(line) - WIDTH
+    earlier = load_span(line, end) if adds and end >= 0 else spread(0.0)  # the last spans overlap
+    for start in range(0, len(line) if end >= 0 else 0, WIDTH):
+        i = min(start, end)
+        value = load_span(line, i) if adds and i < end else earlier
+        value = multiply_add(p, load_span(a, i), multiply_add(q, load_span(b, i), value))
+        value = multiply_add(r, load_span(c, i), multiply_add(s, load_span(d, i), value))
+        value = multiply_add(t, load_span(e, i), multiply_add(u, load_span(f, i), value))
+        store_span(line, i, value)
+    return rate
 
 
 @kernel
-def load_curves(tile: Tile, basis: Basis, weights: Weights) -> None:
+def load_curves(tile: Tile, basis: Basis) -> None:
     """The non-linear terms that are used, at the tile's shapes."""
-    for lane in range(WIDTH):
-        tile.rows[ROW, lane] = _last_epoch(tile, lane)
     for number in range(len(basis.terms)):
         term = basis.terms[number]
         if term.shapes and any_lane(load(tile.vectors, USED, term.column) > 0.0):
+            for lane in range(WIDTH):
+                tile.rows[ROW, lane] = _last_epoch(tile, lane)
             for index in range(term.width):
                 _write_curve(tile, basis, number, index, integer(-1), term.column + index)
-                take_in(tile, weights, term.column + index)
 
 
 @inlined
@@ -328,7 +356,7 @@ def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models)
     vectors, first, found = tile.vectors, first_derivative(basis, models), False
     for place in range(first, first + models.shapes.shape[1]):
         store(vectors, USED, place, spread(0.0))
-        vectors[FILLED, place, 0] = 0.0
+        tile.state[place] = EMPTY
     for number in range(len(basis.terms)):
         term = basis.terms[number]
         used = load(vectors, USED, term.column)
@@ -336,7 +364,6 @@ def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models)
             if basis.shapes[shape].is_refined and any_lane(used > 0.0):
                 _write_curve(tile, basis, number, integer(0), shape, first + shape)
                 store(vectors, USED, first + shape, used)
-                take_in(tile, weights, first + shape)
                 found = True
     for number in range(models.events.shape[1]):
         if not any_lane(load(vectors, USED, first_event(basis) + number) > 0.0):
@@ -352,8 +379,9 @@ def load_derivatives(tile: Tile, basis: Basis, weights: Weights, models: Models)
                 store(tile.columns, place, i, (0.0 - size) * elapsed / (constant + elapsed))
             _refer(basis, tile.columns[place])
             store(vectors, USED, place, where(kind == RELAXATION, 1.0, 0.0))
-            take_in(tile, weights, place)
-            found = True
+            tile.state[place], found = WRITTEN, True
+    if found:
+        take_in(tile, weights)
     return found
 
 
@@ -411,7 +439,7 @@ def write_gradients(
                     if index < term.width
                     else first + term.first_shape + index - term.width
                 )
-                if vectors[FILLED, place, 0]:
+                if tile.state[place]:
                     column = tile.columns[place]
                     moved = column[about.last, lane] - column[about.first, lane]
                     mean[place, lane] = moved / span * term.in_mean_rate
@@ -447,7 +475,7 @@ def write_quantities(
     for lane in range(WIDTH):
         about, model = points.about[tile.rows[POINT, lane]], tile.rows[MODEL, lane]
         for place in range(series):
-            if tile.vectors[FILLED, place, 0]:
+            if tile.state[place]:
                 gradients[LEVEL, place, lane] = tile.columns[place, about.last, lane]
         gradients[LEVEL, series, lane] = about.level
         for number in range(models.events.shape[1]):

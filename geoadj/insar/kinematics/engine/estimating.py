@@ -34,7 +34,6 @@ from geoadj.insar.kinematics.engine.products import (
     DENOMINATOR,
     LIMIT,
     count_events,
-    event_table,
     fraction,
     put_back,
     tabulate,
@@ -61,7 +60,6 @@ from geoadj.insar.kinematics.engine.tile import (
     POINT,
     PRESENT,
     SOLUTION,
-    SPARE,
     USED,
     Tile,
     above_rounding,
@@ -70,9 +68,9 @@ from geoadj.insar.kinematics.engine.tile import (
     dot,
     factorise,
     lane_array,
+    residual,
     solve,
     times_cofactors,
-    write_residuals,
 )
 
 # How far T may fall within a 95% confidence set of dates. For a jump it is −2·log(1 − √0.95)
@@ -112,7 +110,7 @@ def estimate(
         np.full((rows[-1], count), np.nan),
         np.empty((count, (models.events >= 0).any(axis=0).sum(), 5)),
     )
-    scratch = event_table(len(basis.years)), lane_array(3, len(tile.columns)), lane_array(RATES + 6)
+    scratch = lane_array(3, len(tile.columns)), lane_array(RATES + 6)
     _estimate(
         tile, basis, points, weights, models, in_order(models), wavenumber, rows, scratch, out
     )
@@ -129,10 +127,10 @@ def _estimate(
     order: Integers,
     wavenumber: float,
     rows: Integers,
-    scratch: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats],
     out: Estimated,
 ) -> None:
-    (table, gradients, own), vectors = scratch, tile.vectors
+    (gradients, own), vectors = scratch, tile.vectors
     first, places = first_derivative(basis, models), tile.vectors.shape[1]
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
@@ -156,7 +154,7 @@ def _estimate(
             store(own, RATES + 2 * rate + 1, dot(gradients[rate], gradients[2]))
         _write_cofactors(tile, basis, models, rows, gradients[2], out)
         if count_events(tile, basis, models):
-            _write_dates(tile, basis, points, weights, models, table, own, gradients[2], out)
+            _write_dates(tile, basis, points, weights, models, own, gradients[2], out)
         for lane in range(WIDTH):
             use_base(tile, basis, lane, integer(0))
         factorise(tile, first_event(basis), first)
@@ -225,15 +223,14 @@ def _write_dates(
     points: Points,
     weights: Weights,
     models: Models,
-    table: Floats,
     general: Floats,
     own: Floats,
     out: Estimated,
 ) -> None:
     """The first and the last date on which each event fits almost as well."""
-    tabulate(tile, basis, points, weights, models, table)
+    tabulate(tile, basis, points, weights, models)
     for number in range(count_events(tile, basis, models)):
-        size, precision = take_out(tile, basis, points, weights, models, table, number)
+        size, precision = take_out(tile, basis, points, weights, models, number)
         store(own, 0, size * size * precision)
         for lane in range(WIDTH):
             about = points.about[tile.rows[POINT, lane]]
@@ -246,13 +243,13 @@ def _write_dates(
         needed, earliest, latest = load(own, 0), load(own, 2), load(own, 2)
         for kind in range(SCANNED_KINDS):
             is_kind = load(own, 1) == kind
-            if any_lane(is_kind):
+            if any_lane(is_kind) and basis.earliest[kind] < len(basis.years):
                 for i in range(len(basis.years)):
-                    numerator, denominator = fraction(table, kind, i, size, precision)
+                    numerator, denominator = fraction(tile.table, kind, i, size, precision)
                     plausible = is_kind & (numerator * numerator > needed * denominator)
                     earliest = where(plausible, smaller(earliest, i), earliest)
                     latest = where(plausible, larger(latest, i), latest)
-        put_back(tile, basis, points, models, table, number)
+        put_back(tile, basis, points, models, number)
         store(own, 0, earliest)
         store(own, 1, latest)
         for lane in range(WIDTH):
@@ -263,13 +260,10 @@ def _write_dates(
 @kernel
 def _coherence(tile: Tile, wavenumber: float) -> Lanes:
     """|mean exp(i·wavenumber·residual)|, by series."""
-    write_residuals(tile, tile.columns, tile.noise[SPARE])
     real = imaginary = count = spread(0.0)
     for i in range(tile.lines.shape[1]):
-        turns, present = (
-            load(tile.noise, SPARE, i) * (wavenumber / (2 * np.pi)),
-            load(tile.noise, PRESENT, i),
-        )
+        turns = residual(tile, tile.columns, i) * (wavenumber / (2 * np.pi))
+        present = load(tile.noise, PRESENT, i)
         x = (turns - floor(turns + 0.5)) * (np.pi / 2)  # a quarter of the wrapped angle
         q = x * x
         s = c = spread(1.0)
@@ -298,9 +292,9 @@ def detectable(
     count, last, epochs = len(steady.point), basis.terms[-1], len(basis.years)
     width = last["column"] + last["width"]
     out = Detectable(
-        np.empty((count, SCANNED_KINDS)),
+        np.full((count, SCANNED_KINDS), np.inf),
         np.zeros((count, width, width)),
-        np.empty((count, SCANNED_KINDS, epochs * dates), bool),
+        np.zeros((count, SCANNED_KINDS, epochs * dates), bool),
     )
     _detectable(
         tile,
@@ -309,7 +303,7 @@ def detectable(
         weights,
         steady,
         np.arange(count),
-        (event_table(epochs), lane_array(1)),
+        lane_array(1),
         out,
     )
     return out
@@ -323,19 +317,21 @@ def _detectable(
     weights: Weights,
     models: Models,
     order: Integers,
-    scratch: tuple[Floats, Floats],
+    own: Floats,
     out: Detectable,
 ) -> None:
-    (table, own), first, zero = scratch, first_event(basis), spread(0.0)
+    table, first, zero = tile.table, first_event(basis), spread(0.0)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         load_models(tile, basis, points, weights, models, YES)
         factorise(tile, first, first)
         solve(tile)
-        tabulate(tile, basis, points, weights, models, table)
+        tabulate(tile, basis, points, weights, models)
         for lane in range(WIDTH):
             middle = points.about[tile.rows[POINT, lane]].middle
             for kind in range(SCANNED_KINDS):
+                if basis.earliest[kind] >= len(basis.years):
+                    continue
                 store(own, 0, 1.0 / fraction(table, kind, middle, zero, zero)[1])
                 out.events[tile.rows[MODEL, lane], kind] = own[0, lane]
                 for i in range(out.testable.shape[2]):

@@ -11,9 +11,9 @@ from geoadj.insar.kinematics.engine.design import (
     load_design,
     load_events,
     load_filter,
-    load_row,
     load_series,
     shape_bounds,
+    write_row,
 )
 from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
@@ -23,6 +23,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     kernel,
     larger,
     load,
+    multiply_add,
     smaller,
     spread,
     stage,
@@ -31,7 +32,6 @@ from geoadj.insar.kinematics.engine.lanes import (
 )
 from geoadj.insar.kinematics.engine.records import (
     KINDS,
-    NO,
     RELAXATION,
     YES,
     Basis,
@@ -40,16 +40,26 @@ from geoadj.insar.kinematics.engine.records import (
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
+    EMPTY,
+    GAIN,
     MODEL,
+    ROOT_PRECISION,
     SHAPE,
     SOLUTION,
     USED,
+    WHITENED,
     Tile,
     above_rounding,
+    add_multiples,
     factorise,
+    filtered,
     lane_array,
+    last_four,
+    line_up,
+    take_in,
 )
 
 ROUGHLY, EXACTLY = 0.03, 1e-9
@@ -59,7 +69,8 @@ _MOST_STEPS = 60
 _COARSE_NODES = 8
 """A grid that is fine enough to interpolate on is finer than a start needs."""
 
-_BEST, _STEP = range(2)
+_BEST, _STEP, _TRIED = range(3)
+"""Rows of the scratch. From _TRIED on, four nodes have their products with the tile's columns."""
 
 
 def curved_bases(basis: Basis) -> NDArray[np.bool_]:
@@ -81,10 +92,11 @@ def fit(
 
     Shapes that are NaN start from their grid.
     """
-    square_sums, scratch = np.empty(len(models.point)), lane_array(2, models.shapes.shape[1] + 1)
+    square_sums = np.empty(len(models.point))
     if len(square_sums):
+        scratch = lane_array(6, len(tile.columns)), np.empty(len(basis.values), np.int64)
         order = in_order(models)
-        _fit(tile, basis, points, weights, models, order, tolerance, scratch, square_sums)
+        _fit(tile, basis, points, weights, models, order, tolerance, *scratch, square_sums)
     return square_sums
 
 
@@ -98,14 +110,16 @@ def _fit(
     order: Integers,
     tolerance: float,
     scratch: Floats,
+    starts: Integers,
     square_sums: Floats,
 ) -> None:
     shapes = models.shapes.shape[1]
+    _list_starts(basis, starts)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         load_filter(tile, basis, points, weights)
-        load_design(tile, basis, weights, models, NO)
-        _start_from_grids(tile, basis, weights, models, scratch)
+        load_design(tile, basis, models, integer(0))
+        _start_from_grids(tile, basis, weights, models, scratch, starts)
         store(scratch, _STEP, shapes, _descend(tile, basis, weights, models, tolerance, scratch))
         for lane in range(WIDTH):
             model = tile.rows[MODEL, lane]
@@ -116,7 +130,7 @@ def _fit(
 
 @kernel
 def _start_from_grids(
-    tile: Tile, basis: Basis, weights: Weights, models: Models, scratch: Floats
+    tile: Tile, basis: Basis, weights: Weights, models: Models, scratch: Floats, starts: Integers
 ) -> None:
     """Give each term that has no shapes yet, in turn, the best of its nodes."""
     vectors, stop = tile.vectors, first_derivative(basis, models)
@@ -136,26 +150,34 @@ def _start_from_grids(
         if not term.shapes or not any_lane(load(scratch, _STEP, term.first_shape) > 0.0):
             continue
         waiting = load(scratch, _STEP, term.first_shape) > 0.0
-        load_curves(tile, basis, weights)
+        load_curves(tile, basis)
+        take_in(tile, weights)
         _use_term(tile, basis, number, where(waiting, 1.0, load(vectors, USED, term.column)))
         least = before = after = previous = spread(np.nan)
-        was_best = least > 0.0
-        for node in range(term.nodes):
-            if _is_start(basis, number, node):
+        was_best, nodes = least > 0.0, starts[term.row : term.row + term.nodes]
+        for k, node in enumerate(nodes):
+            if node < 0:
+                break
+            if term.width > 1 or len(weights.matrix):
                 for index in range(term.width):
                     values = basis.values[term.row + index * term.nodes + node]
-                    load_row(tile, weights, values, term.column + index)
-                square_sum = factorise(tile, stop, stop)
-                better = waiting & (where(square_sum >= least, 0.0, 1.0) > 0.0)
-                after = where(better, np.nan, where(was_best, square_sum, after))
-                before, least = where(better, previous, before), where(better, square_sum, least)
-                previous, was_best = square_sum, better
-                for own in range(term.first_shape, term.first_shape + term.shapes):
-                    shape = basis.shapes[own]
-                    position = min(
-                        max(node // shape.stride % shape.nodes, shape.lower), shape.upper
-                    )
-                    store(vectors, SHAPE, own, where(better, position, load(vectors, SHAPE, own)))
+                    write_row(tile, values, term.column + index)
+                take_in(tile, weights)
+            else:
+                if k % 4 == 0:
+                    _try_nodes(tile, basis, weights, number, nodes[k:], scratch[_TRIED:])
+                for place in range(len(tile.columns)):
+                    store(tile.products, term.column, place, load(scratch, _TRIED + k % 4, place))
+                    store(tile.products, place, term.column, load(scratch, _TRIED + k % 4, place))
+            square_sum = factorise(tile, stop, stop)
+            better = waiting & (where(square_sum >= least, 0.0, 1.0) > 0.0)
+            after = where(better, np.nan, where(was_best, square_sum, after))
+            before, least = where(better, previous, before), where(better, square_sum, least)
+            previous, was_best = square_sum, better
+            for own in range(term.first_shape, term.first_shape + term.shapes):
+                shape = basis.shapes[own]
+                position = min(max(node // shape.stride % shape.nodes, shape.lower), shape.upper)
+                store(vectors, SHAPE, own, where(better, position, load(vectors, SHAPE, own)))
         shape = basis.shapes[term.first_shape]
         if term.shapes == 1 and shape.is_refined:  # go on to the top of the parabola
             step = _stride(shape.nodes) / 2 * (before - after) / (before + after - 2.0 * least)
@@ -164,6 +186,47 @@ def _start_from_grids(
             store(
                 vectors, SHAPE, term.first_shape, where(waiting & (step == step), moved, position)
             )
+
+
+@kernel
+def _try_nodes(
+    tile: Tile, basis: Basis, weights: Weights, number: int, nodes: Integers, products: Floats
+) -> None:
+    """By place, the products of a term's only column at its next four nodes. None is stored."""
+    term, whitened, zero = basis.terms[number], tile.whitened, spread(0.0)
+    tile.state[term.column], last = EMPTY, len(nodes) - 1
+    one, two = basis.values[term.row + nodes[0]], basis.values[term.row + nodes[min(1, last)]]
+    three, four = (
+        basis.values[term.row + nodes[min(2, last)]],
+        basis.values[term.row + nodes[min(3, last)]],
+    )
+    for end in range(line_up(tile, WHITENED, integer(0)), 0, -3):
+        others = last_four(tile, end)
+        p = q = r = s = zero
+        norms = first = second = third = zero, zero, zero, zero
+        for i in range(len(one)):
+            step = (
+                load(tile.noise, ROOT_PRECISION, i),
+                load(tile.noise, GAIN, i),
+                spread(weights.decay[i]),
+            )
+            (a, p), (b, q) = filtered(spread(one[i]), p, step), filtered(spread(two[i]), q, step)
+            (c, r), (d, s) = filtered(spread(three[i]), r, step), filtered(spread(four[i]), s, step)
+            norms = (
+                multiply_add(a, a, norms[0]),
+                multiply_add(b, b, norms[1]),
+                multiply_add(c, c, norms[2]),
+                multiply_add(d, d, norms[3]),
+            )
+            first = add_multiples(first, load(whitened, others[0], i), (a, b, c, d))
+            second = add_multiples(second, load(whitened, others[1], i), (a, b, c, d))
+            if end > 2:
+                third = add_multiples(third, load(whitened, others[2], i), (a, b, c, d))
+        for k in range(4):
+            store(products, k, others[2], third[k])
+            store(products, k, others[1], second[k])
+            store(products, k, others[0], first[k])
+            store(products, k, term.column, norms[k])
 
 
 @inlined
@@ -176,6 +239,17 @@ def _use_term(tile: Tile, basis: Basis, number: int, used: Lanes) -> None:
     term = basis.terms[number]
     for place in range(term.column, term.column + term.width):
         store(tile.vectors, USED, place, used)
+
+
+@kernel
+def _list_starts(basis: Basis, starts: Integers) -> None:
+    """In each term's rows, the nodes to start from, and then −1."""
+    for number in range(len(basis.terms)):
+        row, count = basis.terms[number].row, 0
+        for node in range(basis.terms[number].nodes):
+            starts[row + node] = -1
+            if _is_start(basis, number, node):
+                starts[row + count], count = node, count + 1
 
 
 @inlined
@@ -203,8 +277,9 @@ def _descend(
         store(scratch, _STEP, shape, spread(0.0))
     for attempt in range(_MOST_STEPS):
         if attempt and basis.earliest[RELAXATION] < len(basis.years):
-            load_events(tile, basis, weights, models, YES)
-        load_curves(tile, basis, weights)
+            load_events(tile, basis, models, YES)
+        load_curves(tile, basis)
+        take_in(tile, weights)
         square_sum, stepped = linearise(tile, basis, weights, models)
         better = moving & (square_sum < least)
         along, norm, longest = spread(0.0), spread(1e-300), spread(0.0)

@@ -103,6 +103,10 @@ def multiply_add(left: Lanes, right: Lanes, addend: Lanes) -> Lanes:
     return left * right + addend
 
 
+def negative(value: Lanes) -> Lanes:
+    return -value
+
+
 def root(value: Lanes) -> Lanes:
     return np.sqrt(value)
 
@@ -255,6 +259,7 @@ for _function, _result, _count, _emit in (
     (where, _LANES, 3, ir.IRBuilder.select),
     (any_lane, types.boolean, 1, _emit_any),
     (multiply_add, _LANES, 3, _intrinsic("fmuladd")),
+    (negative, _LANES, 1, ir.IRBuilder.fneg),
     (root, _LANES, 1, _intrinsic("sqrt")),
     (floor, _LANES, 1, _intrinsic("floor")),
     (larger, _LANES, 2, _choice(">")),

@@ -17,6 +17,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     larger,
     load,
     multiply_add,
+    negative,
     spread,
     store,
     where,
@@ -24,103 +25,163 @@ from geoadj.insar.kinematics.engine.lanes import (
 from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
-    NO,
     OUTLIER,
     SCANNED_KINDS,
     STEP,
-    YES,
     Basis,
     Floats,
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
     ABSORBED,
     BASE,
-    CARRY,
     COEFFICIENT,
     CROWDED,
     DEFLATED,
     FILTER,
     GAIN,
     MODEL,
+    ORTHONORMAL,
     POINT,
     PRESENT,
     ROOT_PRECISION,
     ROW,
     SOLUTION,
-    SPARE,
     USED,
-    WHITE,
     Tile,
-    combine,
-    dot,
+    add_multiples,
     gather,
-    lane_array,
-    load_matrix_row,
-    write_residuals,
 )
 
-NUMERATOR, DENOMINATOR, LIMIT, OWN, SHARE, SAVED, SPARE_ROWS = range(7)
-"""Rows of a table over kinds and dates. LIMIT is the least denominator that can be tested.
+NUMERATOR, DENOMINATOR, LIMIT, OWN, SHARE, SAVED, SPARE_ROWS, FURTHER = range(8)
+"""Rows of the tile's table over kinds and dates. LIMIT is the least denominator that can be tested.
 
 OWN is for an event that is taken out, and SHARE for any other vector. SAVED has the denominators
 of a base's linear terms. The first of the SPARE_ROWS counts the breakpoints too near each date.
+From FURTHER on, they are a stage's own.
 """
 CROWDING = 0
 
 
-def event_table(epochs: int) -> Floats:
-    return lane_array(7, SCANNED_KINDS, epochs)
+@inlined
+def event_products(tile: Tile, basis: Basis, weights: Weights, vector: Floats, row: int) -> None:
+    """c'Wv of every event into a row of the table. v has the columns' multiples, by place."""
+    _run_back(tile, basis, weights, vector, (row, integer(0), integer(0), integer(0), integer(0)))
 
 
 @kernel
-def event_products(
-    tile: Tile, basis: Basis, weights: Weights, target: Floats, deflate: bool
+def _run_back(
+    tile: Tile, basis: Basis, weights: Weights, vector: Floats, plan: tuple[int, ...]
 ) -> None:
-    """c'Wv of every event, for the whitened v in the tile's SPARE row, which is spoilt.
+    """Complete the products with W, backwards, for ``vector`` and up to three orthonormal columns.
 
-    With ``deflate``, their squares are taken off the ``target`` instead.
+    The ``plan`` has the row for the products of the vector; the first and the end of those columns;
+    and the rows from which and to which the denominators go, less their squares.
     """
-    noise, years, vector = tile.noise, basis.years, tile.noise[SPARE]
-    total = dot(vector, tile.whitened[0]) if basis.reference >= 0 else spread(0.0)
-    dense, outliers = len(weights.whitening) > 0, basis.earliest[OUTLIER] < len(years)
-    for i in range(len(years) if dense else 0):
-        load_matrix_row(tile, weights, i)
-        value = load(vector, i)
-        store(vector, i, spread(0.0))
-        for j in range(i + 1):
-            store(vector, j, multiply_add(load(noise, WHITE, j), value, load(vector, j)))
-    state = step = ramp = spread(0.0)
-    later = years[len(years) - 1]
+    (row, first, stop, source, target), table, years = plan, tile.table, basis.years
+    units, zero, count = tile.vectors[ORTHONORMAL:], spread(0.0), 0
+    for place in range(len(vector)):
+        for k in range(3):
+            store(units, k, place, zero)
+    for a in range(first, stop):
+        for b in range(a + 1):
+            store(units, a - first, tile.order[b], load(tile.factor, b, a))
+    totals = zero, zero, zero, zero
+    for place in range(len(vector)):
+        own = (
+            load(vector, place),
+            load(units, 0, place),
+            load(units, 1, place),
+            load(units, 2, place),
+        )
+        if any_lane(abs(own[0]) + abs(own[1]) + abs(own[2]) + abs(own[3]) > 0.0):
+            tile.queue[count], count = place, count + 1
+            totals = add_multiples(totals, 0.0 - load(tile.products, place, 0), own)
+    one = two = three = four = zero, zero, zero, zero
+    later, outliers = years[len(years) - 1], basis.earliest[OUTLIER] < len(years)
     for i in range(len(years) - 1, -1, -1):
-        value = load(vector, i)
-        if not dense:
-            innovation = value * load(noise, ROOT_PRECISION, i)
-            value = innovation - load(noise, GAIN, i) * state
-            state = multiply_add(load(noise, CARRY, i), state, innovation)
-        if i == basis.reference:  # every column has its value on that date taken off
-            value = 0.0 - total
-        ramp, later = multiply_add(later - years[i], step, ramp), years[i]
-        step = step + value
-        store(target, BREAKPOINT, i, load(target, BREAKPOINT, i) - ramp * ramp if deflate else ramp)
-        store(target, STEP, i, load(target, STEP, i) - step * step if deflate else step)
-        if outliers:
-            store(
-                target, OUTLIER, i, load(target, OUTLIER, i) - value * value if deflate else value
+        p = q = r = s = zero
+        for k in range(count if stop > first else 0):
+            place = tile.queue[k]
+            value = load(tile.whitened, place, i)
+            p, q = (
+                multiply_add(load(vector, place), value, p),
+                multiply_add(load(units, 0, place), value, q),
             )
+            r, s = (
+                multiply_add(load(units, 1, place), value, r),
+                multiply_add(load(units, 2, place), value, s),
+            )
+        for k in range(0 if stop > first else count):
+            p = multiply_add(load(vector, tile.queue[k]), load(tile.whitened, tile.queue[k], i), p)
+        gain = load(tile.noise, GAIN, i)
+        step = (
+            load(tile.noise, ROOT_PRECISION, i),
+            gain,
+            weights.decay[i] - gain,
+            spread(later - years[i]),
+        )
+        later, is_origin = years[i], i == basis.reference
+        one = _step_back(one, p, step, is_origin, totals[0])
+        store(table, row, BREAKPOINT, i, one[BREAKPOINT])
+        store(table, row, STEP, i, one[STEP])
+        if outliers:
+            store(table, row, OUTLIER, i, one[OUTLIER])
+        if not target:
+            continue
+        if stop > first:
+            two = _step_back(two, q, step, is_origin, totals[1])
+        if stop > first + 1:
+            three = _step_back(three, r, step, is_origin, totals[2])
+        if stop > first + 2:
+            four = _step_back(four, s, step, is_origin, totals[3])
+        left = _less_squares(load(table, source, BREAKPOINT, i), two[0], three[0], four[0])
+        store(table, target, BREAKPOINT, i, left)
+        store(
+            table,
+            target,
+            STEP,
+            i,
+            _less_squares(load(table, source, STEP, i), two[1], three[1], four[1]),
+        )
+        if outliers:
+            left = _less_squares(load(table, source, OUTLIER, i), two[2], three[2], four[2])
+            store(table, target, OUTLIER, i, left)
+
+
+@inlined
+def _step_back(
+    sums: tuple[Lanes, ...], whitened: Lanes, step: tuple[Lanes, ...], is_origin: bool, total: Lanes
+) -> tuple[Lanes, ...]:
+    """The products with a breakpoint, a step and an outlier one date earlier, and the state."""
+    (ramp, jump, _, state), (scale, gain, carry, interval) = sums, step
+    innovation = whitened * scale
+    # Every column has its value on the date of the origin taken off.
+    value = total if is_origin else innovation - gain * state
+    ramp, state = multiply_add(interval, jump, ramp), multiply_add(carry, state, innovation)
+    return ramp, jump + value, value, state
+
+
+@inlined
+def _less_squares(value: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return multiply_add(
+        negative(c), c, multiply_add(negative(b), b, multiply_add(negative(a), a, value))
+    )
 
 
 @kernel
-def _event_norms(tile: Tile, basis: Basis, weights: Weights, table: Floats) -> None:
+def _event_norms(tile: Tile, basis: Basis, weights: Weights) -> None:
     """c'Wc, by running backwards the quadratic form in (filter state a, level l, slope s)."""
-    noise, years, norms = tile.noise, basis.years, table[DENOMINATOR]
+    noise, years, norms = tile.noise, basis.years, tile.table[SAVED]
     aa = al = as_ = ll = ls = ss = spread(0.0)
     for i in range(len(years) - 1, -1, -1):
-        f, g, c = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i), load(noise, CARRY, i)
-        f, dt = f * f, years[min(i + 1, len(years) - 1)] - years[i]
-        store(norms, OUTLIER, i, f + g * g * aa)
+        f, g = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i)
+        f, c, dt = f * f, weights.decay[i] - g, years[min(i + 1, len(years) - 1)] - years[i]
+        if basis.earliest[OUTLIER] < len(years):
+            store(norms, OUTLIER, i, f + g * g * aa)
         ss = ss + dt * (2.0 * ls + dt * ll)
         as_ = as_ + dt * al
         ls = ls + (dt * ll + g * as_)
@@ -130,20 +191,21 @@ def _event_norms(tile: Tile, basis: Basis, weights: Weights, table: Floats) -> N
         as_ = as_ * c
         store(norms, BREAKPOINT, i, ss)
         store(norms, STEP, i, ll)
-    for kind in range(SCANNED_KINDS if len(weights.whitening) else 0):
+    for kind in range(SCANNED_KINDS if len(weights.matrix) else 0):
         for lane in range(WIDTH):
             tile.rows[ROW, lane] = SCANNED_KINDS * weights.row[tile.rows[POINT, lane]] + kind
         gather(weights.event_norms, tile.rows[ROW], norms[kind])
     if basis.reference >= 0:
         # Before that date, the products with the constant are already those of c less its value.
-        for i in range(len(years)):
-            store(noise, SPARE, i, load(tile.whitened, 0, i))
-        event_products(tile, basis, weights, table[SHARE], NO)
+        constant = tile.vectors[COEFFICIENT]
+        for place in range(len(constant)):
+            store(constant, place, spread(place == 0))
+        event_products(tile, basis, weights, constant, integer(SHARE))
         total = load(tile.products, 0, 0)
         for i in range(basis.reference + 1):
             lead = years[basis.reference] - years[i]
             for kind, value in (BREAKPOINT, lead), (STEP, 1.0):
-                change = value * (value * total + 2.0 * load(table, SHARE, kind, i))
+                change = value * (value * total + 2.0 * load(tile.table, SHARE, kind, i))
                 store(norms, kind, i, load(norms, kind, i) - change)
 
 
@@ -167,9 +229,9 @@ def date_inwards(tile: Tile, lane: int, direction: int, skipped: int, anchor: in
 
 
 @kernel
-def _set_limits(tile: Tile, basis: Basis, points: Points, table: Floats) -> None:
+def _set_limits(tile: Tile, basis: Basis, points: Points) -> None:
     """Rule out dates. Of events that coincide at the ends, keep the outlier, or else the step."""
-    epochs, bounds = len(basis.years), tile.vectors[COEFFICIENT]
+    epochs, bounds, table = len(basis.years), tile.vectors[COEFFICIENT], tile.table
     # Without an offset the origin anchors the series, even where it is not observed.
     anchor = basis.reference if basis.reference >= 0 or basis.bases[0, 0] else 0
     has_steps = basis.earliest[STEP] < epochs
@@ -193,14 +255,14 @@ def _set_limits(tile: Tile, basis: Basis, points: Points, table: Floats) -> None
         first, own = larger(first, basis.earliest[kind]), anchor if kind != OUTLIER else -1
         # A monitored rate may change in a gap, which can be all that follows the selection.
         in_gaps = kind == BREAKPOINT and basis.earliest[kind] > 0
-        for i in range(epochs):
+        for i in range(epochs if basis.earliest[kind] < epochs else 0):
             allowed = (
                 (first <= i)
                 & (last >= i)
                 & (load(tile.noise, PRESENT, i) > (-1.0 if i == own or in_gaps else 0.0))
             )
             # Ten times the factor's own limit, so that whatever passes here can be fitted.
-            least = 10 * ABSORBED * load(table, DENOMINATOR, kind, i)
+            least = 10 * ABSORBED * load(table, SAVED, kind, i)
             store(table, LIMIT, kind, i, where(allowed, least, np.inf))
 
 
@@ -210,7 +272,6 @@ def _crowd(
     basis: Basis,
     points: Points,
     models: Models,
-    table: Floats,
     number: int,
     change: float,
 ) -> None:
@@ -226,7 +287,7 @@ def _crowd(
         for direction in -1, 1:
             i, between = event // KINDS + direction, 1
             while 0 <= i < len(basis.years) and between < support:
-                table[SPARE_ROWS, CROWDING, i, lane] += change
+                tile.table[SPARE_ROWS, CROWDING, i, lane] += change
                 i, between = i + direction, between + int(tile.noise[PRESENT, i, lane])
 
 
@@ -242,50 +303,34 @@ def count_events(tile: Tile, basis: Basis, models: Models) -> int:
 
 
 @kernel
-def tabulate(
-    tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models, table: Floats
-) -> None:
+def tabulate(tile: Tile, basis: Basis, points: Points, weights: Weights, models: Models) -> None:
     """Fill the table for the models that are solved."""
-    coefficients, kept, size = tile.vectors[COEFFICIENT], tile.kept, tile.order[-1]
-    base, linear, done = models.base[tile.rows[MODEL, 0]], 0, 0
+    kept, size, base, linear = tile.kept, tile.order[-1], models.base[tile.rows[MODEL, 0]], 0
     for lane in range(WIDTH):
         base = base if kept[FILTER] >= 0 and models.base[tile.rows[MODEL, lane]] == base else -1
     for number in range(len(basis.terms) if base >= 0 else 0):
-        linear += basis.terms[number].width * (
-            basis.bases[base, number] and not basis.terms[number].shapes
-        )
-    if base >= 0 and base == kept[BASE]:
-        done = linear
-        if kept[DEFLATED]:
-            _copy(table[SAVED], table[DENOMINATOR])
-    else:
-        _event_norms(tile, basis, weights, table)
-        _set_limits(tile, basis, points, table)
-    for a in range(done, size + 1):  # each orthonormal column takes its share
-        if base >= 0 and a == linear and base != kept[BASE]:
-            _copy(table[DENOMINATOR], table[SAVED])
-        if a < size:
-            for b in range(size):
-                store(
-                    coefficients, tile.order[b], load(tile.factor, b, a) if b <= a else spread(0.0)
-                )
-            combine(tile, tile.whitened, coefficients, 0.0, tile.noise[SPARE])
-            event_products(tile, basis, weights, table[DENOMINATOR], YES)
+        term = basis.terms[number]
+        linear += term.width * (basis.bases[base, number] and not term.shapes)
+    is_saved = base >= 0 and base == kept[BASE]
+    if not is_saved:
+        _event_norms(tile, basis, weights)
+        _set_limits(tile, basis, points)
+    residuals, saved, numerator = tile.vectors[COEFFICIENT], integer(SAVED), integer(NUMERATOR)
+    for place in range(len(residuals)):
+        store(residuals, place, (place == len(residuals) - 1) - load(tile.vectors, SOLUTION, place))
+    for first in range(0, 0 if is_saved else linear, 3):  # each orthonormal column takes its share
+        plan = numerator, first, min(first + 3, linear), saved, saved
+        _run_back(tile, basis, weights, residuals, plan)
+    for first in range(linear, max(size, linear + 1), 3):
+        target = DENOMINATOR if size > linear or kept[DEFLATED] or not is_saved else 0
+        plan = numerator, first, min(first + 3, size), saved if first == linear else target, target
+        _run_back(tile, basis, weights, residuals, plan)
     kept[BASE], kept[DEFLATED] = base, size > linear
-    write_residuals(tile, tile.whitened, tile.noise[SPARE])
-    event_products(tile, basis, weights, table[NUMERATOR], NO)
     for i in range(len(basis.years) if kept[CROWDED] else 0):
-        store(table, SPARE_ROWS, CROWDING, i, spread(0.0))
+        store(tile.table, SPARE_ROWS, CROWDING, i, spread(0.0))
     kept[CROWDED] = 0
     for number in range(count_events(tile, basis, models)):
-        _crowd(tile, basis, points, models, table, number, 1.0)
-
-
-@kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for kind in range(len(source)):
-        for i in range(source.shape[1]):
-            store(target, kind, i, load(source, kind, i))
+        _crowd(tile, basis, points, models, number, 1.0)
 
 
 @kernel
@@ -295,7 +340,6 @@ def take_out(
     points: Points,
     weights: Weights,
     models: Models,
-    table: Floats,
     number: int,
 ) -> tuple[Lanes, Lanes]:
     """Make the gains those beside the model less one event, until :func:`put_back`.
@@ -310,9 +354,8 @@ def take_out(
         _cofactor_column(tile, place)
         variance = load(vectors, COEFFICIENT, place)
         precision = where(variance > 0.0, 1.0 / larger(variance, 1e-300), 0.0)
-        combine(tile, tile.whitened, vectors[COEFFICIENT], 0.0, tile.noise[SPARE])
-        event_products(tile, basis, weights, table[OWN], NO)
-        _crowd(tile, basis, points, models, table, number, -1.0)
+        event_products(tile, basis, weights, vectors[COEFFICIENT], integer(OWN))
+        _crowd(tile, basis, points, models, number, -1.0)
     return size, precision
 
 
@@ -331,11 +374,9 @@ def _cofactor_column(tile: Tile, place: int) -> None:
 
 
 @kernel
-def put_back(
-    tile: Tile, basis: Basis, points: Points, models: Models, table: Floats, number: int
-) -> None:
+def put_back(tile: Tile, basis: Basis, points: Points, models: Models, number: int) -> None:
     if number >= 0:
-        _crowd(tile, basis, points, models, table, number, 1.0)
+        _crowd(tile, basis, points, models, number, 1.0)
 
 
 @inlined

@@ -81,14 +81,14 @@ class Points(NamedTuple):
 class Weights(NamedTuple):
     """Covariances, apart from each point's scale: white noise and a first-order Markov process.
 
-    A user's own matrix is given as ``whitening`` instead.
+    A user's own matrix is given as its inverse, ``matrix``, instead.
     """
 
     row: Integers  # for each point, its row in the arrays below
     white: Floats  # (rows, epochs): variances
     innovation: Floats  # (rows, epochs): the variance that the process gains on arriving there
     decay: Floats  # (epochs,): the share of the process that is left on the next date
-    whitening: Floats  # (rows · epochs, epochs), or empty
+    matrix: Floats  # (rows · epochs, epochs), or empty
     event_norms: Floats  # (rows · 3, epochs): c'Wc of every event under it, or empty
 
 

@@ -32,7 +32,6 @@ from geoadj.insar.kinematics.engine.lanes import (
 from geoadj.insar.kinematics.engine.products import (
     best_date,
     count_events,
-    event_table,
     put_back,
     tabulate,
     take_out,
@@ -50,10 +49,11 @@ from geoadj.insar.kinematics.engine.records import (
     Weights,
 )
 from geoadj.insar.kinematics.engine.tile import (
-    FILLED,
+    EMPTY,
     MODEL,
     POINT,
     USED,
+    WRITTEN,
     Tile,
     factorise,
     lane_array,
@@ -99,8 +99,8 @@ def scan(
         epochs=np.full((count, places, SCANNED_KINDS), np.inf),
         relaxed=np.full((count, 3), np.inf),
     )
-    scratch = event_table(len(basis.years)), lane_array(places + 3)
-    _scan(tile, basis, points, weights, models, in_order(models, terms), terms, scratch, found)
+    own = lane_array(places + 3)
+    _scan(tile, basis, points, weights, models, in_order(models, terms), terms, own, found)
     return found
 
 
@@ -113,10 +113,10 @@ def _scan(
     models: Models,
     order: Integers,
     terms: NDArray[np.bool_],
-    scratch: tuple[Floats, Floats],
+    own: Floats,
     found: Neighbours,
 ) -> None:
-    (table, own), rows, series = scratch, tile.rows[MODEL], len(tile.products) - 1
+    table, rows, series = tile.table, tile.rows[MODEL], len(tile.products) - 1
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, models, order, start)
         toggles = terms[rows[WIDTH - 1]]  # those that do come last
@@ -128,9 +128,9 @@ def _scan(
             found.total[rows[lane]] = tile.products[series, series, lane]
         events = count_events(tile, basis, models)
         if models.events.shape[1]:
-            tabulate(tile, basis, points, weights, models, table)
+            tabulate(tile, basis, points, weights, models)
         for number in range(-1, events if models.events.shape[1] else -1):
-            size, precision = take_out(tile, basis, points, weights, models, table, number)
+            size, precision = take_out(tile, basis, points, weights, models, number)
             store(own, 3 + number + 1, size * size * precision)
             without = square_sum + size * size * precision
             for kind in range(SCANNED_KINDS):
@@ -141,7 +141,7 @@ def _scan(
                     for lane in range(WIDTH):
                         found.replaced[rows[lane], number + 1, kind] = own[0, lane]
                         found.epochs[rows[lane], number + 1, kind] = own[1, lane]
-            put_back(tile, basis, points, models, table, number)
+            put_back(tile, basis, points, models, number)
             store(own, 0, without)
             for lane in range(WIDTH):
                 found.dropped[rows[lane], number + 1] = own[0, lane]
@@ -175,7 +175,7 @@ def _toggle(
         for curve in range(len(basis.terms)):
             shapes = basis.terms[curve]
             for shape in range(shapes.first_shape, shapes.first_shape + shapes.shapes):
-                has = basis.bases[other, curve] and vectors[FILLED, first + shape, 0] > 0
+                has = basis.bases[other, curve] and tile.state[first + shape] != EMPTY
                 vectors[USED, first + shape, lane] = has
     stop = first + models.shapes.shape[1]
     store(own, 0, factorise(tile, stop, first) if possible else spread(0.0))
@@ -222,11 +222,12 @@ def _relax(
             shape = upper - (upper - lower) * (trial + 0.5) / _CONSTANTS
             kinds, constant = where(used, RELAXATION, -1.0), spread(np.exp(shape))
             write_event(basis, kinds, load(own, 1), constant, tile.columns[place])
-            take_in(tile, weights, place)
+            tile.state[place] = WRITTEN
+            take_in(tile, weights)
             store(own, 0, where(used, factorise(tile, place + 1, first), np.inf))
             for lane in range(WIDTH):
                 best = found.relaxed[rows[lane]]
                 if own[0, lane] < best[0]:
                     best[0], best[1], best[2] = own[0, lane], own[2, lane], shape
     store(tile.vectors, USED, place, spread(0.0))
-    tile.vectors[FILLED, place, 0] = 0.0
+    tile.state[place] = EMPTY

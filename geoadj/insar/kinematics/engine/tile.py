@@ -7,8 +7,12 @@ of the filter without an update.
 Every column that a model can have has its own place in the tile: those of the terms, the events,
 the derivatives by non-linear parameters, one to try things in, and last the series. ``used`` says
 which of them each lane's model has, so that related models cost no further pass over the dates.
+
+A tile outgrows the first cache, so a pass over the dates costs what it loads and stores. Hence
+each pass serves four columns.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +35,14 @@ from geoadj.insar.kinematics.engine.lanes import (
     where,
 )
 from geoadj.insar.kinematics.engine.records import (
-    MAX_BLEND,
+    SCANNED_KINDS,
     STENCIL,
+    YES,
     Basis,
     Floats,
     Integers,
     Weights,
+    integer,
 )
 
 ABSORBED = 1e-12
@@ -45,19 +51,23 @@ ABSORBED = 1e-12
 ROUNDING = 1e-11
 """Below this share of y'Wy, what is left of ê'Wê is rounding and not noise."""
 
-PRESENT, WHITE, INNOVATION, ROOT_PRECISION, GAIN, CARRY, SPARE = range(7)
+PRESENT, WHITE, INNOVATION, ROOT_PRECISION, GAIN, SPARE = range(6)
 """Rows of ``Tile.noise``."""
 
 MODEL, POINT, ROW, MATRIX = range(4)
 """Rows of ``Tile.rows``: each lane's model and point, and rows to read or write."""
 
-USED, FILLED, SCALE, SCORE, SOLUTION, RATE, SHAPE, COEFFICIENT = range(8)
-"""Rows of ``Tile.vectors``. SCALE and SCORE follow ``order``; SHAPE, the shapes of a model."""
+USED, SCALE, SCORE, SOLUTION, RATE, SHAPE, COEFFICIENT, ORTHONORMAL = range(8)
+"""Rows of ``Tile.vectors``. SCALE and SCORE follow ``order``; SHAPE, the shapes of a model.
+ORTHONORMAL is the first of three."""
 
+EMPTY, WRITTEN, WHITENED = range(3)
+"""In ``Tile.state``. A column that is WHITENED has its products with all others that are."""
 
-FILTER, BASE, DEFLATED, CROWDED = range(4)
-"""In ``Tile.kept``: the row of the weights that all lanes share, without gaps, or −1; likewise the
-base whose denominators are saved; and whether denominators and crowding have changed since."""
+FILTER, STALE, BASE, DEFLATED, CROWDED = range(5)
+"""In ``Tile.kept``: the row of the weights that all lanes share, without gaps, or −1; whether the
+filter has yet to be built; the base whose denominators are saved, or −1; and whether denominators
+and crowding have changed since."""
 
 
 class Tile(NamedTuple):
@@ -65,15 +75,18 @@ class Tile(NamedTuple):
 
     rows: Integers  # (4,)
     order: Integers  # the places of the columns that are factorised; last, their number
-    noise: Floats  # (7, epochs)
+    queue: Integers  # the places that a pass works on
+    state: Integers  # by place
+    kept: Integers  # what the last eight models have left that may serve again
+    noise: Floats  # (6, epochs)
     columns: Floats  # (places, epochs)
-    whitened: Floats  # (places, epochs)
+    whitened: Floats  # (places, epochs); under a user's matrix, W times the columns
     products: Floats  # (places, places)
     factor: Floats  # (places, places): the lower triangle has L, the upper one its inverse
-    vectors: Floats  # (8, places)
+    vectors: Floats  # (10, places)
+    table: Floats  # (11, kinds, epochs): of events, or a stage's own rows over the dates
     lines: Floats  # (lanes, epochs): a series for each lane, before it is transposed
-    blend: Floats  # (2, most nodes in a column): their rows in the basis, and their weights
-    kept: Integers  # what the last eight models have left that may serve again
+    stencils: Floats  # (shapes, 7): the weights of six nodes, and the first of them
 
     @classmethod
     def of(cls, basis: Basis, most_events: int) -> "Tile":
@@ -81,24 +94,29 @@ class Tile(NamedTuple):
         places = last["column"] + last["width"] + len(basis.shapes) + 2 * most_events + 2
         return cls(
             np.zeros((4, WIDTH), np.int64),
-            np.zeros(places + 1, np.int64),
-            lane_array(7, epochs),
+            *np.zeros((3, places + 1), np.int64),
+            np.zeros(5, np.int64),
+            lane_array(6, epochs),
             lane_array(places, epochs),
             lane_array(places, epochs),
             lane_array(places, places),
             lane_array(places, places),
-            lane_array(8, places),
+            lane_array(10, places),
+            lane_array(11, SCANNED_KINDS, epochs),
             np.zeros((WIDTH, epochs)),
-            np.zeros((2, MAX_BLEND + STENCIL)),
-            np.zeros(4, np.int64),
+            lane_array(len(basis.shapes), STENCIL + 1),
         )
+
+    def date_rows(self, count: int) -> Floats:
+        """For a stage that has no use for the table."""
+        return self.table.reshape(-1, *self.table.shape[2:])[:count]
 
 
 def lane_array(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = WIDTH * int(np.prod(shape))
+    size = WIDTH * math.prod(shape)
     memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // 8
+    start = -memory.__array_interface__["data"][0] % 64 // 8
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
@@ -118,27 +136,6 @@ def scatter(source: Floats, rows: Integers, target: Floats) -> None:
     count = len(source)
     for start in range(0, count, WIDTH):
         transpose_out(target, rows, min(start, count - WIDTH), source)
-
-
-@kernel
-def build_filter(noise: Floats, decay: Floats) -> None:
-    """The filter for the variances and the dates that are in ``noise``."""
-    left = spread(0.0)
-    for i in range(len(decay)):
-        uncertain = left + load(noise, INNOVATION, i)
-        left = filter_step(noise, i, decay[i], uncertain, load(noise, WHITE, i))
-
-
-@inlined
-def filter_step(noise: Floats, i: int, decay: float, uncertain: Lanes, white: Lanes) -> Lanes:
-    """Take in a date, given the variance of the process; return what the next inherits."""
-    present = load(noise, PRESENT, i) > 0.0
-    precision = where(present, 1.0 / (uncertain + white), 0.0)
-    kept = where(present, white * precision, 1.0)
-    store(noise, ROOT_PRECISION, i, root(precision))
-    store(noise, GAIN, i, decay * uncertain * precision)
-    store(noise, CARRY, i, decay * kept)
-    return decay * decay * uncertain * kept
 
 
 @kernel
@@ -167,64 +164,180 @@ def dot(one: Floats, other: Floats) -> Lanes:
     return (a + b) + (c + d)
 
 
-@kernel
-def load_matrix_row(tile: Tile, weights: Weights, row: int) -> None:
-    """Of each lane's ``whitening``, into the row WHITE, which such noise does not use."""
-    for lane in range(WIDTH):
-        tile.rows[MATRIX, lane] = weights.row[tile.rows[POINT, lane]] * tile.lines.shape[1] + row
-    gather(weights.whitening, tile.rows[MATRIX], tile.noise[WHITE])
+@inlined
+def change_filter(tile: Tile) -> None:
+    """The variances in ``noise`` are new, so every column has to be taken in again."""
+    tile.kept[STALE] = 1
+    for place in range(len(tile.columns)):
+        tile.state[place] = min(tile.state[place], WRITTEN)
+
+
+@inlined
+def line_up(tile: Tile, state: int, count: int) -> int:
+    """Add the places in that state to a queue of ``count``, and return its length."""
+    for place in range(len(tile.columns)):
+        tile.queue[count] = place
+        count += tile.state[place] == state
+    return count
+
+
+@inlined
+def last_four(tile: Tile, end: int) -> tuple[int, int, int, int]:
+    """The places before ``end`` in the queue, backwards. Its first stands in for any that lack."""
+    queue = tile.queue
+    return queue[end - 1], queue[max(end - 2, 0)], queue[max(end - 3, 0)], queue[max(end - 4, 0)]
 
 
 @kernel
-def take_in(tile: Tile, weights: Weights, place: int) -> None:
-    """Whiten the column that has been written to a place, and form its products."""
-    noise, column, whitened = tile.noise, tile.columns[place], tile.whitened[place]
-    if len(weights.whitening):
-        for i in range(len(column)):
-            load_matrix_row(tile, weights, i)
-            store(whitened, i, dot(noise[WHITE], column))
-    else:
-        state = spread(0.0)
-        for i in range(len(column)):
-            value = load(column, i)
-            store(whitened, i, load(noise, ROOT_PRECISION, i) * (value - state))
-            state = multiply_add(load(noise, CARRY, i), state, load(noise, GAIN, i) * value)
-    multiply_out(tile, place)
+def take_in(tile: Tile, weights: Weights) -> None:
+    """Whiten the columns that have been written, and form their products."""
+    done = line_up(tile, WHITENED, integer(0))
+    count = line_up(tile, WRITTEN, done)
+    if len(weights.matrix):
+        _weigh_by_matrix(tile, weights, done, count)
+    while done < count and not len(weights.matrix):
+        new = min(count - done, 4)
+        done += new
+        _whiten(tile, weights.decay, done, new)
+        multiply_earlier(tile, done, new)
+    for k in range(count):
+        tile.state[tile.queue[k]] = WHITENED
+
+
+@inlined
+def no_products() -> tuple[Lanes, ...]:
+    zero = spread(0.0)
+    return zero, zero, zero, zero, zero, zero, zero, zero, zero, zero
+
+
+@inlined
+def add_products(
+    sums: tuple[Lanes, ...], a: Lanes, b: Lanes, c: Lanes, d: Lanes, four: bool
+) -> tuple[Lanes, ...]:
+    """To the lower triangle of the products of three or ``four`` columns."""
+    aa, ba, bb, ca, cb, cc, da, db, dc, dd = sums
+    aa, ba, bb = multiply_add(a, a, aa), multiply_add(b, a, ba), multiply_add(b, b, bb)
+    ca, cb, cc = multiply_add(c, a, ca), multiply_add(c, b, cb), multiply_add(c, c, cc)
+    if four:
+        da, db = multiply_add(d, a, da), multiply_add(d, b, db)
+        dc, dd = multiply_add(d, c, dc), multiply_add(d, d, dd)
+    return aa, ba, bb, ca, cb, cc, da, db, dc, dd
+
+
+@inlined
+def store_products(tile: Tile, end: int, sums: tuple[Lanes, ...]) -> None:
+    k = 0
+    for one in range(min(end, 4)):
+        for other in range(one + 1):
+            _store_product(tile, tile.queue[end - 1 - one], tile.queue[end - 1 - other], sums[k])
+            k += 1
+
+
+@inlined
+def _store_product(tile: Tile, one: int, other: int, value: Lanes) -> None:
+    store(tile.products, one, other, value)
+    store(tile.products, other, one, value)
 
 
 @kernel
-def multiply_out(tile: Tile, place: int) -> None:
-    """The products of a whitened column with all that are filled, among which it then is."""
-    filled, whitened, others = tile.vectors[FILLED], tile.whitened, tile.rows[MATRIX]
-    filled[place, 0], count = 1.0, 0
-    for other in range(len(filled) + 1):
-        if other < len(filled) and filled[other, 0]:
-            others[count], count = other, count + 1
-        if count < 4 and (other < len(filled) or not count):
-            continue
-        for spare in range(count, 4):
-            others[spare] = place
-        own, one, two = whitened[place], whitened[others[0]], whitened[others[1]]
-        three, four, count = whitened[others[2]], whitened[others[3]], 0
-        a = b = c = d = spread(0.0)
-        for i in range(len(own)):  # four to a pass, since loads are what takes the time
-            value = load(own, i)
-            a, b = multiply_add(value, load(one, i), a), multiply_add(value, load(two, i), b)
-            c, d = multiply_add(value, load(three, i), c), multiply_add(value, load(four, i), d)
-        for k, product in enumerate((a, b, c, d)):
-            store(tile.products, place, others[k], product)
-            store(tile.products, others[k], place, product)
+def _whiten(tile: Tile, decay: Floats, end: int, new: int) -> None:
+    """The ``new`` columns before ``end`` in the queue, and the products of its last four.
+
+    A stale filter is built in the same pass, in which it would otherwise wait for its divisions.
+    """
+    noise, (one, two, three, four), sums = tile.noise, last_four(tile, end), no_products()
+    stale, tile.kept[STALE] = tile.kept[STALE], 0
+    left = p = q = r = s = spread(0.0)
+    for i in range(len(decay)):
+        if stale:
+            uncertain, white = left + load(noise, INNOVATION, i), load(noise, WHITE, i)
+            present = load(noise, PRESENT, i)
+            precision = present / (uncertain + white)
+            scale, gain = root(precision), decay[i] * uncertain * precision
+            kept = decay[i] * decay[i] * uncertain
+            left = multiply_add(kept * white, precision, where(present > 0.0, 0.0, kept))
+            store(noise, ROOT_PRECISION, i, scale)
+            store(noise, GAIN, i, gain)
+        else:
+            scale, gain = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i)
+        step = scale, gain, spread(decay[i])
+        a, p = _whitened(tile, one, i, YES, p, step)
+        b, q = _whitened(tile, two, i, new > 1, q, step)
+        c, r = _whitened(tile, three, i, new > 2, r, step)
+        d, s = _whitened(tile, four, i, new > 3, s, step)
+        sums = add_products(sums, a, b, c, d, end > 3)
+    store_products(tile, end, sums)
+
+
+@inlined
+def filtered(value: Lanes, state: Lanes, step: tuple[Lanes, Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """The whitened value, and the prediction for the next date."""
+    (scale, gain, decay), news = step, value - state
+    return scale * news, multiply_add(gain, news, decay * state)
+
+
+@inlined
+def _whitened(
+    tile: Tile, place: int, i: int, is_new: bool, state: Lanes, step: tuple[Lanes, Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    if not is_new:
+        return load(tile.whitened, place, i), state
+    value, state = filtered(load(tile.columns, place, i), state, step)
+    store(tile.whitened, place, i, value)
+    return value, state
+
+
+@inlined
+def add_multiples(sums: tuple[Lanes, ...], x: Lanes, by: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    return (
+        multiply_add(x, by[0], sums[0]),
+        multiply_add(x, by[1], sums[1]),
+        multiply_add(x, by[2], sums[2]),
+        multiply_add(x, by[3], sums[3]),
+    )
 
 
 @kernel
-def take_in_anew(tile: Tile, weights: Weights) -> None:
-    """After the filter has changed. FILLED's second lane remembers what is still to come."""
-    filled = tile.vectors[FILLED]
-    for place in range(len(filled)):
-        filled[place, 0], filled[place, 1] = 0.0, filled[place, 0]
-    for place in range(len(filled)):
-        if filled[place, 1]:
-            take_in(tile, weights, place)
+def multiply_earlier(tile: Tile, end: int, new: int) -> None:
+    """The products of the ``new`` columns before ``end`` with all before its last four."""
+    whitened, own, zero = tile.whitened, last_four(tile, end), spread(0.0)
+    for stop in range(end - 4, 0, -4):
+        one, two, three, four = others = last_four(tile, stop)
+        a = b = c = d = zero, zero, zero, zero
+        for i in range(whitened.shape[1]):
+            values = (
+                load(whitened, one, i),
+                load(whitened, two, i),
+                load(whitened, three, i),
+                load(whitened, four, i),
+            )
+            a = add_multiples(a, load(whitened, own[0], i), values)
+            if new > 1:
+                b = add_multiples(b, load(whitened, own[1], i), values)
+            if new > 2:
+                c = add_multiples(c, load(whitened, own[2], i), values)
+                d = add_multiples(d, load(whitened, own[3], i), values)
+        for k in range(new):
+            for other in range(4):
+                _store_product(tile, own[k], others[other], (a, b, c, d)[k][other])
+
+
+@kernel
+def _weigh_by_matrix(tile: Tile, weights: Weights, done: int, count: int) -> None:
+    """Under a user's matrix, the filter passes everything through."""
+    noise, epochs = tile.noise, tile.lines.shape[1]
+    for i in range(epochs if done < count else 0):
+        for lane in range(WIDTH):
+            tile.rows[MATRIX, lane] = weights.row[tile.rows[POINT, lane]] * epochs + i
+        gather(weights.matrix, tile.rows[MATRIX], noise[SPARE])
+        store(noise, ROOT_PRECISION, i, spread(1.0))
+        store(noise, GAIN, i, spread(0.0))
+        for place in tile.queue[done:count]:
+            store(tile.whitened, place, i, dot(noise[SPARE], tile.columns[place]))
+    for k in range(done, count):
+        for other in tile.queue[: k + 1]:
+            first, second = min(tile.queue[k], other), max(tile.queue[k], other)
+            _store_product(tile, first, second, dot(tile.columns[first], tile.whitened[second]))
 
 
 @kernel
@@ -311,44 +424,14 @@ def cofactor(tile: Tile, one: int, other: int) -> Lanes:
     return total
 
 
-@kernel
-def combine(tile: Tile, columns: Floats, weights: Floats, series: float, target: Floats) -> None:
-    """The factorised columns with ``weights``, by place, plus ``series`` times the series."""
-    start, places, count = columns[len(columns) - 1], tile.rows[MATRIX], 0
-    for a in range(tile.order[-1] + 1):
-        if a < tile.order[-1] and any_lane(abs(load(weights, tile.order[a])) > 0.0):
-            places[count], count = tile.order[a], count + 1
-        if count < 3 and (a < tile.order[-1] or (not count and series < 0)):
-            continue
-        u, v, w = (
-            _weight(weights, places, 0, count),
-            _weight(weights, places, 1, count),
-            _weight(weights, places, 2, count),
-        )
-        one = columns[places[0]] if count else start
-        two, three = (
-            columns[places[1]] if count > 1 else one,
-            columns[places[2]] if count > 2 else one,
-        )
-        start, factor = start if series else one, abs(series)
-        for i in range(len(target)):
-            value = multiply_add(u, load(one, i), factor * load(start, i))
-            store(target, i, multiply_add(w, load(three, i), multiply_add(v, load(two, i), value)))
-        start, series, count = target, -1.0, 0  # the next pass goes on from this one
-
-
 @inlined
-def _weight(weights: Floats, places: Integers, number: int, count: int) -> Lanes:
-    return load(weights, places[number]) if number < count else spread(0.0)
-
-
-@kernel
-def write_residuals(tile: Tile, columns: Floats, target: Floats) -> None:
-    """ê of the plain or of the whitened ``columns``."""
+def residual(tile: Tile, columns: Floats, i: int) -> Lanes:
+    """ê on one date, of the plain or of the whitened ``columns``."""
+    value = load(columns, len(columns) - 1, i)
     for a in range(tile.order[-1]):
         place = tile.order[a]
-        store(tile.vectors, COEFFICIENT, place, 0.0 - load(tile.vectors, SOLUTION, place))
-    combine(tile, columns, tile.vectors[COEFFICIENT], 1.0, target)
+        value = value - load(tile.vectors, SOLUTION, place) * load(columns, place, i)
+    return value
 
 
 @kernel

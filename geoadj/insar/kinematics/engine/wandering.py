@@ -29,6 +29,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     load,
     log,
     multiply_add,
+    negative,
     root,
     spread,
     stage,
@@ -39,15 +40,16 @@ from geoadj.insar.kinematics.engine.records import (
     BREAKPOINT,
     KINDS,
     NO,
+    YES,
     Basis,
     Floats,
     Integers,
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
-    FILLED,
     FILTER,
     INNOVATION,
     MODEL,
@@ -57,16 +59,22 @@ from geoadj.insar.kinematics.engine.tile import (
     SOLUTION,
     USED,
     WHITE,
+    WHITENED,
     Tile,
     above_rounding,
+    add_products,
     count_parameters,
     dot,
     factorise,
     lane_array,
+    last_four,
+    line_up,
     log_determinant,
     log_normal_determinant,
-    multiply_out,
+    multiply_earlier,
+    no_products,
     solve,
+    store_products,
     times_cofactors,
 )
 
@@ -106,12 +114,12 @@ def wander(
     factors of the white and of the correlated noise beside a walk, and the thresholds that the
     model's bends have had to pass.
     """
-    count, places, epochs = len(models.point), len(tile.columns), len(basis.years)
+    count, places = len(models.point), len(tile.columns)
     out = Parts(
         np.full((count, PARTS), -np.inf), np.zeros((count, PARTS, quantities + 1, quantities))
     )
     variances = np.zeros((count, PARTS))
-    scratch = lane_array(5, epochs), lane_array(15, places), lane_array(3, 3), lane_array(9)
+    scratch = tile.date_rows(5), lane_array(15, places), lane_array(3, 3), lane_array(9)
     order = in_order(models, terms[:, 0] > UNUSUAL)
     _wander(
         tile,
@@ -227,6 +235,9 @@ def _describe(
         interval = basis.years[min(i + 1, len(basis.years) - 1)] - time
         store(gains, _INTERVAL, i, where(inside, interval, 0.0))
         store(gains, _DECAY, i, where(load(own, _LAST) > time, weights.decay[i], 1.0))
+        gained = load(own, _CORRELATED) * load(tile.noise, INNOVATION, i)
+        store(tile.noise, INNOVATION, i, where(load(own, _LAST) >= time, gained, 0.0))
+        store(tile.noise, WHITE, i, load(own, _WHITE) * load(tile.noise, WHITE, i))
 
 
 @kernel
@@ -250,63 +261,85 @@ def _filter(
     drifts: bool,
     scratch: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    """Whiten all columns under the states (Markov noise a, height h, slope s) of one size."""
-    (gains, vectors, uncertain, own), noise = scratch, tile.noise
+    """Whiten all columns under the states (Markov noise a, height h, slope s) of one size.
+
+    The pass for the first four columns also builds the filter.
+    """
+    (gains, vectors, uncertain, own), noise, zero = scratch, tile.noise, spread(0.0)
     span = load(own, _LAST) - load(own, _FIRST)
     walk, drift = size * (not drifts) / span, 3.0 * size * drifts / (span * span * span)
-    aa = ah = as_ = hh = hs = ss = spread(0.0)
-    for i in range(len(basis.years)):
-        gained = load(own, _CORRELATED) * load(noise, INNOVATION, i)
-        aa = aa + where(load(own, _LAST) >= basis.years[i], gained, 0.0)
-        a, h, s = aa + ah, ah + hh, as_ + hs
-        precision = load(noise, PRESENT, i) / (a + h + load(own, _WHITE) * load(noise, WHITE, i))
-        ka, kh, ks = a * precision, h * precision, s * precision
-        store(noise, ROOT_PRECISION, i, root(precision))
-        store(gains, _MARKOV, i, ka)
-        store(gains, _HEIGHT, i, kh)
-        store(gains, _SLOPE, i, ks)
-        aa, ah, as_ = aa - ka * a, ah - ka * h, as_ - ka * s
-        hh, hs, ss = hh - kh * h, hs - kh * s, ss - ks * s
-        dt, decay = load(gains, _INTERVAL, i), load(gains, _DECAY, i)
-        aa, ah, as_ = decay * decay * aa, decay * (ah + dt * as_), decay * as_
-        hh = hh + dt * (walk + 2.0 * hs + dt * (ss + dt * drift * (1 / 3)))
-        hs, ss = hs + dt * (ss + 0.5 * dt * drift), ss + dt * drift
+    aa = ah = as_ = hh = hs = ss = zero
+    count = line_up(tile, WHITENED, integer(0))
+    for done in range(0, count, 4):
+        new = min(count - done, 4)
+        places, sums = last_four(tile, done + new), no_products()
+        one = two = three = four = zero, zero, zero
+        for i in range(len(basis.years)):
+            dt, decay = load(gains, _INTERVAL, i), load(gains, _DECAY, i)
+            if done:
+                scale, ka = load(noise, ROOT_PRECISION, i), load(gains, _MARKOV, i)
+                kh, ks = load(gains, _HEIGHT, i), load(gains, _SLOPE, i)
+            else:
+                aa = aa + load(noise, INNOVATION, i)
+                a, h, s = aa + ah, ah + hh, as_ + hs
+                precision = load(noise, PRESENT, i) / (a + (h + load(noise, WHITE, i)))
+                scale, ka, kh, ks = root(precision), a * precision, h * precision, s * precision
+                store(noise, ROOT_PRECISION, i, scale)
+                if count > 4:
+                    store(gains, _MARKOV, i, ka)
+                    store(gains, _HEIGHT, i, kh)
+                    store(gains, _SLOPE, i, ks)
+                aa, ah = decay * decay * _less(aa, ka, a), _less(ah, ka, h)
+                hh = multiply_add(dt, walk, _less(hh, kh, h))
+                if drifts:
+                    as_, hs, ss = _less(as_, ka, s), _less(hs, kh, s), _less(ss, ks, s)
+                    ah, as_, gained = multiply_add(dt, as_, ah), decay * as_, dt * drift
+                    hh = multiply_add(
+                        dt, multiply_add(dt, multiply_add(gained, 1 / 3, ss), hs + hs), hh
+                    )
+                    hs, ss = multiply_add(dt, multiply_add(gained, 0.5, ss), hs), ss + gained
+                ah = decay * ah
+            step = scale, ka, kh, ks, dt, decay
+            p, one = _advance(tile, places[0], i, YES, count > 4, one, step)
+            q, two = _advance(tile, places[1], i, new > 1, count > 4, two, step)
+            r, three = _advance(tile, places[2], i, new > 2, count > 4, three, step)
+            t, four = _advance(tile, places[3], i, new > 3, count > 4, four, step)
+            sums = add_products(sums, p, q, r, t, count > 3)
+        store_products(tile, done + new, sums)
+        multiply_earlier(tile, done + new, new)
+        for k in range(new):
+            for row in range(3):
+                store(vectors, _STATES + row, places[k], (one, two, three, four)[k][row])
     for row, values in enumerate(((aa, ah, as_), (ah, hh, hs), (as_, hs, ss))):
         for column, value in enumerate(values):
             store(uncertain, row, column, value)
-    filled, count = tile.vectors[FILLED], 0
-    for place in range(len(filled)):
-        if filled[place, 0]:
-            tile.order[count], filled[place, 0], count = place, 0.0, count + 1
-    for k in range(0, count, 3):  # three to a pass, since each waits for its last step
-        first, second, third = (
-            tile.order[k],
-            tile.order[min(k + 1, count - 1)],
-            tile.order[min(k + 2, count - 1)],
-        )
-        one = two = three = spread(0.0), spread(0.0), spread(0.0)
-        for i in range(len(basis.years)):
-            one = _advance(tile, gains, first, i, one)
-            two = _advance(tile, gains, second, i, two)
-            three = _advance(tile, gains, third, i, three)
-        for place, states in (first, one), (second, two), (third, three):
-            for row, value in enumerate(states):
-                store(vectors, _STATES + row, place, value)
-            if not filled[place, 0]:
-                multiply_out(tile, place)
+
+
+@inlined
+def _less(value: Lanes, one: Lanes, other: Lanes) -> Lanes:
+    return multiply_add(negative(one), other, value)
 
 
 @inlined
 def _advance(
-    tile: Tile, gains: Floats, place: int, i: int, states: tuple[Lanes, Lanes, Lanes]
-) -> tuple[Lanes, Lanes, Lanes]:
+    tile: Tile,
+    place: int,
+    i: int,
+    is_new: bool,
+    keeps: bool,
+    states: tuple[Lanes, Lanes, Lanes],
+    step: tuple[Lanes, ...],
+) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes]]:
     """Whiten one value of a column, and carry its states on to the next date."""
-    a, h, s = states
+    if not is_new:
+        return load(tile.whitened, place, i), states
+    (a, h, s), (scale, ka, kh, ks, interval, decay) = states, step
     news = load(tile.columns, place, i) - a - h
-    store(tile.whitened, place, i, news * load(tile.noise, ROOT_PRECISION, i))
-    s = multiply_add(load(gains, _SLOPE, i), news, s)
-    h = multiply_add(load(gains, _INTERVAL, i), s, multiply_add(load(gains, _HEIGHT, i), news, h))
-    return load(gains, _DECAY, i) * multiply_add(load(gains, _MARKOV, i), news, a), h, s
+    if keeps:
+        store(tile.whitened, place, i, news * scale)
+    s = multiply_add(ks, news, s)
+    h = multiply_add(interval, s, multiply_add(kh, news, h))
+    return news * scale, (decay * multiply_add(ka, news, a), h, s)
 
 
 @kernel

@@ -27,6 +27,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     larger,
     load,
     log,
+    multiply_add,
     root,
     smaller,
     spread,
@@ -36,37 +37,34 @@ from geoadj.insar.kinematics.engine.lanes import (
 )
 from geoadj.insar.kinematics.engine.records import (
     LIGHTEST_TAILS,
-    NO,
     Basis,
     Floats,
     Integers,
     Models,
     Points,
     Weights,
+    integer,
 )
 from geoadj.insar.kinematics.engine.tile import (
-    CARRY,
     GAIN,
     INNOVATION,
     MODEL,
     POINT,
     PRESENT,
     ROOT_PRECISION,
-    SPARE,
     WHITE,
     Tile,
     above_rounding,
-    build_filter,
+    change_filter,
     count_parameters,
     factorise,
-    filter_step,
     lane_array,
     log_determinant,
     log_normal_determinant,
+    residual,
     scatter,
     solve,
-    take_in_anew,
-    write_residuals,
+    take_in,
 )
 
 _LEFT_OUT = 100.0
@@ -137,7 +135,7 @@ def weigh(
         misfit=np.zeros((count, epochs)),
         deviation=np.zeros((count, epochs)),
     )
-    scratch = lane_array(9, len(basis.years)), lane_array(7)
+    scratch = tile.date_rows(9), lane_array(7)
     _weigh(tile, basis, points, family, models, in_order(models), every_misfit, scratch, weighted)
     return weighted
 
@@ -168,6 +166,9 @@ def _weigh(
         for lane in range(WIDTH):
             own[_MIX, lane] = out.mix[tile.rows[MODEL, lane]]
             own[_VARIANCE, lane] = points.about[tile.rows[POINT, lane]].variance
+        forget_columns(tile, 0)
+        load_design(tile, basis, models, integer(2))
+        load_curves(tile, basis)
         square_sum = _choose_share(tile, basis, family, models, count, dates, own)
         penalty = outliers = spread(0.0)
         for _ in range(_ROUNDS if family.tails else 0):
@@ -177,8 +178,8 @@ def _weigh(
             outliers = load(own, _OUTLIERS)
             if not any_lane(load(own, _CHANGED) > 0.0):  # as with light tails and no outlier
                 break
-            build_filter(noise, weights.decay)
-            take_in_anew(tile, weights)
+            change_filter(tile)
+            take_in(tile, weights)
             square_sum = above_rounding(tile, factorise(tile, stop, stop))
         store(own, _OFFSET, log_determinant(noise) + _steady_determinant(tile, basis) + penalty)
         store(own, _SQUARE_SUM, square_sum)
@@ -228,12 +229,7 @@ def _choose_share(
         mix = best if is_last or not trial else low + high - best
         store(own, _MIX, larger(smaller(mix, shares - 1), 0.0))
         _use_shares(tile, family, dates, own, is_last)
-        if trial:
-            take_in_anew(tile, family.nominal)
-        else:
-            forget_columns(tile, 0)
-            load_design(tile, basis, family.nominal, models, NO)
-            load_curves(tile, basis, family.nominal)
+        take_in(tile, family.nominal)
         square_sum = above_rounding(tile, factorise(tile, stop, stop))
         if not is_last:
             deviance = (count - count_parameters(tile)) * log(square_sum) + load(own, _OFFSET)
@@ -247,23 +243,22 @@ def _choose_share(
 
 @kernel
 def _use_shares(tile: Tile, family: NoiseFamily, dates: Floats, own: Floats, keep: bool) -> None:
-    """Build the filter for each lane's share. ``keep`` notes the dates' usual variances."""
+    """The variances for each lane's share. ``keep`` notes the dates' usual variances."""
     noise, decay = tile.noise, family.nominal.decay
     for lane in range(WIDTH):
         own[_SQUARE_SUM, lane] = family.shares[int(own[_MIX, lane])]
         own[_OFFSET, lane] = family.penalties[int(own[_MIX, lane])]
-    share, left = load(own, _SQUARE_SUM), spread(0.0)
+    share = load(own, _SQUARE_SUM)
     for i in range(noise.shape[1]):
         level, variance = load(dates, _LEVEL, i), family.date_variances[i]
         usual = level * larger(variance - share, variance / 4 * (1.0 - share))
         innovation = level * share * (1 - decay[i - 1] ** 2 if i else 1.0)
-        white = usual + (load(dates, _SPIKES, i) - 1.0)
-        left = filter_step(noise, i, decay[i], left + innovation, white)
+        store(noise, WHITE, i, usual + (load(dates, _SPIKES, i) - 1.0))
+        store(noise, INNOVATION, i, innovation)
         if keep:
             store(dates, _WHITE, i, usual)
             store(dates, _INNOVATION, i, innovation)
-            store(noise, WHITE, i, white)
-            store(noise, INNOVATION, i, innovation)
+    change_filter(tile)
 
 
 @kernel
@@ -348,31 +343,31 @@ def _reweigh(
 ) -> Lanes:
     """New variances from the residuals; returns what they cost in −2 log likelihood."""
     noise, nu, nu_process = tile.noise, family.tails, family.process_tails
-    write_residuals(tile, tile.whitened, noise[SPARE])
     given = load(own, _VARIANCE)
     variance = where(given > 0.0, given, square_sum / redundancy)
     inverse, limit = 1.0 / variance, family.outlier_threshold
     cost = (nu + 1) * np.log1p(limit / nu)
-    r = N = penalty = largest = outliers = next_jump = changed = spread(0.0)
-    heavy = nu < LIGHTEST_TAILS
+    r = N = penalty = largest = outliers = changed = spread(0.0)
+    heavy, per_redundancy = nu < LIGHTEST_TAILS, 1.0 / (redundancy - 1.0)
     scales = process_scales = spread(1.0)
     for i in range(noise.shape[1] - 1, -1, -1):
-        f, gain, carry = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i), load(noise, CARRY, i)
-        innovation, present = load(noise, SPARE, i) * f, f > 0.0
-        u, D = innovation - gain * r, larger(f * f + gain * gain * N, 1e-300)
-        r, N = innovation + carry * r, f * f + carry * carry * N
+        f, gain = load(noise, ROOT_PRECISION, i), load(noise, GAIN, i)
+        innovation, present = residual(tile, tile.whitened, i) * f, f > 0.0
+        carry, next_r, next_N = family.nominal.decay[i] - gain, r, N
+        u, D = innovation - gain * r, larger(multiply_add(gain * gain, N, f * f), 1e-300)
+        r, N = multiply_add(carry, r, innovation), multiply_add(carry * carry, N, f * f)
         white, usual = load(noise, WHITE, i), load(dates, _WHITE, i)
         # The date against its prediction from all others, with a σ that is also without it.
         whole = 1.0 / D
         misfit, others = u * whole, where(white < 1e6 * usual, larger(whole - white, 0.0), usual)
-        rest = larger(square_sum - u * misfit, 1e-6 * square_sum) / (redundancy - 1.0)
+        rest = larger(square_sum - u * misfit, 1e-6 * square_sum) * per_redundancy
         expected = where(given > 0.0, given, rest) * (others + usual)
         statistic = where(present, misfit * misfit / expected, 0.0)
-        jump = r * r * inverse / larger(N, 1e-300)
         # The dates on either side of a step look wrong too, but a jump explains them better.
-        alone = u * misfit * inverse >= 0.9 * smaller(larger(jump, next_jump), 1e300)
+        drop = u * misfit * (1 / 0.9)
+        alone = (drop * N >= r * r) & (drop * next_N >= next_r * next_r)
         statistic = where(alone | (white > _LEFT_OUT * usual), statistic, 0.0)
-        wrong, largest, next_jump = statistic > limit, larger(statistic, largest), jump
+        wrong, largest = statistic > limit, larger(statistic, largest)
         scale, before = spread(1.0), white
         if heavy:
             square = white * (white * u * u * inverse + others * D)
@@ -401,7 +396,9 @@ def _reweigh(
             usual > 0.0, smaller((nu_process + square) * (1 / (nu_process + 1)), 1e8), 1.0
         )
         store(noise, INNOVATION, i, usual * process)
-        penalty = penalty + (nu * (1.0 / scale - 1.0) + nu_process * (1.0 / process - 1.0))
+        penalty = penalty + (
+            (nu * process + nu_process * scale) / (scale * process) - (nu + nu_process)
+        )
         scales, process_scales = scales * scale, process_scales * process
         if i % 16 == 0:
             penalty = penalty + (nu * log(scales) + nu_process * log(process_scales))
