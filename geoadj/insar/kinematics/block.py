@@ -1,5 +1,6 @@
 """A block of points with the engine's stages at hand, and the loop over blocks."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from geoadj.blocks import for_each_block
+from geoadj.blocks import available_threads, for_each_block
 from geoadj.insar.kinematics.analysis import FEWEST_EPOCHS, Analysis
 from geoadj.insar.kinematics.engine.records import (
     CONSTANT,
+    LIGHTEST_TAILS,
     NO_EVENT,
     OK,
     REFERENCE,
@@ -116,10 +118,15 @@ class Block:
         """For these points, from the stage that has weighed a model of each."""
         if not self.analysis.heavy:
             return self.nominal_weights(weighted.mix, points)
-        rows = np.zeros(len(self), np.int64)
-        rows[points] = np.arange(len(weighted.mix))
-        nominal = self.analysis.family.nominal
-        return nominal._replace(row=rows, white=weighted.white, innovation=weighted.innovation)
+        family, rows = self.analysis.family, np.zeros(len(self), np.int64)
+        rows[points], own = np.arange(len(weighted.mix)), (weighted.white, weighted.innovation)
+        if family.tails >= LIGHTEST_TAILS and family.burst_doubt == np.inf:
+            # Only outliers then make weights a point's own, and shared ones are much cheaper.
+            unlike, places = np.flatnonzero(weighted.outliers), weighted.mix.copy()
+            places[unlike] = len(family.shares) + np.arange(len(unlike))
+            rows[points], nominal = places, (family.nominal.white, family.nominal.innovation)
+            own = np.vstack([nominal[0], own[0][unlike]]), np.vstack([nominal[1], own[1][unlike]])
+        return family.nominal._replace(row=rows, white=own[0], innovation=own[1])
 
     def nominal_weights(self, mixes: Integers, points: Any = slice(None)) -> Weights:
         if self.analysis.matrix is not None:
@@ -177,9 +184,14 @@ def each_slice(
     """``work`` on the rows of consecutive blocks, at least one, on all threads."""
     epochs = analysis.layout.timeline.epochs
     # Larger blocks spread Python's share, but not if they are copies or grow in the search.
-    cost = epochs if values.dtype != np.float64 else epochs // (2 if analysis.heavy else 5) + 1
+    cost = epochs if values.dtype != np.float64 else epochs // 5 + 1
     cost = min(cost, _MOST_COST)
     if analysis.matrix is not None or (analysis.exhaustive and analysis.layout.most_events > 1):
         cost = epochs * max(epochs // 8, 64)
     schedule = analysis.schedule.for_row_cost(cost)
+    if not analysis.schedule.block_size:  # as many for each thread
+        threads = schedule.threads or available_threads()
+        blocks = threads * math.ceil(len(values) / (threads * (schedule.block_size or 1)))
+        size = max(math.ceil(len(values) / max(blocks, 1)), (schedule.block_size or 1) // 16, 1)
+        schedule = attrs.evolve(schedule, block_size=size)
     return for_each_block(len(values), work, schedule, progress) or [work(slice(0))]

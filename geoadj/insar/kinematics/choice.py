@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +27,7 @@ from geoadj.insar.kinematics.engine.records import (
 from geoadj.insar.kinematics.engine.scanning import scan
 from geoadj.insar.kinematics.engine.searching import REACH, Deviances, Ranking, offer, search
 from geoadj.insar.kinematics.engine.weighting import Weighted
-from geoadj.insar.kinematics.events import EVENTS, Outlier
+from geoadj.insar.kinematics.events import EVENTS, Outlier, Step
 from geoadj.insar.kinematics.jumps import clear_jumps
 from geoadj.insar.kinematics.noise import usual_mix
 
@@ -274,20 +275,38 @@ def _count_events(models: Models) -> Integers:
 
 def _with_jumps(block: Block, points: Integers, crowded: NDArray[np.bool_]) -> Models:
     """Steady state with a step at each clear jump, for those of the points that have several."""
-    analysis, years = block.analysis, block.analysis.basis.years
-    if (
-        analysis.thorough
-        or analysis.basis.earliest[STEP]
-        or min(block.most_events, len(years) // 8) < 2
-        or not len(points)
-    ):
+    analysis, basis = block.analysis, block.analysis.basis
+    most = min(analysis.layout.most_events, _MOST_JUMPS)
+    if analysis.thorough or basis.earliest[STEP] or min(most, len(basis.years) // 8) < 2:
         return block.without_events(points[:0])
     values = block.points.values[block.points.about["row"][points]]
-    epochs, counts = clear_jumps(values, years, min(block.most_events, _MOST_JUMPS))
+    epochs, counts = clear_jumps(values, basis.years, most)
+    points, epochs = points[counts > 1], epochs[counts > 1]
+    events = np.where(epochs < 0, NO_EVENT, epochs * KINDS + STEP)
+    if len(points):
+        events = _fair_steps(attrs.evolve(block, most_events=events.shape[1]), points, events)
+    counts = (events >= 0).sum(axis=1)
     crowded[points] |= counts > block.most_events
-    models, epochs = block.without_events(points[counts > 1]), epochs[counts > 1]
-    models.events[:, : epochs.shape[1]] = np.where(epochs < 0, NO_EVENT, epochs * KINDS + STEP)
+    models, events = block.without_events(points[counts > 1]), events[counts > 1]
+    models.events[:, : events.shape[1]] = events[:, : block.most_events]
     return models
+
+
+def _fair_steps(block: Block, points: Integers, events: Integers) -> Integers:
+    """Without the jumps that a burst of noise has made, which a search would drop one by one."""
+    analysis, about, models = (
+        block.analysis,
+        block.points.about[points],
+        block.without_events(points),
+    )
+    models.events[:] = events
+    found = scan(*block.inputs, block.weights(block.weigh(models), points), models, terms=False)
+    variance = np.where(about["variance"] > 0, about["variance"], found.square_sum / about["count"])
+    needed = analysis.thresholds[about["count"], analysis.layout.alone(Step())] / 2 * variance
+    events = events[:, : found.dropped.shape[1] - 1]
+    fair = (found.dropped[:, 1:] > (found.square_sum + needed)[:, np.newaxis]) & (events >= 0)
+    order = np.argsort(~fair, axis=1, kind="stable")
+    return np.take_along_axis(np.where(fair, events, NO_EVENT), order, axis=1)
 
 
 def _forget(ranking: Ranking, points: Integers) -> None:

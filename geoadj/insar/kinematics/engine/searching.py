@@ -168,14 +168,16 @@ def search(
             rounds - 1,
         )
         context = points, scoring, deviances, ranking, models, found
-        leads = _take_in_scanned(*context)
+        scores = _take_in_scanned(*context)
+        # A curve is tried from a leader: from a start always, or else if it stays near the top.
+        bids = np.where(
+            (first or thorough) & (scores > -np.inf), np.inf, scores + 0.1
+        )
         most = (
-            len(leads) * (2 * len(basis.terms) + 1 + found.dropped.shape[1] * KINDS)
-            if curves
-            else 1
+            len(bids) * (2 * len(basis.terms) + 1 + found.dropped.shape[1] * KINDS) if curves else 1
         )
         spare = Models(*(np.empty((most, *array.shape[1:]), array.dtype) for array in models))
-        size = _propose(basis, *context, leads, curved_bases(basis), reach, spare, np.empty(most))
+        size = _propose(basis, *context, bids, curved_bases(basis), reach, spare, np.empty(most))
         proposals = rows_of(spare, slice(size))
         if thorough:
             proposals.shapes[:, : len(basis.shapes)] = np.nan
@@ -486,9 +488,9 @@ def _take_in_scanned(
     ranking: Ranking,
     models: Models,
     found: Neighbours,
-) -> NDArray[np.bool_]:
-    """Rank the models that were scanned, and say which of them lead."""
-    leads = np.empty(len(models.point), np.bool_)
+) -> Floats:
+    """Rank the models that were scanned. Returns the scores of those that lead, or else −∞."""
+    scores = np.empty(len(models.point))
     for model, point in enumerate(models.point):
         floor = 0.0 if points.about[point].variance > 0 else ROUNDING * found.total[model]
         deviances.floor[point] = floor
@@ -499,10 +501,11 @@ def _take_in_scanned(
             deviances.steady[point] = _deviance(points, scoring, offset, point, square_sum)
     ratings = offer(points, scoring, deviances, ranking, models, found.square_sum)
     for model, point in enumerate(models.point):
-        leads[model] = ratings[model, 1] + 0.1 >= _two_best(ranking, point)[0]
+        leads = ratings[model, 1] + 0.1 >= _two_best(ranking, point)[0]
+        scores[model] = ratings[model, 1] if leads else -np.inf
         place = _place_of(ranking, models, model)
         ranking.scanned[point, max(place, 0)] |= place >= 0
-    return leads
+    return scores
 
 
 @stage
@@ -514,7 +517,7 @@ def _propose(
     ranking: Ranking,
     models: Models,
     found: Neighbours,
-    leads: NDArray[np.bool_],
+    bids: Floats,
     curved: NDArray[np.bool_],
     reach: float,
     proposals: Models,
@@ -532,10 +535,12 @@ def _propose(
         for change in range(1 if terms else 0, changes if found.square_sum[model] < np.inf else 0):
             square_sum, base, out, event = _neighbour(basis, models, found, model, change)
             if np.isnan(square_sum):
-                for unbent in range((1 + (_count(counts, BREAKPOINT) > 0)) * leads[model]):
+                for unbent in range(
+                    (1 + (_count(counts, BREAKPOINT) > 0)) * (bids[model] > -np.inf)
+                ):
                     _change(models, model, proposals, size, NO_EVENT, NO_EVENT, np.nan)
                     _set_base(basis, proposals, size, base, unbent > 0)
-                    hopes[size] = np.inf
+                    hopes[size] = bids[model]
                     size += _place_of(ranking, proposals, size) < 0
             if not square_sum < np.inf:
                 continue
