@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.block import Block
+from geoadj.insar.kinematics.engine.enumerating import enumerate_models, tables_of
 from geoadj.insar.kinematics.engine.estimating import detectable
 from geoadj.insar.kinematics.engine.fitting import ROUGHLY, fit
 from geoadj.insar.kinematics.engine.records import (
@@ -65,71 +66,100 @@ class Choice(NamedTuple):
 
 
 def choose(block: Block, enough: float = np.inf) -> Choice:
+    """A simulation that only counts alarms need not go on from a model whose score is ``enough``."""
+    analysis, count = block.analysis, len(block)
+    steady, listed = block.without_events(np.arange(count)), len(analysis.layout.library.models)
+    weighted = block.weigh(steady)
+    kept = listed if analysis.forced else _KEPT_IF_THOROUGH if analysis.thorough else None
+    ranking = Ranking.empty(count, steady, kept)
+    deviances = Deviances(np.full(count, np.nan), weighted.offset.copy(), np.zeros(count))
+    rating = Rating(np.zeros(count, np.int64), *np.zeros((3, count)))
+    challenger = copied(rating)
+    challenger.score[:] = -np.inf
+    if analysis.forced and listed > 1:
+        rating.score[:] = -np.inf
+    choice = Choice(steady, weighted, rating, rating, challenger, ranking, np.zeros(count, bool))
+    _search_first(block, block.weights(weighted), deviances, ranking)
+    if block.weighs:
+        rankings = [copied(ranking), ranking]
+        _choose_with_weights(block, choice, deviances, enough)
+    else:
+        rankings = [ranking]
+        _choose_from_ranking(block, choice, deviances)
+    return choice._replace(runner_up=_runner_up(block, rating, rankings))
+
+
+def _search_first(block: Block, weights: Weights, deviances: Deviances, ranking: Ranking) -> None:
+    """Under the weights of steady state."""
+    analysis, points = block.analysis, _enumerate(block, weights, deviances, ranking)
+    if not len(points):
+        return
+    if analysis.thorough and not (analysis.exhaustive or analysis.forced):
+        # Steady state goes first, or variants of one model would crowd the others out.
+        _search(block, weights, deviances, ranking, block.without_events(points))
+    # If the weights will change, a deep search would be wasted on a point with a signal.
+    # It takes two rounds, though, to see two signals that each hide in the other's noise.
+    shallow = {"rounds": 2, "broad": False} if block.weighs and not analysis.thorough else {}
+    _search(block, weights, deviances, ranking, _starts(block, weights, points), **shallow)
+
+
+def _enumerate(block: Block, weights: Weights, deviances: Deviances, ranking: Ranking) -> Integers:
+    """Rank all models of the points that tables can serve. Returns those left to search."""
+    analysis, about = block.analysis, block.points.about
+    fixed = analysis.knows_sigma and not (block.weighs or analysis.forced)
+    left = about["count"] < analysis.layout.observations
+    left |= not (fixed and analysis.exhaustive and analysis.layout.most_events <= 1)
+    for row in np.flatnonzero(np.bincount(weights.row[~left])):
+        points = np.flatnonzero(~left & (weights.row == row))
+        if tables := tables_of(*block.inputs, weights, points[0]):
+            models, sums = enumerate_models(*block.inputs, weights, points, tables)
+            deviances.steady[points] = sums[:: len(sums) // len(points)] / about["variance"][points]
+            offer(block.points, analysis.scoring, deviances, ranking, models, sums)
+        left[points] = not tables
+    return np.flatnonzero(left)
+
+
+def _choose_from_ranking(block: Block, choice: Choice, deviances: Deviances) -> None:
+    """With weights that are given, the best of the search is the choice."""
+    analysis, everyone, ranking = block.analysis, np.arange(len(block)), choice.ranking
+    places, best = _best(block, ranking, everyone, other_than=0)
+    if block.most_events > 2:
+        suspect = np.flatnonzero(_count_events(ranking.models(everyone, places)) > 2)
+        starts = _with_jumps(block, suspect, choice.crowded)
+        _search(block, block.weights(choice.weighted), deviances, ranking, starts)
+        places, best = _best(block, ranking, everyone, other_than=0)
+    put_rows(choice.challenger, slice(None), best)
+    passes = deviances.steady <= analysis.overall[block.points.about["count"], 0]
+    passes &= analysis.criterion.gated and not analysis.forced
+    won = np.flatnonzero((best.score > choice.rating.score) & ~passes)
+    put_rows(choice.models, won, ranking.models(won, places[won]))
+    put_rows(choice.rating, won, rows_of(best, won))
+    choice.crowded[:] |= (choice.models.events[:, -1:] >= 0).any(axis=1)
+
+
+def _choose_with_weights(block: Block, choice: Choice, deviances: Deviances, enough: float) -> None:
     """Alternate between the best model for some weights and the best weights for that model.
 
     Signal makes noise look correlated and wild, and such noise hides signal, so neither can be
     settled first. T compares each model under its own weights with steady state under its own.
-    A simulation that only counts alarms need not go on from a model whose score is ``enough``.
     """
-    analysis, everyone = block.analysis, np.arange(len(block))
-    steady, listed = block.without_events(everyone), len(analysis.layout.library.models)
-    weighted = block.weigh(steady)
-    kept = listed if analysis.forced else _KEPT_IF_THOROUGH if analysis.thorough else None
-    ranking = Ranking.empty(len(block), steady, kept)
-    deviances = Deviances(np.full(len(block), np.nan), weighted.offset.copy(), np.zeros(len(block)))
-    weights = block.weights(weighted)
-    if analysis.thorough and not (analysis.exhaustive or analysis.forced):
-        # Steady state goes first, or variants of one model would crowd the others out.
-        _search(block, weights, deviances, ranking, block.without_events(everyone))
-    # Under the weights of steady state, a deep search would be wasted on a point with a signal.
-    # It takes two rounds, though, to see two signals that each hide in the other's noise.
-    shallow = block.weighs and not (analysis.forced or analysis.exhaustive or analysis.thorough)
-    _search(
-        block, weights, deviances, ranking, _starts(block, weights), rounds=2 if shallow else 10_000
-    )
-    earlier = copied(ranking) if block.weighs else ranking
-    rating = Rating(np.zeros(len(block), np.int64), *np.zeros((3, len(block))))
-    if analysis.forced and listed > 1:
-        rating.score[:] = -np.inf
-    challenger = copied(rating)
-    challenger.score[:] = -np.inf
-    choice = Choice(
-        steady, weighted, rating, rating, challenger, ranking, np.zeros(len(block), bool)
-    )
-    if block.weighs:
-        _alternate(block, choice, deviances, everyone, enough)
-        _search_with_usual_share(block, choice, deviances, enough)
-        # Steps that are not in the model make the noise look as correlated as it can be.
-        suspect = choice.weighted.mix >= max(len(analysis.noise.shares) - 2, 1)
-        suspect = (suspect | (_count_events(steady) > 2)) & (rating.score < enough)
-        starts = _with_jumps(block, np.flatnonzero(suspect), choice.crowded)
+    _alternate(block, choice, deviances, np.arange(len(block)), enough)
+    _search_with_usual_share(block, choice, deviances, enough)
+    # Steps that are not in the model make the noise look as correlated as it can be.
+    suspect = choice.weighted.mix >= max(len(block.analysis.noise.shares) - 2, 1)
+    suspect = (suspect | (_count_events(choice.models) > 2)) & (choice.rating.score < enough)
+    starts = _with_jumps(block, np.flatnonzero(suspect), choice.crowded)
+    if len(starts.point):
         _search_again(block, choice, deviances, starts, block.weigh(starts), enough)
-    else:
-        places, _ = _best(block, ranking, everyone, other_than=0)
-        suspect = _count_events(ranking.models(everyone, places)) > 2
-        starts = _with_jumps(block, np.flatnonzero(suspect), choice.crowded)
-        _search(block, weights, deviances, ranking, starts)
-        places, best = _best(block, ranking, everyone, other_than=0)
-        put_rows(challenger, everyone, best)
-        counts = block.points.about["count"]
-        passes = analysis.criterion.gated and not analysis.forced
-        passes = (deviances.steady <= analysis.overall[counts, 0]) & passes
-        won = np.flatnonzero((best.score > rating.score) & ~passes)
-        put_rows(steady, won, ranking.models(won, places[won]))
-        put_rows(rating, won, rows_of(best, won))
-        choice.crowded[:] |= (steady.events[:, -1:] >= 0).any(axis=1)
-    return choice._replace(runner_up=_runner_up(block, rating, earlier, ranking))
 
 
-def _starts(block: Block, weights: Weights) -> Models:
-    analysis, everyone = block.analysis, np.arange(len(block))
+def _starts(block: Block, weights: Weights, points: Integers) -> Models:
+    analysis = block.analysis
     bases = len(analysis.layout.bases) if analysis.thorough else 1
-    models = block.without_events(np.tile(everyone, bases), np.repeat(np.arange(bases), len(block)))
+    models = block.without_events(np.tile(points, bases), np.repeat(np.arange(bases), len(points)))
     if not analysis.exhaustive or block.most_events < 2:
         return models
-    testable = detectable(
-        *block.inputs, weights, block.without_events(everyone), dates=True
-    ).testable
+    testable = detectable(*block.inputs, weights, block.without_events(points), dates=True).testable
     rows, kinds, epochs = np.nonzero(np.tile(testable, (bases, 1, 1)))
     held = rows_of(models, np.r_[np.arange(len(models.point)), rows])
     held.events[len(models.point) :, 0] = epochs * KINDS + kinds
@@ -251,8 +281,6 @@ def _search_again(
 ) -> None:
     """From these models, one a point, under their weights. The better outcome stands."""
     points = models.point
-    if not len(points):
-        return
     own = copied(choice.ranking)
     deviances.offset[points] = weighted.offset
     _forget(own, points)
@@ -262,7 +290,7 @@ def _search_again(
         models = stacked(
             block.without_events(points), rows_of(models, choice.rating.name[points] > 0)
         )
-    _search(block, block.weights(weighted, points), judged, own, models)
+    _search(block, block.weights(weighted, points), judged, own, models, broad=not from_steady)
     before = choice.rating.score[points]
     _alternate(block, choice._replace(ranking=own), deviances, points, enough)
     won = points[choice.rating.score[points] > before]
@@ -278,7 +306,9 @@ def _with_jumps(block: Block, points: Integers, crowded: NDArray[np.bool_]) -> M
     analysis, basis = block.analysis, block.analysis.basis
     most = min(analysis.layout.most_events, _MOST_JUMPS)
     if analysis.thorough or basis.earliest[STEP] or min(most, len(basis.years) // 8) < 2:
-        return block.without_events(points[:0])
+        points = points[:0]
+    if not len(points):
+        return block.without_events(points)
     values = block.points.values[block.points.about["row"][points]]
     epochs, counts = clear_jumps(values, basis.years, most)
     points, epochs = points[counts > 1], epochs[counts > 1]
@@ -313,13 +343,13 @@ def _forget(ranking: Ranking, points: Integers) -> None:
     ranking.name[points], ranking.score[points] = -1, -np.inf
 
 
-def _runner_up(block: Block, chosen: Rating, *rankings: Ranking) -> Rating:
+def _runner_up(block: Block, chosen: Rating, rankings: list[Ranking]) -> Rating:
     """The best other model of any search, or steady state."""
     count, everyone = len(block), np.arange(len(block))
     is_steady = (chosen.name == 0) | block.analysis.forced
     best = Rating(np.where(is_steady, -1, 0), *np.zeros((3, count)))
     best.score[is_steady] = -np.inf
-    for ranking in rankings[: 1 + block.weighs]:
+    for ranking in rankings:
         _, other = _best(block, ranking, everyone, other_than=chosen.name)
         better = np.flatnonzero(other.score > best.score)
         put_rows(best, better, rows_of(other, better))

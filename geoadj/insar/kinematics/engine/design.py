@@ -75,10 +75,18 @@ noise."""
 _LAGRANGE = (-1 / 120, 1 / 24, -1 / 12, 1 / 12, -1 / 24, 1 / 120)
 
 
-def in_order(models: Models, group: Any = 0) -> Integers:
+def in_order(models: Models, weights: Weights | None = None, group: Any = 0) -> Integers:
     """The rows of the models, with like ones together, since a tile costs what all of it has."""
-    likeness = (group << 15 | models.base << 7 | (models.events >= 0).sum(axis=1)).astype(np.uint16)
-    return np.argsort(likeness, kind="stable")
+    likeness = (group << 15 | models.base << 7).astype(np.uint16)
+    for events in models.events.T:
+        if not (present := events >= 0).any():
+            break
+        likeness += present
+    if weights is None or not 1 < len(weights.white) < len(models.point) / 2:
+        return np.argsort(likeness, kind="stable")
+    # The first rows of the weights are those that points can share.
+    shared = np.minimum(weights.row[models.point], 255).astype(np.uint8)
+    return np.lexsort((shared, likeness))
 
 
 @inlined

@@ -95,7 +95,7 @@ def fit(
     square_sums = np.empty(len(models.point))
     if len(square_sums):
         scratch = lane_array(6, len(tile.columns)), np.empty(len(basis.values), np.int64)
-        order = in_order(models)
+        order = in_order(models, weights)
         _fit(tile, basis, points, weights, models, order, tolerance, *scratch, square_sums)
     return square_sums
 

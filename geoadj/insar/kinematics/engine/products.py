@@ -173,7 +173,7 @@ def _less_squares(value: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
 
 
 @kernel
-def _event_norms(tile: Tile, basis: Basis, weights: Weights) -> None:
+def event_norms(tile: Tile, basis: Basis, weights: Weights) -> None:
     """c'Wc, by running backwards the quadratic form in (filter state a, level l, slope s)."""
     noise, years, norms = tile.noise, basis.years, tile.table[SAVED]
     aa = al = as_ = ll = ls = ss = spread(0.0)
@@ -229,7 +229,7 @@ def date_inwards(tile: Tile, lane: int, direction: int, skipped: int, anchor: in
 
 
 @kernel
-def _set_limits(tile: Tile, basis: Basis, points: Points) -> None:
+def set_limits(tile: Tile, basis: Basis, points: Points) -> None:
     """Rule out dates. Of events that coincide at the ends, keep the outlier, or else the step."""
     epochs, bounds, table = len(basis.years), tile.vectors[COEFFICIENT], tile.table
     # Without an offset the origin anchors the series, even where it is not observed.
@@ -313,8 +313,8 @@ def tabulate(tile: Tile, basis: Basis, points: Points, weights: Weights, models:
         linear += term.width * (basis.bases[base, number] and not term.shapes)
     is_saved = base >= 0 and base == kept[BASE]
     if not is_saved:
-        _event_norms(tile, basis, weights)
-        _set_limits(tile, basis, points)
+        event_norms(tile, basis, weights)
+        set_limits(tile, basis, points)
     residuals, saved, numerator = tile.vectors[COEFFICIENT], integer(SAVED), integer(NUMERATOR)
     for place in range(len(residuals)):
         store(residuals, place, (place == len(residuals) - 1) - load(tile.vectors, SOLUTION, place))

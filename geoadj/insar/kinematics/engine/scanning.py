@@ -100,7 +100,7 @@ def scan(
         relaxed=np.full((count, 3), np.inf),
     )
     own = lane_array(places + 3)
-    _scan(tile, basis, points, weights, models, in_order(models, terms), terms, own, found)
+    _scan(tile, basis, points, weights, models, in_order(models, weights, terms), terms, own, found)
     return found
 
 

@@ -136,6 +136,7 @@ def search(
     terms: bool = True,
     rounds: int = 10_000,
     thorough: bool = False,
+    broad: bool = True,
     tolerance: float | None = None,
 ) -> None:
     """Improve the ranking from the ``starts``. ``terms`` lets the search go to other bases.
@@ -143,7 +144,8 @@ def search(
     It does that from the starts and from each leader, for at most so many ``rounds`` of scans.
     With other events a curve may bend quite another way. So a ``thorough`` search seeks it anew
     on its grid, and tries the leader's events with every curved base. With an infinite
-    ``tolerance``, models stay linearised at the shapes that they start with.
+    ``tolerance``, models stay linearised at the shapes that they start with. A ``broad`` search
+    goes on from every change to a start that is about as good as steady state, or better.
     """
     tolerance = tolerance or (_CLOSELY if thorough else ROUGHLY)
 
@@ -159,6 +161,7 @@ def search(
         starts.shapes[curved] = fitted.shapes
     # If all bases are among the starts, the scan of a linear one settles its only event.
     finished = ~curved_bases(basis) & (not terms and starts.events.shape[1] <= 1)
+    bases = finished, curved_bases(basis)
     models, first, carried = starts, True, np.full_like(ranking.events[:, 0], NO_EVENT)
     curves = len(basis.shapes) or basis.earliest[RELAXATION] < len(basis.years)
     leading = np.ones(len(models.point), bool)
@@ -177,15 +180,14 @@ def search(
             len(bids) * (2 * len(basis.terms) + 1 + found.dropped.shape[1] * KINDS) if curves else 1
         )
         spare = Models(*(np.empty((most, *array.shape[1:]), array.dtype) for array in models))
-        size = _propose(basis, *context, bids, curved_bases(basis), reach, spare, np.empty(most))
+        size = _propose(basis, *context, bids, bases[1], reach, spare, np.empty(most))
         proposals = rows_of(spare, slice(size))
         if thorough:
             proposals.shapes[:, : len(basis.shapes)] = np.nan
         rank(proposals)
         if not rounds:
             break
-        bases = finished, curved_bases(basis)
-        turns = _promising(scoring, ranking, models.point, *bases, reach, first)
+        turns = _promising(scoring, ranking, models.point, *bases, reach, first and broad)
         if thorough and len(basis.shapes):  # only at the end, lest these crowd others out
             ended = np.setdiff1d(models.point, turns[0])
             rank(_on_curved_bases(basis, ranking, ended, carried))

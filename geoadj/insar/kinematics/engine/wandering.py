@@ -120,7 +120,7 @@ def wander(
     )
     variances = np.zeros((count, PARTS))
     scratch = tile.date_rows(5), lane_array(15, places), lane_array(3, 3), lane_array(9)
-    order = in_order(models, terms[:, 0] > UNUSUAL)
+    order = in_order(models, weights, terms[:, 0] > UNUSUAL)
     _wander(
         tile,
         basis,
