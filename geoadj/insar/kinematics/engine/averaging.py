@@ -206,7 +206,8 @@ def _describe_ends(
         about = points.about[tile.rows[POINT, lane]]
         own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
         own[_PER_SPAN, lane] = 1 / (basis.years[about.last] - basis.years[about.first])
-        own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
+        window = min(recent, about.count // 5)
+        own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, window, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
         for place in range(series + 1):
             if not tile.vectors[FILLED, place, 0]:

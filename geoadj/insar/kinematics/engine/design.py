@@ -437,7 +437,8 @@ def write_quantities(
 ) -> None:
     """The gradients of MEAN_RATE, LAST_RATE and LEVEL, with a constant in the series' place.
 
-    An event with fewer than ``recent`` later observations is as likely to pass as to stay.
+    An event with fewer than ``recent`` later observations, or a fifth of the point's if that is
+    less, is as likely to pass as to stay.
     """
     write_gradients(tile, basis, points, models, gradients[MEAN_RATE], gradients[LAST_RATE])
     series, events = len(tile.columns) - 1, first_event(basis)
@@ -450,17 +451,22 @@ def write_quantities(
             if tile.vectors[FILLED, place, 0]:
                 gradients[LEVEL, place, lane] = tile.columns[place, about.last, lane]
         gradients[LEVEL, series, lane] = about.level
+        window = min(recent, about.count // 5)
         for number in range(models.events.shape[1]):
             event, later = models.events[model, number], 0
             if event < 0:
                 break
             for i in range(about.last, event // KINDS, -1):
                 later += tile.noise[PRESENT, i, lane] > 0
-                if later >= recent:
+                if later >= window:
                     break
             if event % KINDS == OUTLIER:
                 gradients[LEVEL, events + number, lane] = 0.0
-            elif later < recent and event % KINDS != RELAXATION:
+            elif later < window:
                 gradients[LEVEL, events + number, lane] /= 2
                 gradients[MEAN_RATE, events + number, lane] = 0.0
                 gradients[LAST_RATE, events + number, lane] = 0.0
+                if event % KINDS == RELAXATION:
+                    shape = first_derivative(basis, models) + len(basis.shapes) + number
+                    gradients[LEVEL, shape, lane] /= 2
+                    gradients[LAST_RATE, shape, lane] = 0.0

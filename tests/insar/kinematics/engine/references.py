@@ -243,16 +243,17 @@ class DenseModel:
                     yield event, columns
 
     def is_recent(self, event, recent):
-        return event.kind != RELAXATION and (self.observed > event.epoch).sum() < recent
+        return (self.observed > event.epoch).sum() < min(recent, len(self.observed) // 5)
 
     def gradients(self, columns, recent=0):
         """Of the mean rate, the last rate and the last level, by parameter."""
         rows = []
         for label, column in columns.items():
             row = np.array([column.mean_rate, column.last_rate, column.values[self.ends[1]]])
-            if isinstance(label, Event) and label.kind == OUTLIER:
+            event = label if isinstance(label, Event) else label[0]  # a derivative goes with it
+            if isinstance(event, Event) and event.kind == OUTLIER:
                 row *= 0
-            elif isinstance(label, Event) and self.is_recent(label, recent):
+            elif isinstance(event, Event) and self.is_recent(event, recent):
                 row *= [0, 0, 0.5]
             rows.append(row)
         return np.array(rows).T
