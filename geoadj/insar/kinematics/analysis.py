@@ -107,8 +107,8 @@ class Analysis:
 
     @property
     def shared(self) -> SharedSeries | None:
-        """What the scene shares, if this analysis allows for it."""
-        return self.noise.shared if self.averages else None
+        """What the scene shares. The rest of the noise was learnt without it, whatever the rule."""
+        return self.noise.shared
 
     @cached_property
     def recent(self) -> int:
