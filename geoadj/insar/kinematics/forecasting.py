@@ -14,13 +14,17 @@ from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.canonical import Exponential, Offset, Temperature
 from geoadj.insar.kinematics.chosen import ChosenModels
 from geoadj.insar.kinematics.engine.design import EXCURSION, LAST_RATE, LEVEL
-from geoadj.insar.kinematics.engine.records import RELAXATION
+from geoadj.insar.kinematics.engine.records import RELAXATION, Records
 from geoadj.insar.kinematics.engine.wandering import DRIFTS, WALKS
 from geoadj.insar.kinematics.estimates import responses
+from geoadj.insar.kinematics.outcome import departures, near_the_ends
 from geoadj.insar.kinematics.rates import FIRST_WALK, mixture, variance_inflation
 from geoadj.insar.kinematics.tabulated import TabulatedTerm
 from geoadj.insar.kinematics.timeline import ExtendedTimeline, Floats, Timeline
 from geoadj.insar.series import TimeSeries
+
+_MOST_FURTHER = 2.0
+"""An acceleration is taken to add at most so many times what the present rate does."""
 
 
 @attrs.frozen(eq=False)
@@ -45,11 +49,7 @@ def forecast(
             f"a forecast needs dates after the last one, {series.dates[-1]}; for those before, "
             "see fitted()"
         )
-    if analysis.noise.matrix is not None:
-        raise InputError(
-            "the result was made with a full covariance matrix, which says nothing of later "
-            "dates; select with sigma, with noise=NoiseModel(...) or with estimated noise"
-        )
+    require_later_noise(analysis)
     timeline, scatter = _extended(analysis.layout.timeline, wanted, temperature)
     values = np.full((2, series.points, len(later)), np.nan)
 
@@ -60,6 +60,14 @@ def forecast(
 
     for_each_block(series.points, work, analysis.schedule.for_row_cost(timeline.epochs))
     return Forecast(wanted, values[0][:, places], np.sqrt(values[1][:, places]))
+
+
+def require_later_noise(analysis: Analysis) -> None:
+    if analysis.noise.matrix is not None:
+        raise InputError(
+            "the result was made with a full covariance matrix, which says nothing of later "
+            "dates; select with sigma, with noise=NoiseModel(...) or with estimated noise"
+        )
 
 
 def _extended(earlier: Timeline, dates: Dates, temperature: Any) -> tuple[Timeline, float]:
@@ -120,7 +128,14 @@ def _carried_on(chosen: ChosenModels, timeline: Timeline, scatter: float) -> tup
             + analysis.shared.rate_variances[1] * (ahead + span / 2) ** 2
         )
         spread += chosen.shared_parts[:, np.newaxis] ** 2 * shared
+    events = chosen.estimates.events
+    is_open = near_the_ends(block, events)[1] & analysis.averages
+    # A departure that may pass or stay counts for half, and so is wrong by half either way.
+    spread = np.fmax(spread, (departures(block, events[is_open])[:, np.newaxis] / 2) ** 2)
     bend, doubt = _beyond_tangent(chosen, timeline, about["last"], scatter)
+    relaxes = events["kind"] == RELAXATION
+    bend += _relaxing(events[relaxes & ~is_open], timeline, about["last"], ahead, tangent=False)
+    doubt += _relaxing(events[relaxes & is_open], timeline, about["last"], ahead, tangent=True) ** 2
     return mean + bend, np.where(np.isnan(bend), np.nan, spread + doubt)
 
 
@@ -140,29 +155,41 @@ def _beyond_tangent(
         if isinstance(term, TabulatedTerm):  # a user's term, loaded without its code
             bend[rows] = np.nan
             continue
-        sizes, shapes, each = (
-            values[: grid.width, rows].T,
-            values[grid.width :, rows],
-            np.arange(len(rows)),
-        )
+        sizes, shapes = values[: grid.width, rows].T, values[grid.width :, rows]
+        if term == Exponential():  # an acceleration cannot go on for long, but it may for a while
+            faster = shapes[0] < 0
+            own = _accelerating(
+                layout.timeline, shapes[0, faster], last[rows[faster]], ahead[rows[faster]]
+            )
+            doubt[rows[faster]] += (sizes[faster] * own / 2) ** 2
+            rows, sizes, shapes = rows[~faster], sizes[~faster], shapes[:, ~faster]
+        each = np.arange(len(rows))
         curve = (term.design(timeline, *shapes) * sizes[:, np.newaxis]).sum(axis=2)
         own = curve[:, later] - curve[each, last[rows], np.newaxis]
         if term.in_velocity:
             rates = (term.rate_design(timeline, *shapes) * sizes[:, np.newaxis]).sum(axis=2)
             own -= rates[each, last[rows], np.newaxis] * ahead[rows]
-        if term == Exponential():  # an acceleration cannot go on for long, but it may for a while
-            accelerates = shapes[0, :, np.newaxis] < 0
-            doubt[rows] += np.where(accelerates, own / 2, 0.0) ** 2
-            own = np.where(accelerates, 0.0, own)
-        elif term == Temperature():
+        if term == Temperature():
             doubt[rows] += (sizes * scatter) ** 2
         bend[rows] += own
-    events = estimates.events[estimates.events["kind"] == RELAXATION]
-    since = (
-        timeline.years[last[events["row"]], np.newaxis]
-        - timeline.years[events["epoch"], np.newaxis]
-    )
-    own = responses(events, since + ahead[events["row"]]) - responses(events, since)
-    own -= ahead[events["row"]] / (events["beta"][:, np.newaxis] + since)
-    np.add.at(bend, events["row"], events["size"][:, np.newaxis] * own)
     return bend, doubt
+
+
+def _accelerating(fitted: Timeline, bends: Floats, last: Any, ahead: Floats) -> Floats:
+    """What exponentials of size one would add to their tangents, within reason."""
+    rates = Exponential().rate_design(fitted, bends)[np.arange(len(bends)), last]
+    growth = np.clip(-2 * np.sinh(bends)[:, np.newaxis] * ahead / fitted.span, 1e-9, 50.0)
+    return rates * ahead * np.minimum(np.expm1(growth) / growth - 1, _MOST_FURTHER)
+
+
+def _relaxing(
+    events: Records, timeline: Timeline, last: Any, ahead: Floats, tangent: bool
+) -> Floats:
+    """What these relaxations add after each point's last date, with or without their tangent."""
+    since = (timeline.years[last[events["row"]]] - timeline.years[events["epoch"]])[:, np.newaxis]
+    own = responses(events, since + ahead[events["row"]]) - responses(events, since)
+    if not tangent:
+        own -= ahead[events["row"]] / (events["beta"][:, np.newaxis] + since)
+    added = np.zeros(ahead.shape)
+    np.add.at(added, events["row"], events["size"][:, np.newaxis] * own)
+    return added

@@ -16,6 +16,7 @@ from geoadj.insar.kinematics.engine.fitting import EXACTLY, fit, is_curved
 from geoadj.insar.kinematics.engine.records import (
     KINDS,
     OUTLIER,
+    RELAXATION,
     SCANNED_KINDS,
     STEP,
     TOO_SHORT,
@@ -174,7 +175,16 @@ def conclude(block: Block, choice: Choice) -> tuple[Values, Records]:
         values |= averaged_rates(block, choice, weights, general[at.PARAMETERS])
     events = _events(block, models, found.events, weighted, sigma)
     events = events[~failed[events["row"]]] if failed.any() else events
-    values["recent_departure"] = _judge_events(block, events)
+    early, recent = near_the_ends(block, events)
+    # Only where rates and weights allow for excursions can an event near an end be one.
+    may_pass = (early | recent) & (analysis.averages or analysis.heavy)
+    events["lasts"] = ~may_pass & (events["kind"] != OUTLIER) & ~cancelling_steps(events)
+    values["recent_departure"] = departures(block, events[recent])
+    if analysis.averages:
+        withheld = _relaxing_rates(block, events[recent])
+        values["velocity_last_std"] = np.hypot(values["velocity_last_std"], withheld)
+    if analysis.heavy and not analysis.names_outliers:
+        events = events[events["kind"] != OUTLIER]
     values["lasting_change"] = _lasts(block, models, events, values["irregular"])
     if analysis.names_outliers:
         values["model"] = with_outliers(
@@ -250,7 +260,7 @@ def _events(
     events["size"], events["size_std"] = own[:, at.SIZE], sigma[rows] * np.sqrt(own[:, at.COFACTOR])
     events["beta"] = np.exp(models.shapes[rows, len(block.analysis.basis.shapes) + numbers])
     events["beta_std"] = events["beta"] * sigma[rows] * np.sqrt(own[:, at.SHAPE_COFACTOR])
-    if not block.analysis.names_outliers or not weighted.outliers.any():
+    if not block.analysis.heavy or not weighted.outliers.any():
         return events
     points = np.flatnonzero(weighted.outliers)
     rows, epochs = np.nonzero(weighted.deviation[points])
@@ -270,25 +280,37 @@ def _events(
     return events[np.lexsort((events["kind"], events["epoch"], events["row"]))]
 
 
-def _judge_events(block: Block, events: Records) -> Floats:
-    """Mark the events that last, and return what the recent ones have come to on the last date."""
+def near_the_ends(block: Block, events: Records) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which events are too early, and which too recent, to be told from an excursion."""
     analysis, about = block.analysis, block.points.about
-    rows, epochs, kinds = (events[name].astype(np.int64) for name in ("row", "epoch", "kind"))
+    rows, epochs = (events[name].astype(np.int64) for name in ("row", "epoch"))
     counts, before = about["count"][rows], epochs.copy()
     if len(gapped := np.flatnonzero(counts < analysis.layout.timeline.epochs)):
         points, own = np.unique(rows[gapped], return_inverse=True)
         present = ~np.isnan(block.points.values[about["row"][points]])
+        present &= np.arange(present.shape[1]) != analysis.layout.reference
         before[gapped] = (present.cumsum(axis=1) - present)[own, epochs[gapped]]
     window = np.minimum(analysis.recent, counts // 5)
-    is_recent = counts - 1 - before < np.where(kinds == OUTLIER, 1, window)
-    # Only where rates and weights allow for excursions can an event near an end be one.
-    may_pass = (is_recent | (before < window)) & (analysis.averages or analysis.heavy)
-    events["lasts"] = ~may_pass & (kinds != OUTLIER) & ~cancelling_steps(events)
-    recent, years = events[is_recent], analysis.basis.years
-    elapsed = years[about["last"][recent["row"]]] - years[recent["epoch"]]
-    moved = recent["size"] * responses(recent, elapsed[:, np.newaxis])[:, 0]
-    total, size = (np.bincount(recent["row"], v, len(block)) for v in (moved, np.abs(moved)))
+    return before < window, counts - 1 - before < np.where(events["kind"] == OUTLIER, 1, window)
+
+
+def departures(block: Block, events: Records) -> Floats:
+    """What these events have come to on each point's last date; NaN if they cancel."""
+    moved = events["size"] * responses(events, _ages(block, events)[:, np.newaxis])[:, 0]
+    total, size = (np.bincount(events["row"], v, len(block)) for v in (moved, np.abs(moved)))
     return np.where(np.abs(total) > size / 4, total, np.nan)
+
+
+def _relaxing_rates(block: Block, events: Records) -> NDArray[Any]:
+    """What the relaxations among these events would add to each point's last rate."""
+    events = events[events["kind"] == RELAXATION]
+    rates = events["size"] / (events["beta"] + _ages(block, events))
+    return np.bincount(events["row"], rates, len(block))
+
+
+def _ages(block: Block, events: Records) -> Floats:
+    years = block.analysis.basis.years
+    return years[block.points.about["last"][events["row"]]] - years[events["epoch"]]
 
 
 def cancelling_steps(events: Records) -> NDArray[np.bool_]:

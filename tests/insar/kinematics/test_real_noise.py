@@ -5,6 +5,7 @@ import pytest
 
 from geoadj.errors import InputError
 from geoadj.insar import TimeSeries, fit_model, select_models
+from geoadj.insar.kinematics import NoiseModel
 
 DATES = np.datetime64("2020-01-03") + 12 * np.arange(120)
 EPOCHS, YEARS = np.arange(120), 12 * np.arange(120) / 365.25
@@ -139,3 +140,48 @@ def test_infinite_values_in_a_scene_with_reference_noise():
     selection = select(values)
     assert selection.noise.shared.noise.any()
     assert selection["status"][:2].tolist() == ["not_finite", "ok"]
+
+
+@pytest.mark.parametrize("settings", [{"terms": "step"}, {"max_events": 0}])
+def test_a_jump_on_the_last_date_shows_whatever_the_library(settings):
+    values = steady(60)
+    values[0, -1] += 30
+    selection = select(values, **settings)
+    assert selection["recent_departure"][0] == pytest.approx(30, abs=5)
+    assert selection.take([0]).events["kind"].tolist() == ["outlier"] * ("terms" not in settings)
+
+
+def test_an_acceleration_widens_a_forecast_in_proportion():
+    values = steady(1, sigma=0.5) + 60 * np.exp((YEARS - YEARS[-1]) / 0.4)
+    selection = select(values, sigma=0.5, terms="exponential")
+    forecast = selection.forecast(DATES[-1] + np.array([3652, 365250]))
+    onward = selection["velocity_last"][0] * np.array([10, 1000])
+    assert forecast.displacement[0] == pytest.approx(values[0, -1] + onward, rel=0.01)
+    assert forecast.displacement_std[0] == pytest.approx(onward, rel=0.01)
+
+
+def test_a_recent_relaxation_is_a_doubt_and_no_rate():
+    values = steady(1, sigma=0.3) + 20 * (EPOCHS >= 108)
+    values += 20 * np.log1p(np.maximum(YEARS - YEARS[108], 0) / 0.05)
+    selection = select(values, noise=NoiseModel(DATES, 48, [0, 0.3], tails=np.inf))
+    assert (selection["model"][0], selection["lasting_change"][0]) == (
+        "linear+step+relaxation",
+        "no",
+    )
+    assert selection["velocity_last"][0] == pytest.approx(-3, abs=0.5)
+    assert selection["velocity_last_std"][0] == pytest.approx(20 / (0.05 + YEARS[11]), rel=0.1)
+    forecast, half = selection.forecast(DATES[-1] + [1, 365]), selection["recent_departure"][0] / 2
+    assert forecast.displacement[0] == pytest.approx(half - 3 * (YEARS[-1] + [0, 1]), abs=2)
+    assert forecast.displacement_std[0] == pytest.approx([half, np.hypot(half, 24.6)], rel=0.1)
+
+
+@pytest.mark.parametrize("offset", [True, False])
+def test_a_forecast_follows_a_step_just_where_it_lasts(offset):
+    values = steady(8, sigma=0.5) + 30 * (118 - np.arange(8)[:, np.newaxis] % 4 * 2 <= EPOCHS)
+    values[:, 0], values[4:, 1:-15] = 0.0, np.nan
+    values[2] -= 30 * (EPOCHS == 114)  # just within the window
+    selection = select(values, sigma=0.5, terms="step", offset=offset)
+    lasts, forecast = selection["lasting_change"] == "yes", selection.forecast(DATES[-1] + 1)
+    assert lasts.tolist() == [False, False, False, True, False, True, True, True]
+    expected = np.where(lasts, 30, 15) - 3 * YEARS[-1]
+    assert forecast.displacement[:, 0] == pytest.approx(expected, abs=1.5)
