@@ -13,7 +13,6 @@ from geoadj.report.maps import BEHAVIOURS, behaviour_label
 from geoadj.report.point_view import term_words
 from geoadj.report.ranking import Behaviour, moves
 from geoadj.report.residuals import ResidualCheck
-from geoadj.report.signs import shared_series
 
 _MEANINGS = {
     Behaviour.LASTING: "a step, change of rate, curved trend, irregular motion or custom term",
@@ -29,7 +28,7 @@ _MEANINGS = {
 def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
     """The values of the summary's template."""
     values, forced = digest.values, digest.settings.forced
-    library, shared = digest.settings.layout.library, shared_series(digest.settings)
+    library, shared = digest.settings.layout.library, digest.settings.shared
     moving = moves(values["velocity"], values["velocity_std"])
     groups = [
         {
@@ -56,7 +55,7 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
         "steady": steady,
         "steady_moving": digest.count(Behaviour.MOVING),
         "flagged": digest.analysed - steady,
-        "lasting": digest.count(Behaviour.LASTING, Behaviour.SHARED),
+        "lasting": digest.summary.lasting,
         "own": digest.count(Behaviour.LASTING),
         "recent": int(np.isfinite(values["recent_departure"]).sum()),
         "misfits": int(values["is misfit"].sum()),
@@ -76,7 +75,7 @@ def findings(digest: Digest, check: ResidualCheck | None) -> dict[str, Any]:
 
 
 def _scene_changes(digest: Digest) -> bool:
-    shared = shared_series(digest.settings)
+    shared = digest.settings.shared
     return shared is not None and bool(shared.change.any())
 
 
@@ -124,7 +123,7 @@ def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator
 def _warnings(digest: Digest) -> Iterator[str]:
     settings, timeline = digest.settings, digest.timeline
     median = digest.quantile("velocity")
-    is_untold = digest.analysed >= 100 and not shared_series(settings)
+    is_untold = digest.analysed >= 100 and not settings.shared
     if is_untold and moves(median, digest.quantile("velocity_std")):
         yield (
             f"The scene as a whole moves, at {number(median)} mm/yr. That can be regional motion "

@@ -110,7 +110,7 @@ def _band(selection: Selection, row: int) -> Floats:
 def _runner_up_curves(selection: Selection) -> Floats:
     """A result keeps only the runner-up's name, so it is fitted again."""
     settings, library = selection.settings, selection.settings.layout.library
-    values, _ = without_shared_noise(selection.series.displacement, signs.shared_series(settings))
+    values, _ = without_shared_noise(selection.series.displacement, settings.shared)
     curves = np.full(values.shape, np.nan)
     names = np.where(has_result(selection), selection["runner_up"], "")
     for name in np.unique(names[names != ""]).tolist():
@@ -166,9 +166,11 @@ def _facts(point: Selection, meanings: dict[str, Meaning]) -> Iterator[tuple[str
 
 
 def _signs(point: Selection) -> Iterator[tuple[str, str]]:
-    shared = signs.shared_series(point.settings)
+    shared = point.settings.shared
     if shared and shared.change.any() and point.lasting_change()[0]:
         yield "lasting change", "its own" if signs.own_changes(point)[0] else "that of the scene"
+    elif signs.own_changes(point)[0]:
+        yield "lasting change", "none, although the scene has one"
     if np.isfinite(departure := signs.recent_departures(point)[0]):
         yield "recent departure", f"{number(departure)} mm"
     if signs.misfits(point)[0]:

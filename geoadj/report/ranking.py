@@ -13,7 +13,7 @@ from geoadj.insar.kinematics.canonical import CYCLES, Linear
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, OUTLIER, RELAXATION, STEP, Records
 from geoadj.insar.kinematics.events import EVENTS, DatedEvent
 from geoadj.insar.kinematics.timeline import Floats
-from geoadj.report.signs import misfits, own_changes, recent_departures, shared_series
+from geoadj.report.signs import misfits, own_changes, recent_departures
 
 SIGNIFICANT = 2.576
 """Standard deviations that a velocity of zero exceeds once in a hundred times."""
@@ -26,6 +26,7 @@ REASONS = {
     "Change of rate": 1.5,
     "Curved trend": 1.5,
     "Custom term": 1.5,
+    "Unlike the scene": 1.5,
     "Recent departure": 1.5,
     "Poor fit": 1.5,
     "Large cycle": 1.0,
@@ -89,20 +90,20 @@ def change_sizes(selection: Selection) -> Floats:
     """The range in mm of a model, without what passes, about the line between its ends.
 
     That is about the size of a step, and it also measures bends and users' terms. It is NaN
-    without a lasting change, and an own change is measured beyond the scene's. The second row
-    leaves out the first and the last few dates, where stray values bend a Gaussian fit.
+    without a lasting or an own change, and the latter is measured beyond the scene's. The second
+    row leaves out the first and the last few dates, where stray values bend a Gaussian fit.
     """
     settings, cycles, is_own = selection.settings, _cycles(selection), own_changes(selection)
     years, sizes = selection.timeline.years, np.full((2, len(selection)), np.nan)
     end = 0 if settings.heavy else settings.recent
-    for part in _in_parts(selection.lasting_change()):
+    for part in _in_parts(selection.lasting_change() | is_own):
         own = selection.estimates.take(part)
         terms = {name: v * np.nan if name in cycles else v for name, v in own.terms.items()}
         events = _net_of_returns(
             own.events[own.events["lasts"]], max(settings.recent, len(years) // 10)
         )
         curves = attrs.evolve(own, terms=terms, events=events).predict(settings.layout)
-        if shared := shared_series(settings):
+        if shared := settings.shared:
             curves[is_own[part]] -= shared.change
         for size, dates in zip(sizes, (slice(None), slice(end, len(years) - end)), strict=True):
             curve, elapsed = curves[:, dates], years[dates] - years[dates][0]
@@ -185,6 +186,7 @@ def _kinds_of_change(selection: Selection) -> dict[str, NDArray[np.bool_]]:
         "Change of rate": bends,
         "Lasting step": has[STEP],
         "Custom term": custom,
+        "Unlike the scene": ~selection.lasting_change(),
     }
     first = np.select(list(kinds.values()), list(range(len(kinds))), -1)
     return {name: first == place for place, name in enumerate(kinds)}

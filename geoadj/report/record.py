@@ -8,7 +8,6 @@ from geoadj.insar.kinematics.engine.records import STATUSES
 from geoadj.report.digest import Digest
 from geoadj.report.formats import counted, model_words, number, percent
 from geoadj.report.page import Section, Table
-from geoadj.report.signs import shared_series
 
 _MODELS_LISTED = 39
 
@@ -53,7 +52,7 @@ def _corrections(digest: Digest) -> Iterator[str]:
             f"{number(np.sqrt(np.mean(shared**2)))} mm RMS, at most {number(shared[epoch])} mm "
             f"on {digest.timeline.dates[epoch]}. Real motion that all points share went with it."
         )
-    if (scene := shared_series(digest.settings)) and scene.noise.any():
+    if (scene := digest.settings.shared) and scene.noise.any():
         yield (
             f"The noise that all points share, {number(float(np.std(scene.noise)))} mm RMS, was "
             "left out while models were chosen and fitted."

@@ -19,7 +19,6 @@ from geoadj.report.point_view import point_views, term_words
 from geoadj.report.ranking import Behaviour, change_sizes
 from geoadj.report.record import record_section
 from geoadj.report.residuals import ResidualCheck, check_residuals
-from geoadj.report.signs import shared_series
 
 
 def selection_page(
@@ -79,7 +78,7 @@ def _points(digest: Digest, has_map: bool) -> Section:
     headings = ["Rank", "Point", "Listed for", "Model", "Velocity (mm/yr)", "Range (mm)"]
     table = Table([*headings, "Latest event", "Test ratio"], rows, numeric=(0, 4, 5, 6, 7))
     values = {"table": table, "views": views, "map": chart, "analysed": digest.analysed}
-    scene = shared_series(digest.settings)
+    scene = digest.settings.shared
     values["shared_noise"] = scene is not None and bool(scene.noise.any())
     values |= {"averages": digest.settings.averages, "shared": digest.count(Behaviour.SHARED)}
     return Section.of("points", "Points to look at first", "selection/points.html", **values)
@@ -139,7 +138,7 @@ def _precision(digest: Digest, check: ResidualCheck | None, options: ReportOptio
         check=check,
         heavy=digest.settings.heavy,
         averages=digest.settings.averages,
-        allows_for_scene=shared_series(digest.settings) is not None,
+        allows_for_scene=digest.settings.shared is not None,
         criterion=_criterion(digest, options),
         points=digest.summary.points,
     )

@@ -4,19 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoadj.insar import Selection
-from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.engine.records import OUTLIER
 from geoadj.insar.kinematics.estimates import responses
 from geoadj.insar.kinematics.meanings import attribute_columns
-from geoadj.insar.kinematics.noise import SharedSeries
 from geoadj.insar.kinematics.timeline import Floats
 
 _MISFIT = 1.5
-
-
-def shared_series(settings: Analysis) -> SharedSeries | None:
-    """What the scene shares, if the analysis allowed for it."""
-    return settings.noise.shared if settings.averages else None
 
 
 def sign_column(selection: Selection, name: str) -> str | None:

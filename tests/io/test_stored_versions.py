@@ -57,6 +57,20 @@ def test_a_selection_of_version_2():
     assert_allclose(stored.forecast(dates[-1] + 12).displacement[4:, 0], truth[4:, -1], atol=1.5)
 
 
+def test_an_update_of_version_2_can_be_updated_further():
+    (dates, truth), stored = scene_of_version_2(), read_result(DATA / "update-version-2.h5")
+    rows = [2, 4, 5, 6]  # too few to show the reference noise of 0.5 mm; the last steps again
+    truth[6] += 12 * (np.arange(100) >= 85)
+    assert stored["id"].tolist() == rows
+    assert stored["anomaly"].tolist() == ["none", "none", "none", "step"]
+    assert (stored["anomaly_date"][3], stored.watch.added) == (dates[85], 12)
+    assert_allclose(stored.watch.variances, 2, atol=0.6)
+    assert_allclose(stored.series.displacement, truth[rows, :92], atol=3)
+    later = update_models(stored, TimeSeries(truth[rows, 92:], dates[92:], ids=rows))
+    assert later["anomaly"].tolist() == stored["anomaly"].tolist()
+    assert_allclose(later["anomaly_size"][3], 12, atol=1)
+
+
 def test_events_of_version_1_come_from_its_columns():
     stored = read_result(DATA / "selection-version-1.h5")
     events = {name: column.tolist() for name, column in stored.events.items()}

@@ -45,6 +45,16 @@ def test_own_change_is_listed_before_shared_change(quake):
     assert digest.count(Behaviour.LASTING) == (quake["own_change"] == "yes").sum()
 
 
+def test_a_point_that_stays_behind_is_listed():
+    values = np.random.default_rng(0).normal(size=(40, len(DATES)))
+    values[1:, 40:] += 20
+    selection = select_models(TimeSeries(values, DATES))
+    digest, page = Digest.of(selection, listed=5), report_page(selection).html()
+    assert (digest.rows[0], digest.reasons[0]) == (0, "Unlike the scene")
+    assert "Lasting change was found at 39 points" in page
+    assert "none, although the scene has one" in page
+
+
 def test_a_point_tells_its_signs(quake):
     own, recent, spiky = (dict(view.facts) for view in point_views(quake.take([5, 6, 7])))
     assert (own["lasting change"], spiky["lasting change"]) == ("its own", "that of the scene")

@@ -32,7 +32,7 @@ _GENERAL = {
     "coherence": ("1", "temporal coherence of the residuals"),
     "epochs": ("1", "observations used"),
     "lasting_change": ("", "whether the model has more than cycles, outliers and excursions"),
-    "own_change": ("", "whether there is a lasting change beyond what the scene shares"),
+    "own_change": ("", "whether it departs for good from what the scene shares"),
     "recent_departure": ("mm", "what events too near the end to be called lasting have come to"),
     "misfit": ("", "whether the series does more than its model describes"),
     "outliers": ("1", "dates that were given no weight"),

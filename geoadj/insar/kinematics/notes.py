@@ -17,13 +17,13 @@ def describe_run(
     batch: Analysis,
     options: SelectionOptions,
 ) -> tuple[str, ...]:
-    layout, reference_noise, shared = batch.layout, batch.reference_noise, batch.noise.shared
+    layout, reference_noise, shared = batch.layout, batch.reference_noise, batch.shared
     notes = [
         f"Model: {layout.library.models[-1].name}" if batch.forced else _library(batch),
         f"Rule: {batch.rule.describe()}",
         f"Noise: {_noise(batch, options)}",
     ]
-    if shared is not None and batch.averages:
+    if shared is not None:
         notes.append(f"Shared by the scene: {shared.description}")
     if not layout.library.offset:
         origin = series.dates[layout.timeline.origin]
@@ -48,6 +48,8 @@ def _library(batch: Analysis) -> str:
     names = ", ".join(
         [part.name for part in layout.parts] + ["irregular"] * (library.irregular and batch.heavy)
     )
+    if batch.names_outliers and len(library.events) == 1:
+        return f"Library: {names}; no events but outliers"
     if library.further_events != 0:
         most = (
             "any number of events"

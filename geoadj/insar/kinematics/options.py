@@ -29,7 +29,7 @@ class SelectionOptions:
         Instead, the covariance of every series in mm², as a matrix or a stochastic model.
     noise
         Instead, the shared noise structure of an earlier result; each point's own scale and mix
-        are estimated. It holds what that scene shared, so the reference point must be the same.
+        are estimated. What that scene shared is learnt anew if these points lack it.
         With none of these three, the structure is estimated too.
     rule, alpha, power
         ``calibrated``, ``ratio``, ``aic``, ``bic``, ``p-value`` or a :class:`Rule`; its

@@ -23,33 +23,34 @@ from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import LISTED_EVENTS
 from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
-from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block
+from geoadj.insar.kinematics.outcome import Outcome, Values, analyse, analyse_block
 from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds
 from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
 from geoadj.insar.kinematics.timeline import Floats
+from geoadj.jit import cached_kernel
 
 _SMALL, _SHOWS = 0.1, 0.3
 """Below these shares of the quieter points' noise, shared noise and shared change do not count."""
 
 _MOST_EVENTS, _EVENTS_DESCRIBED = 10, 4
 
+_SPIKE, _NEIGHBOURS = 5.0, 3
+"""Shared noise of so many times its median size is a spike, which some points may lack. That shows
+against so many dates on either side."""
+
 
 def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     """None if the points are too few. ``batch`` has the library of what counts as signal."""
-    sample, lines = sample[~gets_no_result(sample)], plain_lines(batch)
-    if len(sample) < FEWEST_POINTS:
+    if len(sample := sample[~gets_no_result(sample)]) < FEWEST_POINTS:
         return None
-    fitted = analyse(lines, sample, (1.0, 0))
-    trends = fitted.estimates(lines).predict(lines.layout)
+    trends, rates = _lines(sample, batch)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of dates and points without a value
         residuals = sample - trends
         mean = _robust_mean(residuals, FEWEST_POINTS)
-        halves = [_robust_mean(residuals[start::2], FEWEST_POINTS // 2) for start in (0, 1)]
-        changes = np.abs(np.diff(residuals - mean, axis=1))
-        quiet = 1.05 * np.nanquantile(np.nanmedian(changes, axis=1), 0.25)
-        values = mean + np.nanmedian(trends[:, :1]) + np.nanmedian(trends - trends[:, :1], axis=0)
-    none, rate = np.zeros(len(mean)), np.nanmedian(fitted["velocity"])
+        quiet = 1.05 * np.nanquantile(_median(np.abs(np.diff(residuals - mean)), 1), 0.25)
+        values = mean + _median(trends[:, 0], 0) + _median(trends - trends[:, :1], 0)
+    none, rate = np.zeros(len(mean)), _median(rates, 0)
     if not np.nanstd(np.append(mean, 0.0)) > _SMALL * quiet:
         return SharedSeries(values, none, none, np.zeros(2), f"a steady {rate:.2f} mm/yr")
     own = batch.replace(noise=estimate_noise(values[np.newaxis], batch, heavy=True))
@@ -59,10 +60,11 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     if outcome["status"][0] != OK:
         return None
     noise, change = _noise_and_change(values, outcome, own)
+    halves = (_robust_mean(residuals[start::2], FEWEST_POINTS // 2) for start in (0, 1))
     reliability = _reliability(*(half - mean + noise for half in halves))
     if not np.sqrt(reliability) * np.std(noise) > _SMALL * quiet:
         reliability = 0.0
-    lasts = bool(outcome["lasting_change"][0]) and np.std(change) > _SHOWS * quiet
+    lasts = bool(outcome["lasting_change"][0] and np.std(change) > _SHOWS * quiet)
     lasts = lasts and _usual_part(residuals, change) > 0.5
     variances = np.r_[outcome["velocity_std"], outcome["velocity_last_std"]] ** 2
     description = _description(outcome, own, lasts, reliability * np.std(noise))
@@ -71,14 +73,32 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
     )
 
 
+def _lines(sample: Floats, batch: Analysis) -> tuple[Floats, Floats]:
+    """Each point's straight line on all dates, and its rate."""
+    lines = plain_lines(batch)
+    fitted = analyse(lines, sample, (1.0, 0))
+    return fitted.estimates(lines).predict(lines.layout), fitted["velocity"]
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    """Of those that are not NaN, or else NaN. Sorting is much faster than numpy's own ways."""
+    values = np.array(np.moveaxis(values, axis, -1), order="C")
+    values.sort()
+    counts = values.shape[-1] - np.isnan(values).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.take_along_axis(values, middle, -1).mean(axis=-1)
+
+
 def _robust_mean(values: Floats, fewest: int) -> Floats:
     """Of each date: one step from the median, with Tukey's weights."""
-    median = np.nanmedian(values, axis=0) if np.isnan(values).any() else np.median(values, axis=0)
+    median = _median(values, 0)
     apart = values - median
-    reach = 6 * np.nanmedian(np.abs(apart[:200])) + 1e-300
-    weights = np.nan_to_num(np.maximum(1 - np.minimum(np.abs(apart) / reach, 1) ** 2, 0) ** 2)
-    shift = (weights * np.nan_to_num(apart)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1.0)
-    return np.where((~np.isnan(values)).sum(axis=0) >= fewest, median + shift, np.nan)
+    reach, missing = 6 * _median(np.abs(apart[:200]).ravel(), 0) + 1e-300, np.isnan(apart)
+    apart[missing] = reach  # where the weight is zero
+    np.clip(apart, -reach, reach, out=apart)
+    weights = (1 - (apart / reach) ** 2) ** 2
+    shift = np.einsum("pd,pd->d", weights, apart) / np.maximum(weights.sum(axis=0), 1.0)
+    return np.where(len(values) - missing.sum(axis=0) >= fewest, median + shift, np.nan)
 
 
 def _noise_and_change(
@@ -148,29 +168,97 @@ def _description(outcome: Outcome, analysis: Analysis, lasts: bool, noise: float
     return "; ".join(words + [f"reference noise of {noise:.2f} mm RMS"] * bool(noise))
 
 
+def belongs_elsewhere(shared: SharedSeries, sample: Floats, batch: Analysis) -> bool:
+    """Whether these points plainly lack what an earlier scene shared.
+
+    Its noise is the mark of that scene: points that have it are of it, however they move.
+    """
+    sample = sample[~gets_no_result(sample)]
+    # A few points cannot replace it, and each loses only its own part of the noise in any case.
+    if len(sample) < (1 if shared.change.any() else FEWEST_POINTS):
+        return False
+    residuals = sample - _lines(sample, batch)[0]
+    changes = _robust_mean(np.diff(residuals), 1)
+    known = ~np.isnan(changes)
+    changes, steps = changes[known], np.diff(shared.noise)[known]
+    if steps.any():
+        part = changes @ steps / (steps @ steps)
+        # Successive changes are correlated, which adds half to the variance.
+        error = np.sqrt(1.5 * np.mean((changes - part * steps) ** 2) / (steps @ steps))
+        if part > 4 * error:
+            return False
+        if part < 1 - 4 * error:
+            return True
+    has_change = len(sample) >= FEWEST_POINTS and shared.change.any()
+    return bool(has_change and _usual_part(residuals, shared.change) < 0.5)
+
+
 def without_shared_noise(
-    displacement: NDArray[np.floating], shared: SharedSeries | None
+    displacement: NDArray[np.floating], shared: SharedSeries | None, later: Floats | None = None
 ) -> tuple[NDArray[Any], Any]:
     """The series less each one's part of the shared noise, and those parts, which are near one.
 
-    A point's part comes from its changes between dates, which its own motion hardly affects.
+    ``later`` is that noise on further dates, which the series then have too.
     """
     if shared is None or not shared.noise.any():
         return displacement, 0.0
-    values, steps = np.array(displacement, np.float64, order="C"), np.diff(shared.noise)
-    with np.errstate(invalid="ignore", over="ignore"):  # infinite values get their status later
-        rest = np.diff(values, axis=1) - steps
-    known = np.abs(rest) < 1e30
-    rest, counts = np.where(known, rest, 0.0), np.maximum(known.sum(axis=1), 1)
-    rest -= known * (rest.sum(axis=1) / counts)[:, np.newaxis]
-    usual = np.abs(rest).sum(axis=1) / counts
-    np.clip(rest, -3 * usual[:, np.newaxis], 3 * usual[:, np.newaxis], out=rest)
-    # The prior is 1 ± 0.5. Sums by row, since BLAS rounds by the number of points.
-    parts = 1 + (rest * steps).sum(axis=1) / (
-        (known * steps**2).sum(axis=1) + 4 * 1.6 * usual**2 + 1e-300
-    )
-    parts[gets_no_result(values)] = 0.0
-    return values - parts[:, np.newaxis] * shared.noise, parts
+    values = np.array(displacement, np.float64, order="C")
+    noise = np.concatenate([shared.noise, () if later is None else later])
+    parts, usual = np.zeros((2, len(values)))
+    usable = ~gets_no_result(displacement[:, : len(shared.noise)])
+    _take_off(values, noise, len(shared.noise), usable, parts, usual)
+    spikes = np.abs(noise) > _SPIKE * np.median(np.abs(shared.noise[shared.noise != 0]))
+    others = np.flatnonzero(~spikes)
+    for epoch in np.flatnonzero(spikes):  # a point loses no more of a spike than it has
+        place = int(np.searchsorted(others, epoch))
+        around = values[:, others[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]]
+        taken = parts * noise[epoch]
+        with np.errstate(invalid="ignore", over="ignore"):  # infinite values get their status later
+            excess = (_median(around, 1) - values[:, epoch]) * np.sign(taken)
+        lacks = excess > 3 * usual
+        values[lacks, epoch] += np.copysign(np.minimum(excess, np.abs(taken)), taken)[lacks]
+    return values, parts
+
+
+@cached_kernel(nogil=True, error_model="numpy")
+def _take_off(
+    values: Floats, noise: Floats, known: int, usable: NDArray[Any], parts: Floats, usual: Floats
+) -> None:
+    """A point's part comes from its changes between the ``known`` dates, which its own motion
+    hardly affects. ``usual`` gets the mean size of what the noise leaves of those."""
+    steps, rest = np.empty(known - 1), np.empty(known - 1)
+    for row in range(len(values)):
+        if not usable[row]:
+            continue
+        series, count, total, size, product, norm = values[row], 0, 0.0, 0.0, 0.0, 1e-300
+        for i in range(known - 1):
+            steps[count] = noise[i + 1] - noise[i]
+            rest[count] = change = series[i + 1] - series[i] - steps[count]
+            if not np.isnan(change):
+                total, count = total + change, count + 1
+        mean = total / max(count, 1)
+        for i in range(count):
+            size += abs(rest[i] - mean)
+        usual[row] = size = size / max(count, 1)
+        for i in range(count):
+            product += min(max(rest[i] - mean, -3 * size), 3 * size) * steps[i]
+            norm += steps[i] ** 2
+        parts[row] = part = 1 + product / (norm + 4 * 1.6 * size**2)  # the prior is 1 ± 0.5
+        for i in range(len(noise)):
+            series[i] -= part * noise[i]
+
+
+def with_shared_variance(columns: Values, shared: SharedSeries | None, parts: Any) -> Values:
+    """With the deviations of the rates raised by each point's part of the shared noise."""
+    if shared is None or not shared.noise.any():
+        return columns
+    mean, last = shared.rate_variances
+    variances = {"velocity_std": mean, "velocity_last_std": last, "velocity_h0_std": mean}
+    return columns | {
+        name: np.sqrt(columns[name] ** 2 + parts**2 * variance)
+        for name, variance in variances.items()
+        if name in columns
+    }
 
 
 def events_in_sample(analysis: Analysis) -> int:
@@ -212,15 +300,26 @@ def analyse_in_scene(
     def work(rows: slice) -> Outcome:
         own, parts = without_shared_noise(values[rows], shared)
         outcome = analyse_block(Block.of(analysis, own, *noise_of(noise, rows)))
-        found, departs = dict(outcome.values), outcome["lasting_change"].copy()
-        if shared is not None and shared.noise.any():
-            rates = ("velocity_std", "velocity_last_std", "velocity_h0_std")
-            for name, variance in zip(rates, shared.rate_variances[[0, 1, 0]], strict=True):
-                found[name] = np.sqrt(found[name] ** 2 + parts**2 * variance)
-        if shared is not None and shared.change.any():
-            lasting = np.flatnonzero(departs > 0)
-            alone = analyse_block(Block.of(analysis, own[lasting] - shared.change))
-            departs[lasting] = alone["lasting_change"] > 0
-        return Outcome(found | {"own_change": departs}, outcome.events)
+        found = with_shared_variance(dict(outcome.values), shared, parts)
+        return Outcome(
+            found | {"own_change": _own_changes(analysis, own, noise_of(noise, rows), outcome)},
+            outcome.events,
+        )
 
     return Outcome.concatenate(each_slice(analysis, values, work, progress))
+
+
+def _own_changes(
+    analysis: Analysis, values: NDArray[Any], noise: list[Any], outcome: Outcome
+) -> NDArray[Any]:
+    """Whether a lasting change is left without the scene's. A steady point then has one too, if
+    the scene's change would have stood out above its noise."""
+    departs, shared = outcome["lasting_change"].copy(), analysis.shared
+    if shared is None or not shared.change.any() or analysis.forced:
+        return departs
+    rows = np.flatnonzero((departs > 0) | (np.std(shared.change) > outcome["sigma"]))
+    change = shared.change - shared.change[analysis.layout.timeline.origin]
+    given = (each[rows] if np.ndim(each) else each for each in noise)
+    alone = analyse_block(Block.of(analysis, values[rows] - change, *given))
+    departs[rows] = alone["lasting_change"] > 0
+    return departs

@@ -16,8 +16,8 @@ from geoadj.insar.kinematics.columns import result_columns
 from geoadj.insar.kinematics.events import Breakpoint, Outlier, Step
 from geoadj.insar.kinematics.inputs import given_noise, timeline_of
 from geoadj.insar.kinematics.library import Library, default_terms
-from geoadj.insar.kinematics.model import KinematicModel
-from geoadj.insar.kinematics.noise import NoiseModel
+from geoadj.insar.kinematics.model import KinematicModel, as_parts
+from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.notes import describe_run
 from geoadj.insar.kinematics.options import SelectionOptions
@@ -27,6 +27,7 @@ from geoadj.insar.kinematics.rules import CalibratedRule, RatioRule, Rule, as_ru
 from geoadj.insar.kinematics.sampling import sample_series
 from geoadj.insar.kinematics.scene import (
     analyse_in_scene,
+    belongs_elsewhere,
     events_in_sample,
     shared_series,
     with_priors,
@@ -39,6 +40,8 @@ from geoadj.insar.series import TimeSeries
 from geoadj.insar.stream import OneBlock, SeriesStream
 
 Progress = Callable[[int], None] | None
+
+_GIVEN = " (in the scene whose noise was given)"
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +67,12 @@ class Selector:
         analysis, sigma = requested(stream, head, options, model)
         estimates_noise = not analysis.knows_sigma and options.noise is None
         sample: Any = np.empty((0, head.epochs))
-        if estimates_noise or options.reference_noise or options.repair_unwrapping:
+        if (
+            estimates_noise
+            or analysis.shared
+            or options.reference_noise
+            or options.repair_unwrapping
+        ):
             sample = sample_series(stream, analysis.schedule)
         repairing = settling = None
         if options.reference_noise:
@@ -73,10 +81,13 @@ class Selector:
             sample = remove_reference_noise(sample, removed)
         if options.repair_unwrapping:
             repairing = _repairing(analysis, sample, options)
+        if repairing and (estimates_noise or analysis.shared):
+            sample, _ = repair_unwrapping(sample, repairing, np.nan)
         if estimates_noise:
-            if repairing:
-                sample, _ = repair_unwrapping(sample, repairing, np.nan)
             analysis = analysis.replace(noise=_learnt_noise(sample, analysis))
+        elif analysis.shared:
+            shared = _checked(analysis.shared, sample, analysis.replace(noise=options.noise))
+            analysis = analysis.replace(noise=attrs.evolve(analysis.noise, shared=shared))
         analysis, rule = (
             analysis.replace(notes=describe_run(head, analysis, options)),
             analysis.rule,
@@ -100,7 +111,10 @@ class Selector:
             displacement, unwrapping = repair_unwrapping(displacement, self.repairing, self.sigma)
         if displacement is not series.displacement:
             series = series.replace(displacement=displacement)
-        noise = settled_noise(self.settling, displacement) if self.settling else (self.sigma, None)
+        noise: tuple[Any, Any] = self.sigma, None
+        if self.settling:
+            own, _ = without_shared_noise(displacement, analysis.shared)
+            noise = settled_noise(self.settling, own)
         outcome = analyse_in_scene(analysis, displacement, noise, progress)
         return selection_of(series, analysis, outcome, unwrapping)
 
@@ -132,11 +146,13 @@ def requested(
     noise, sigma = given_noise(head, options, timeline.origin if drops_origin else None)
     noise = noise or NoiseModel(head.dates, tails=np.inf)
     if not _allows_tails(options, rule, library, model):
-        noise = attrs.evolve(noise, tails=None, shared=None, odds=None)
+        noise = attrs.evolve(noise, tails=None, odds=None)
     elif options.tails == "heavy" and noise.tails is None:
         raise InputError(
             "the noise model that is given is Gaussian; give it tails, or leave it out"
         )
+    if noise.tails is not None and options.max_events == 0:
+        library = _with_outliers(library, options.terms)
     published = model is None and isinstance(rule, RatioRule)
     analysis = Analysis(
         Candidates.of(library, timeline, drops_origin),
@@ -175,6 +191,14 @@ def rule_and_library(options: SelectionOptions, model: Any = None) -> tuple[Rule
     if max_events is None and not calibrated:
         max_events = 1 if published else 2
     return rule, Library.of(terms, max_events, **shared)
+
+
+def _with_outliers(library: Library, terms: Any) -> Library:
+    """For a library without events. Outliers take no event's place, if the terms have them."""
+    if terms is not None and Outlier() not in as_parts(terms):
+        return library
+    named = Library.of([*library.terms, Outlier()], 1, **library.settings)
+    return attrs.evolve(named, irregular=library.irregular)
 
 
 def _allows_tails(options: SelectionOptions, rule: Rule, library: Library, model: Any) -> bool:
@@ -219,6 +243,13 @@ def _learnt_noise(sample: Floats, analysis: Analysis) -> NoiseModel:
     sample, _ = without_shared_noise(sample, shared)
     noise = estimate_noise(sample, wide, heavy=True)
     return with_priors(sample, roughly(analysis.replace(noise=noise)), shared)
+
+
+def _checked(given: SharedSeries, sample: Floats, analysis: Analysis) -> SharedSeries | None:
+    """The series that came with a given noise, or if these points do not share it, their own."""
+    if belongs_elsewhere(given, sample, analysis):
+        return shared_series(sample, _widened(analysis))
+    return attrs.evolve(given, description=given.description.removesuffix(_GIVEN) + _GIVEN)
 
 
 def _repairing(analysis: Analysis, sample: Floats, options: SelectionOptions) -> Analysis:

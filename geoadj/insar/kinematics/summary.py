@@ -12,7 +12,7 @@ from geoadj.insar.kinematics.engine.records import STATUSES
 _MODELS_LISTED = 12
 _FLAGS = {
     "lasting_change": "Lasting change (not just cycles, outliers or excursions)",
-    "own_change": "Own change (beyond what the scene shares)",
+    "own_change": "Own change (departs from what the scene shares)",
     "recent_departure": "Recent departure (too near the end to tell whether it lasts)",
     "misfit": "Misfit (the model does not describe the series)",
 }
@@ -82,8 +82,8 @@ class Summary:
         """Most flags on real data are outliers and cycles, so the rest get a line of their own."""
         wanted = ["misfit"] if self.settings.forced else _FLAGS
         counts = {name: self.flagged[name] for name in wanted if name in self.flagged}
-        if counts.get("own_change") == self.lasting:
-            del counts["own_change"]
+        if (shared := self.settings.shared) is None or not shared.change.any():
+            counts.pop("own_change", None)
         return [
             f"{_FLAGS[name]}: {count:,} points ({count / self.points:.1%})"
             for name, count in counts.items()

@@ -120,12 +120,14 @@ def load_unwrapping(tree: Tree) -> NDArray[Any]:
 def watch_tree(watch: Watch) -> Tree:
     return _picked(watch, _WATCH) | {
         "temperature": watch.celsius,
+        "variances": watch.variances,
         "notes": np.array(watch.notes, str),
     }
 
 
 def load_watch(tree: Tree) -> Watch:
     stored = {name: tree[name] for name in _WATCH}
+    stored["variances"] = tree.get("variances", np.ones(len(stored["dates"])))
     return Watch(**stored, celsius=tree.get("temperature"), notes=tuple(tree["notes"].tolist()))
 
 

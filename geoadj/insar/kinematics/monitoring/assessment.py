@@ -23,6 +23,7 @@ from geoadj.insar.kinematics.monitoring.held import (
 from geoadj.insar.kinematics.monitoring.levels import GaussianLevels, HeavyLevels
 from geoadj.insar.kinematics.monitoring.watch import Extension
 from geoadj.insar.kinematics.rates import mixture, variance_inflation
+from geoadj.insar.kinematics.scene import with_shared_variance
 from geoadj.insar.kinematics.selection import Selection
 
 Columns = dict[str, NDArray[Any]]
@@ -103,7 +104,7 @@ def _assessed(
     curves: Floats,
 ) -> Columns:
     settings, mixes = extension.settings, selection.mixes.astype(np.int64)
-    chosen, later = extension.carried_on(selection, later)
+    chosen, later, parts = extension.carried_on(selection, later)
     room = MOST_ANOMALIES * (1 + settings.heavy)
     held = Held.of(*chosen.in_engine(room), chosen.sigma, later)
     if isinstance(levels, HeavyLevels):
@@ -117,11 +118,7 @@ def _assessed(
         limits, bias = levels.at(mixes, counts, selection["epochs"] - _parameters(chosen.estimates))
         columns = _Adapted.of(held, held.searched(limits), held.weights, limits).columns()
         biases = dict.fromkeys(held.plainest, bias)
-    if (shared := settings.shared) is not None:
-        for name, variance in zip(
-            ("velocity", "velocity_last"), shared.rate_variances, strict=True
-        ):
-            columns[f"{name}_std"] = np.hypot(columns[f"{name}_std"], np.sqrt(variance))
+    columns = with_shared_variance(columns, settings.shared, parts)
     columns |= {f"mdv_{name}": biases[name] * std for name, (_, std) in held.plainest.items()}
     columns["residual"], columns["residual_std"] = held.plainest["outlier"]
     columns["moved"] = _moved(extension, selection, held, curves)

@@ -221,8 +221,8 @@ def _steady_series(extension: Extension, random: np.random.Generator) -> Floats:
     analysis, parts = extension.analysis, []
     earlier, later = np.split(analysis.noise.date_variances, [extension.known])
     for mixes in np.split(draw_mixes(analysis, _AT_ONCE, random), _CALENDARS):
-        later = random.choice(earlier, len(later)) if analysis.heavy else later
-        noise = attrs.evolve(analysis.noise, date_variances=np.r_[earlier, later])
+        drawn = random.choice(earlier, len(later)) if analysis.heavy else 1.0
+        noise = attrs.evolve(analysis.noise, date_variances=np.r_[earlier, drawn + (later - 1)])
         parts.append(noise.simulate(mixes, random))
     series, years = np.vstack(parts), extension.timeline.years
     if noise.odds is not None:  # which leave out the chosen model

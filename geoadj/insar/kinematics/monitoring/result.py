@@ -107,7 +107,7 @@ class Monitoring(PointTable):
             raise InputError(f"point {self['id'][row]} has no value on the later dates")
         later = selection.series.epochs + np.flatnonzero(present)
         extension = Extension(selection.settings, self.watch, terms)
-        chosen, values = extension.carried_on(selection.take([row]), self.later[[row]])
+        chosen, values, _ = extension.carried_on(selection.take([row]), self.later[[row]])
         covariance = chosen.covariance().matrix
         return update_adjustment(
             selection.adjustment(row),

@@ -13,6 +13,7 @@ from geoadj.errors import InputError
 from geoadj.insar.dates import Dates
 from geoadj.insar.kinematics.canonical import Offset, Temperature
 from geoadj.insar.kinematics.events import DatedEvent
+from geoadj.insar.kinematics.forecasting import require_later_noise
 from geoadj.insar.kinematics.inputs import celsius_on_dates
 from geoadj.insar.kinematics.model import CANONICAL
 from geoadj.insar.kinematics.monitoring.arrivals import Arrivals
@@ -94,17 +95,13 @@ def update_blocks(
     options, stream = with_settings(UpdateOptions, options, settings), as_stream(series)
     schedule, blocks = Schedule(options.threads, options.block_size), map(_as_monitoring, result())
     first = next(blocks)
-    shared, head = first.selection.settings, stream.head()
-    if shared.noise.matrix is not None:
-        raise InputError(
-            "the result was made with a full covariance matrix, which says nothing of later "
-            "dates; select with sigma, with noise=NoiseModel(...) or with estimated noise"
-        )
+    analysis, head = first.selection.settings, stream.head()
+    require_later_noise(analysis)
     arrivals = Arrivals.of(stream, first.dates)
     watch = _extended(
         first, arrivals.dates, _celsius(first, head, arrivals.dates, options), options
     )
-    extension = Extension(shared, watch, options.terms)
+    extension = Extension(analysis, watch, options.terms)
     updater = Updater.prepare(prefetched(chain([first], blocks)), arrivals, extension, schedule)
     return prefetched(updater.blocks(prefetched(map(_as_monitoring, result()))))
 
@@ -126,7 +123,7 @@ def _as_monitoring(result: Result) -> Monitoring:
             "read_result loads one from a file"
         )
     none = np.empty(0)
-    watch = Watch(result.series.dates[:0], none, none, added=0, alpha=0.01, power=0.8)
+    watch = Watch(result.series.dates[:0], none, none, none, added=0, alpha=0.01, power=0.8)
     return Monitoring(result, watch, np.empty((len(result), 0)), {"id": result["id"]})
 
 
@@ -163,4 +160,4 @@ def _extended(
         )
     shifts = np.r_[watch.reference_noise, np.zeros(len(dates))]
     all_dates = np.concatenate([watch.dates, dates])
-    return Watch(all_dates, celsius, shifts, len(dates), alpha, power)
+    return Watch(all_dates, celsius, shifts, np.ones(count), len(dates), alpha, power)

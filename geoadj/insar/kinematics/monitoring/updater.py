@@ -23,6 +23,7 @@ from geoadj.insar.kinematics.monitoring.levels import GaussianLevels, HeavyLevel
 from geoadj.insar.kinematics.monitoring.newcomers import empty_selection
 from geoadj.insar.kinematics.monitoring.result import Monitoring
 from geoadj.insar.kinematics.monitoring.watch import Extension, Watch, estimates_noise
+from geoadj.insar.kinematics.noise import SharedSeries
 from geoadj.insar.kinematics.scene import shared_series
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.timeline import Floats, Timeline
@@ -45,10 +46,10 @@ class Updater:
     """
 
     extension: Extension
-    levels: GaussianLevels | HeavyLevels
     schedule: Schedule
     arrivals: Arrivals
     matches: NDArray[np.int64]
+    levels: GaussianLevels | HeavyLevels = attrs.field(default=None)
     needs_ties: bool = False
 
     @classmethod
@@ -73,10 +74,7 @@ class Updater:
             points += len(block)
         assert sample is not None
         _require_common_points(arrivals, matches, points, numbered)
-        levels = (HeavyLevels if extension.settings.heavy else GaussianLevels).of(
-            extension, schedule.threads
-        )
-        return cls(extension, levels, schedule, arrivals, matches)._knowing(sample)
+        return cls(extension, schedule, arrivals, matches)._knowing(sample)
 
     @property
     def watch(self) -> Watch:
@@ -150,7 +148,7 @@ class Updater:
         return table
 
     def _knowing(self, sample: Monitoring) -> "Updater":
-        """With what the sample shows of the new dates in the watch, and in its notes."""
+        """With what the sample shows of the new dates in the watch, and with the levels."""
         selection, rows = sample.selection, self.arrivals.rows_of(sample.selection.series)
         later, new, _ = self._later(sample, rows)
         if 2 * new.revised.sum() > max(len(sample), 2):
@@ -162,25 +160,27 @@ class Updater:
         _require_same_scale(selection.series.displacement, new.values, self.arrivals.dates)
         tied = new.tied.sum() / max(len(sample), 1)
         extension, fresh = self.extension, slice(-self.watch.added, None)
-        noise, shared = self.watch.reference_noise.copy(), selection.noise.shared
+        watch, shared = self.watch, selection.settings.shared
         if selection.settings.reference_noise is not None:
             rows = np.flatnonzero(~extension.lacks_terms(selection))
             curves = selection.estimates.take(rows).predict(extension.layout)
+            noise = watch.reference_noise.copy()
             noise[fresh] = _shared_shifts(later[rows, fresh] - curves[:, fresh])
             later[:, fresh] -= noise[fresh]
-        elif selection.settings.averages and shared is not None and shared.noise.any():
-            noise = _shared_noise(extension, np.hstack([selection.series.displacement, later]))
-        watch = attrs.evolve(self.watch, reference_noise=noise)
+            watch = attrs.evolve(watch, reference_noise=noise)
+        elif shared is not None and shared.noise.any() and len(sample):
+            watch = _with_shared_noise(extension, shared, selection, later)
         extension = attrs.evolve(extension, watch=watch)
-        found = assess(extension, self.levels, selection, later, self.schedule)
+        kind = HeavyLevels if extension.settings.heavy else GaussianLevels
+        levels = kind.of(extension, self.schedule.threads)
+        found = assess(extension, levels, selection, later, self.schedule)
         notes = (
             *_assumptions(watch, self.arrivals, selection, tied),
             *_departures(watch, later, found),
         )
         watch = attrs.evolve(watch, notes=self.arrivals.series.notes + notes)
-        return attrs.evolve(
-            self, extension=attrs.evolve(extension, watch=watch), needs_ties=tied > _TIED_SHARE
-        )
+        extension = attrs.evolve(extension, watch=watch)
+        return attrs.evolve(self, extension=extension, levels=levels, needs_ties=tied > _TIED_SHARE)
 
 
 def _assumptions(
@@ -200,6 +200,8 @@ def _assumptions(
         yield f"Left out, being before the result's last date: {listing(arrivals.left_out, 5)}"
     if settings.reference_noise is not None or watch.reference_noise.any():
         yield f"Reference noise: {np.sqrt(np.mean(watch.reference_noise**2)):.2f} mm RMS removed"
+    if len(noisy := watch.dates[watch.variances > 1]):
+        yield f"Too few points show the reference noise, so tests are weaker on {listing(noisy, 5)}"
     if selection.unwrapping is not None:
         yield "Unwrapping: earlier repairs are carried on; a new error shows as an anomaly"
     if not estimates_noise(settings) and np.ptp(settings.noise.date_variances):
@@ -242,7 +244,9 @@ def _shared_shifts(distances: Floats) -> Floats:
     return np.nanmedian(distances, axis=0)
 
 
-def _shared_noise(extension: Extension, sample: Floats) -> Floats:
+def _with_shared_noise(
+    extension: Extension, earlier: SharedSeries, sample: Selection, later: Floats
+) -> Watch:
     """On all later dates, from the sample's mean, which is analysed as in a selection.
 
     What lasts of it, or is too recent to tell, is not noise and stays in the points.
@@ -253,10 +257,18 @@ def _shared_noise(extension: Extension, sample: Floats) -> Floats:
     layout = Candidates.of(
         library, Timeline(own.dates, own.celsius, own.origin), layout.drops_origin
     )
-    shared = shared_series(sample, Analysis(layout, extension.analysis.noise, knows_sigma=False))
-    return (
-        np.zeros(len(extension.watch.dates)) if shared is None else shared.noise[extension.known :]
-    )
+    values, known = np.hstack([sample.series.displacement, later]), extension.known
+    shared = shared_series(values, Analysis(layout, extension.analysis.noise, knows_sigma=False))
+    noise, shown = np.zeros(later.shape[1]), np.zeros(later.shape[1], bool)
+    if shared is not None and shared.noise.any():
+        # More dates give the mean another line, but the points' earlier values keep to the first.
+        both, design = ~np.isnan(shared.values[:known] + earlier.values), np.vander(own.years, 2)
+        apart = shared.noise[:known] - earlier.noise
+        line = design[known:] @ np.linalg.lstsq(design[:known][both], apart[both])[0]
+        shown = ~np.isnan(shared.values[known:])
+        noise = shown * (shared.noise[known:] - line)
+    left = np.mean(earlier.noise**2) / np.median(sample["sigma"]) ** 2
+    return attrs.evolve(extension.watch, reference_noise=noise, variances=1 + left * ~shown)
 
 
 def _sampled(block: Monitoring, rows: Rows) -> Monitoring:

@@ -17,6 +17,7 @@ from geoadj.insar.kinematics.criterion import Criterion
 from geoadj.insar.kinematics.grids import TermGrid
 from geoadj.insar.kinematics.model import as_parts
 from geoadj.insar.kinematics.noise import NoiseModel, on_other_dates
+from geoadj.insar.kinematics.scene import without_shared_noise
 from geoadj.insar.kinematics.selection import Selection
 from geoadj.insar.kinematics.tabulated import TabulatedTerm
 from geoadj.insar.kinematics.terms import Term
@@ -32,14 +33,15 @@ class Watch:
 
     ``reference_noise`` is what the scene shares on each, in mm. Where the selection had its own
     removed, it has been taken off the later values; otherwise each point is rid of its part of it
-    for the tests alone. All dates have the usual variance, since a noisy date cannot be told from
-    motion that has just begun.
+    for the tests alone. ``variances`` are relative, and above one only where too few points show
+    that noise for it to be taken off: a noisy date cannot be told from motion that has just begun.
     ``alpha`` is the chance that a point which keeps to its model shows an anomaly on these dates.
     """
 
     dates: Dates
     celsius: Floats | None
     reference_noise: Floats
+    variances: Floats
     added: int
     alpha: float
     power: float
@@ -54,7 +56,7 @@ class Watch:
 
     def noise(self, settings: Analysis) -> NoiseModel:
         earlier = settings.noise
-        variances = np.r_[earlier.date_variances, np.ones(len(self.dates))]
+        variances = np.r_[earlier.date_variances, self.variances]
         return on_other_dates(earlier, np.concatenate([earlier.dates, self.dates]), variances)
 
 
@@ -113,14 +115,17 @@ class Extension:
             lacks |= ~np.isnan(selection.estimates.terms[name][0])
         return lacks
 
-    def carried_on(self, selection: Selection, later: Floats) -> tuple[ChosenModels, Floats]:
-        """The models with gaps on the later dates, and the later values; both less shared noise."""
+    def carried_on(
+        self, selection: Selection, later: Floats
+    ) -> tuple[ChosenModels, Floats, Floats | float]:
+        """The models with gaps on the later dates, and the later values, both less shared noise;
+        and each point's part of that."""
+        noise = self.watch.reference_noise * (self.settings.reference_noise is None)
+        values = np.hstack([selection.series.displacement, later])
+        values, parts = without_shared_noise(values, self.settings.shared, noise)
+        later, values[:, self.known :] = values[:, self.known :].copy(), np.nan
         own = selection.estimates, selection["sigma"], selection.mixes
-        chosen = ChosenModels(self.settings, selection.series.displacement, *own)
-        if self.settings.reference_noise is None:
-            later = later - np.outer(chosen.shared_parts, self.watch.reference_noise)
-        values = np.hstack([chosen.values, np.full(later.shape, np.nan)])
-        return ChosenModels(self.analysis, values, *own), later
+        return ChosenModels(self.analysis, values, *own), later, parts
 
 
 def estimates_noise(settings: Analysis) -> bool:
