@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from geoadj.insar import Selection, TimeSeries
+from geoadj.insar.kinematics.rates import usual_walks
 from geoadj.insar.kinematics.rules import CalibratedRule
 from geoadj.insar.kinematics.scene import analyse_in_scene
 from geoadj.insar.kinematics.selector import selection_of
@@ -36,8 +37,10 @@ def false_alarms(sample: Selection) -> FalseAlarms | None:
     mixes = np.resize(sample.mixes, count)
     # How freely a curved trend can bend depends on the rate, so the points' own are used.
     rates = np.resize(sample["velocity_h0"] / sample["sigma"], count)
-    values = unshared.simulate(mixes, np.random.default_rng(_SEED))
-    values += np.outer(rates, timeline.years)
+    random = np.random.default_rng(_SEED)
+    values = unshared.simulate(mixes, random) + np.outer(rates, timeline.years)
+    if unshared.odds is not None:  # the thresholds allow for this wander, and so are higher
+        values += usual_walks(unshared, timeline.years, count, random)
     outcome = analyse_in_scene(
         analysis, values, (1.0, mixes) if analysis.knows_sigma else (np.nan, None)
     )

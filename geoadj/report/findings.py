@@ -114,9 +114,12 @@ def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator
             "outliers and short excursions."
         )
     if check and check.unmodelled > 0.08 + 3 / values**0.5:
+        rates = "are less precise than stated, and"
+        if settings.noise.odds is not None:
+            rates = "allow for such wander in their standard deviations, but"
         yield (
             "The residuals are more correlated in time than the noise model allows. Velocities "
-            "are less precise than stated, and slow noise can pass for a step or a change of rate."
+            f"{rates} slow noise can pass for a step or a change of rate."
         )
 
 

@@ -10,6 +10,7 @@ from geoadj.insar.kinematics import Term
 from geoadj.io import read_result
 from geoadj.report import plot_point, report_page
 from geoadj.report.digest import Digest
+from geoadj.report.false_alarms import false_alarms
 from geoadj.report.point_view import point_views
 from geoadj.report.ranking import Behaviour, behaviours, change_sizes
 from geoadj.report.signs import misfits, own_changes
@@ -53,6 +54,13 @@ def test_a_point_that_stays_behind_is_listed():
     assert (digest.rows[0], digest.reasons[0]) == (0, "Unlike the scene")
     assert "Lasting change was found at 39 points" in page
     assert "none, although the scene has one" in page
+
+
+def test_false_alarms_count_the_wander_that_the_thresholds_allow_for():
+    random = np.random.default_rng(0)
+    values = random.normal(size=(300, len(DATES)))
+    values += 0.25 * random.normal(size=values.shape).cumsum(axis=1)
+    assert false_alarms(select_models(TimeSeries(values, DATES))).lasting > 0.003
 
 
 def test_a_point_tells_its_signs(quake):

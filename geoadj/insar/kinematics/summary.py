@@ -85,7 +85,7 @@ class Summary:
         if (shared := self.settings.shared) is None or not shared.change.any():
             counts.pop("own_change", None)
         return [
-            f"{_FLAGS[name]}: {count:,} points ({count / self.points:.1%})"
+            f"{_FLAGS[name]}: {count:,} point{'s' * (count != 1)} ({count / self.points:.1%})"
             for name, count in counts.items()
             if self.points and (count or name.endswith("change"))
         ]

@@ -58,9 +58,10 @@ def test_a_given_noise_is_whole_under_every_rule(quake):
 
 
 def test_the_scenes_change_leaves_no_offset_where_models_have_none():
-    values = scene(2, reference=0.0) + 20 * (EPOCHS >= 70)
+    values = scene(2, reference=0.0) + 40 * (1 - np.exp(-EPOCHS / 20))
     values[:, 0] = 0.0
-    selection = select_models(series(values), offset=False, max_events=1)
+    selection = select_models(series(values), offset=False, terms="exponential")
+    assert (selection["lasting_change"] == "yes").all()
     assert np.mean(selection["own_change"] == "yes") < 0.03
 
 
