@@ -124,7 +124,9 @@ def vary_events(
         lane_array(6, *shape),
         lane_array(_TIES + quantities),
     )
-    _vary_events(tile, basis, points, weights, models, in_order(models, weights), odds, recent, scratch, out)
+    _vary_events(
+        tile, basis, points, weights, models, in_order(models, weights), odds, recent, scratch, out
+    )
     return out
 
 

@@ -94,7 +94,9 @@ class Tables(NamedTuple):
     crossed: Floats  # (bases, kinds, nodes, dates): of the curve and the events under P
 
 
-def tables_of(tile: Tile, basis: Basis, points: Points, weights: Weights, like: int) -> Tables | None:
+def tables_of(
+    tile: Tile, basis: Basis, points: Points, weights: Weights, like: int
+) -> Tables | None:
     """For the weights of the point ``like``, which has no gaps. None if the library is not served."""
     epochs, rows, last = len(basis.years), len(basis.values), basis.terms[-1]
     simple = len(basis.shapes) == last["width"] == basis.shapes["is_refined"].sum() == 1
@@ -113,10 +115,16 @@ def tables_of(tile: Tile, basis: Basis, points: Points, weights: Weights, like: 
     normals = np.where(uses[:, np.newaxis] & uses[..., np.newaxis], dots[:linear, :linear], 0.0)
     normals += np.eye(linear) * ~uses[:, np.newaxis]
     scales = np.sqrt(np.diagonal(normals, 0, 1, 2))[..., np.newaxis]
-    if not scales.all() or np.linalg.eigvalsh(normals / scales / scales.swapaxes(1, 2)).min() < 1e-9:
+    if (
+        not scales.all()
+        or np.linalg.eigvalsh(normals / scales / scales.swapaxes(1, 2)).min() < 1e-9
+    ):
         return None  # the search knows what to do with a rank defect
     inverses = np.linalg.inv(np.linalg.cholesky(normals)) * uses[:, np.newaxis]
-    scores, event_scores = inverses @ dots[:linear, :rows], inverses[:, np.newaxis] @ events[:, :linear]
+    scores, event_scores = (
+        inverses @ dots[:linear, :rows],
+        inverses[:, np.newaxis] @ events[:, :linear],
+    )
     nodes, curved = scores[..., linear:].swapaxes(1, 2), curved_bases(basis)
     return Tables(
         _POWERS,
@@ -155,7 +163,9 @@ def _run(
     """Also the products of the last ``kept`` series with the basis, themselves and the events."""
     each, events = len(tables.order) * (1 + len(tables.kinds)), min(len(tables.kinds), 1)
     dates, count = len(basis.years) + -len(basis.years) % WIDTH, len(rows)
-    steady = Models(rows, np.zeros(count, np.int64), np.empty((count, 0), np.int32), np.empty((count, 0)))
+    steady = Models(
+        rows, np.zeros(count, np.int64), np.empty((count, 0), np.int32), np.empty((count, 0))
+    )
     found = Models(
         np.repeat(rows, each),
         np.tile(np.arange(each) // (1 + len(tables.kinds)), count),
@@ -167,7 +177,19 @@ def _run(
     # The products of outliers are Wy itself, which is needed even where they are not searched for.
     earliest = basis.earliest * (np.arange(KINDS) != OUTLIER)
     bases, scratch = (basis, basis._replace(earliest=earliest)), np.zeros((7, width))
-    _enumerate(tile, *bases, points, weights, steady, np.arange(count), tables, products, scratch, found, sums)
+    _enumerate(
+        tile,
+        *bases,
+        points,
+        weights,
+        steady,
+        np.arange(count),
+        tables,
+        products,
+        scratch,
+        found,
+        sums,
+    )
     return *products, found, sums
 
 
@@ -261,7 +283,9 @@ def _try_base(
             nodes[node] -= score * of_nodes[linear + node]
     gain = position = 0.0
     if curved:
-        gain, position = _fit_curve(basis, tables, base, integer(-1), integer(0), tolerance, scratch)
+        gain, position = _fit_curve(
+            basis, tables, base, integer(-1), integer(0), tolerance, scratch
+        )
         found.shapes[model, 0] = position
     sums[model] = max(square_sum - gain, 1e-15 * total)
     for k, kind in enumerate(tables.kinds):
@@ -277,14 +301,18 @@ def _try_base(
                 basis, tables, base, k, start, found, scratch
             )
         else:
-            gain, epoch = _best_date(scratch[_EVENTS], tables.norms[base, k], tables.limits[k], scratch)
+            gain, epoch = _best_date(
+                scratch[_EVENTS], tables.norms[base, k], tables.limits[k], scratch
+            )
         if epoch >= 0:
             sums[model + 1 + k] = max(square_sum - gain, 1e-15 * total)
             found.events[model + 1 + k, 0] = epoch * KINDS + kind
 
 
 @inlined
-def _best_date(numerators: Floats, norms: Floats, limits: Floats, scratch: Floats) -> tuple[float, int]:
+def _best_date(
+    numerators: Floats, norms: Floats, limits: Floats, scratch: Floats
+) -> tuple[float, int]:
     """The largest drop in ê'Wê and its first epoch, or −1."""
     best = start = spread(-1.0)
     for i in range(0, len(limits), WIDTH):
@@ -372,7 +400,12 @@ def _fit_curve(
     """
     gram, nodes, own, shape = tables.gram[base], scratch[_NODES], scratch[_STENCIL], basis.shapes[0]
     inverse = 1 / tables.norms[base, k, epoch] if k >= 0 else 0.0
-    size, best, best_norm, position = scratch[_EVENTS, epoch] * inverse if k >= 0 else 0.0, -1.0, 1.0, shape.lower
+    size, best, best_norm, position = (
+        scratch[_EVENTS, epoch] * inverse if k >= 0 else 0.0,
+        -1.0,
+        1.0,
+        shape.lower,
+    )
     for node in range(len(gram)):
         crossed = tables.crossed[base, k, node, epoch] if k >= 0 else 0.0
         square, norm = (nodes[node] - crossed * size) ** 2, gram[node, node] - crossed**2 * inverse

@@ -112,7 +112,16 @@ def estimate(
     )
     scratch = lane_array(3, len(tile.columns)), lane_array(RATES + 6)
     _estimate(
-        tile, basis, points, weights, models, in_order(models, weights), wavenumber, rows, scratch, out
+        tile,
+        basis,
+        points,
+        weights,
+        models,
+        in_order(models, weights),
+        wavenumber,
+        rows,
+        scratch,
+        out,
     )
     return out
 
@@ -359,7 +368,9 @@ def estimate_jointly(
     first = basis.terms[-1]["column"] + basis.terms[-1]["width"]
     gradients[2 + np.arange(events), first + np.arange(events)] = 1.0
     out = np.empty((count, events + 2)), np.empty((count, events + 2, events + 2))
-    _estimate_jointly(tile, basis, points, weights, models, in_order(models, weights), gradients, out)
+    _estimate_jointly(
+        tile, basis, points, weights, models, in_order(models, weights), gradients, out
+    )
     return out
 
 
