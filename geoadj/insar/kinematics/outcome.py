@@ -172,7 +172,7 @@ def conclude(block: Block, choice: Choice) -> tuple[Values, Records]:
         **{f"mdv_{name}": sigma * unit for name, unit in unit_mdvs(block, weighted.mix).items()},
     }
     if analysis.averages:
-        values |= averaged_rates(block, choice, weights, general[at.PARAMETERS])
+        values |= averaged_rates(block, choice, weights, general)
     events = _events(block, models, found.events, weighted, sigma)
     events = events[~failed[events["row"]]] if failed.any() else events
     early, recent = near_the_ends(block, events)

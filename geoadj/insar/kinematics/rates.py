@@ -9,6 +9,7 @@ from scipy import special
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.block import Block
 from geoadj.insar.kinematics.choice import Choice
+from geoadj.insar.kinematics.engine import estimating as at
 from geoadj.insar.kinematics.engine.averaging import (
     CHOSEN,
     ONE_MORE,
@@ -248,25 +249,26 @@ def _bends(block: Block, models: Models) -> tuple[Integers, Floats]:
 
 
 def averaged_rates(
-    block: Block, choice: Choice, weights: Weights, parameters: Floats
+    block: Block, choice: Choice, weights: Weights, general: Floats
 ) -> dict[str, NDArray[Any]]:
-    """The columns of the two rates, and whether the motion is irregular."""
+    """The columns of the two rates, and whether the motion is irregular.
+
+    ``general`` is what has been estimated of the chosen models.
+    """
     analysis, mixes = block.analysis, choice.weighted.mix
     found = mixture(block, choice.models, weights, mixes, 2)
     means, variances = found.moments[:, 0], np.diagonal(found.moments[:, 1:], 0, 1, 2).copy()
     rivals, chances = _rivals(analysis, choice)
     if len(chances):
-        rows, other = (
-            rivals.point,
-            mixture(block, rivals, weights, mixes[rivals.point], 2, False).moments,
-        )
+        rows = rivals.point
+        other = _rival_moments(block, choice, weights, rivals, general, found.moments[rows])
         for moments, sign in (other, 1), (found.moments[rows], -1):
             chances += sign * _log_rate_density(analysis, moments[:, :2, MEAN_RATE])
         chances = special.expit(chances)[:, np.newaxis]
         apart, own = other[:, 0] - means[rows], np.diagonal(other[:, 1:], 0, 1, 2)
         variances[rows] += chances * (own - variances[rows] + (1 - chances) * apart**2)
         means[rows] += chances * apart
-    redundancy = block.points.about["count"] - parameters
+    redundancy = block.points.about["count"] - general[at.PARAMETERS]
     lost = redundancy / np.maximum(redundancy - choice.weighted.outliers, 1)
     deviations = np.sqrt(variances.T * lost * variance_inflation(analysis))
     columns = {
@@ -301,6 +303,36 @@ def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
     behind = np.maximum(choice.rating.score - scores.max(axis=1), 0) / doubt
     points = np.flatnonzero(behind < _NEAR_RIVAL)
     return ranking.models(points, scores[points].argmax(axis=1)), -behind[points] / 2
+
+
+def _rival_moments(
+    block: Block, choice: Choice, weights: Weights, rivals: Models, general: Floats, moments: Floats
+) -> Floats:
+    """Changes the chosen models' ``moments`` into those of their rivals.
+
+    Most rivals only add a term. Unless there is a bend to vie with it, that moves the rates and
+    their variances about as it does without a mixture, which is much cheaper to work out.
+    """
+    chosen, bases = rows_of(choice.models, rivals.point), block.analysis.basis.bases
+    sizes = bases @ (block.analysis.basis.terms["width"] + block.analysis.basis.terms["shapes"])
+    alike = (rivals.events == chosen.events) & (
+        (chosen.events < 0) | (chosen.events % KINDS == STEP)
+    )
+    adds = alike.all(axis=1) & bases[chosen.base, 1] & (sizes[rivals.base] > sizes[chosen.base])
+    if len(rows := np.flatnonzero(~adds)):
+        own = rows_of(rivals, rows)
+        moments[rows] = mixture(
+            block, own, weights, choice.weighted.mix[own.point], 2, False
+        ).moments
+    own = rows_of(rivals, rows := np.flatnonzero(adds))
+    about, general = block.points.about[own.point], general[:, own.point]
+    change = at.estimate(*block.inputs, weights, own, 0.0).general - general
+    estimated = general[at.LEAST_SUM] / np.maximum(about["count"] - general[at.PARAMETERS], 1)
+    variance = np.where(about["variance"] > 0, about["variance"], estimated)
+    for quantity, row in enumerate((at.VELOCITY, at.LAST_RATE)):
+        moments[rows, 0, quantity] += change[row]
+        moments[rows, 1 + quantity, quantity] += variance * np.maximum(change[row + 1], 0.0)
+    return moments
 
 
 def scene_odds(evidence: Floats, models_events: Floats) -> Floats:
