@@ -59,7 +59,7 @@ def test_a_point_that_stays_behind_is_listed():
 def test_false_alarms_count_the_wander_that_the_thresholds_allow_for():
     random = np.random.default_rng(0)
     values = random.normal(size=(300, len(DATES)))
-    values += 0.25 * random.normal(size=values.shape).cumsum(axis=1)
+    values += 0.012 * random.normal(size=values.shape).cumsum(axis=1).cumsum(axis=1)
     assert false_alarms(select_models(TimeSeries(values, DATES))).lasting > 0.003
 
 
