@@ -103,16 +103,15 @@ class Block:
         """Whether weights depend on the model."""
         return self.analysis.heavy or self.mixes is None
 
-    def weigh(
-        self, models: Models, mixes: Integers | None = None, every_misfit: bool = False
-    ) -> Weighted:
+    def weigh(self, models: Models, mixes: Integers | None = None, **asked: bool) -> Weighted:
+        """Further results can be ``asked`` of the stage."""
         mixes = self.mixes[models.point] if mixes is None and self.mixes is not None else mixes
         if not self.weighs:
             zeros, none = np.zeros(len(models.point)), np.empty((len(models.point), 0))
             outliers = np.zeros(len(zeros), np.int64)
             return Weighted(np.array(mixes), zeros, zeros, zeros, outliers, none, none, none, none)
         tile, basis, points = self.inputs
-        return weigh(tile, basis, points, self.analysis.family, models, mixes, every_misfit)
+        return weigh(tile, basis, points, self.analysis.family, models, mixes, **asked)
 
     def weights(self, weighted: Weighted, points: Any = slice(None)) -> Weights:
         """For these points, from the stage that has weighed a model of each."""
@@ -184,7 +183,7 @@ def each_slice(
     """``work`` on the rows of consecutive blocks, at least one, on all threads."""
     epochs = analysis.layout.timeline.epochs
     # Larger blocks spread Python's share, but not if they are copies or grow in the search.
-    cost = epochs if values.dtype != np.float64 else epochs // 5 + 1
+    cost = epochs if values.dtype != np.float64 else epochs // (3 if analysis.heavy else 5) + 1
     cost = min(cost, _MOST_COST)
     if analysis.matrix is not None or (analysis.exhaustive and analysis.layout.most_events > 1):
         cost = epochs * max(epochs // 8, 64)

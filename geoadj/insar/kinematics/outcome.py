@@ -131,6 +131,7 @@ def conclude(block: Block, choice: Choice) -> tuple[Values, Records]:
     """The values and the events of a block's usable points."""
     analysis, about, (models, weighted, rating) = block.analysis, block.points.about, choice[:3]
     weights, counts = block.weights(weighted), about["count"]
+    outliers = _outliers(block, models, weighted)
     if len(curved := np.flatnonzero(is_curved(analysis.basis, models))):
         refined = rows_of(models, curved)
         fit(*block.inputs, weights, refined, EXACTLY)
@@ -173,7 +174,7 @@ def conclude(block: Block, choice: Choice) -> tuple[Values, Records]:
     }
     if analysis.averages:
         values |= averaged_rates(block, choice, weights, general)
-    events = _events(block, models, found.events, weighted, sigma)
+    events = _events(block, models, found.events, outliers, sigma)
     events = events[~failed[events["row"]]] if failed.any() else events
     early, recent = near_the_ends(block, events)
     # Only where rates and weights allow for excursions can an event near an end be one.
@@ -248,7 +249,7 @@ def _largest_variance(normals: Floats) -> Floats:
 
 
 def _events(
-    block: Block, models: Models, found: Floats, weighted: Weighted, sigma: Floats
+    block: Block, models: Models, found: Floats, outliers: Records, sigma: Floats
 ) -> Records:
     rows, numbers = np.nonzero(models.events[:, : found.shape[1]] >= 0)
     events, own = np.zeros(len(rows), EVENT), found[rows, numbers]
@@ -260,24 +261,25 @@ def _events(
     events["size"], events["size_std"] = own[:, at.SIZE], sigma[rows] * np.sqrt(own[:, at.COFACTOR])
     events["beta"] = np.exp(models.shapes[rows, len(block.analysis.basis.shapes) + numbers])
     events["beta_std"] = events["beta"] * sigma[rows] * np.sqrt(own[:, at.SHAPE_COFACTOR])
-    if not block.analysis.heavy or not weighted.outliers.any():
+    if not len(outliers):
         return events
-    points = np.flatnonzero(weighted.outliers)
-    rows, epochs = np.nonzero(weighted.deviation[points])
-    rows, outliers = points[rows], np.zeros(len(rows), EVENT)
-    outliers["row"], outliers["kind"], outliers["beta"], outliers["beta_std"] = (
-        rows,
-        OUTLIER,
-        np.nan,
-        np.nan,
-    )
-    outliers["epoch"] = outliers["earliest"] = outliers["latest"] = epochs
-    outliers["size"] = weighted.misfit[rows, epochs]
-    outliers["size_std"] = (
-        weighted.deviation[rows, epochs] * variance_inflation(block.analysis) ** 0.5
-    )
     events = np.concatenate([events, outliers])
     return events[np.lexsort((events["kind"], events["epoch"], events["row"]))]
+
+
+def _outliers(block: Block, models: Models, weighted: Weighted) -> Records:
+    """The dates of no weight. A search keeps only their number, so they are weighed again."""
+    if not len(points := np.flatnonzero(weighted.outliers)):
+        return np.zeros(0, EVENT)
+    found = block.weigh(rows_of(models, points), weighted.mix[points], misfits=True)
+    rows, epochs = np.nonzero(found.deviation)
+    outliers = np.zeros(len(rows), EVENT)
+    outliers["row"], outliers["kind"] = points[rows], OUTLIER
+    outliers["epoch"] = outliers["earliest"] = outliers["latest"] = epochs
+    outliers["beta"] = outliers["beta_std"] = np.nan
+    outliers["size"] = found.misfit[rows, epochs]
+    outliers["size_std"] = found.deviation[rows, epochs] * variance_inflation(block.analysis) ** 0.5
+    return outliers
 
 
 def near_the_ends(block: Block, events: Records) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -7,6 +7,7 @@ kernels never call a term's own function, and any term runs on them.
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.engine.lanes import (
     WIDTH,
@@ -22,6 +23,7 @@ from geoadj.insar.kinematics.engine.lanes import (
     multiply_add,
     smaller,
     spread,
+    stage,
     store,
     store_span,
     where,
@@ -59,6 +61,7 @@ from geoadj.insar.kinematics.engine.tile import (
     SOLUTION,
     USED,
     WHITE,
+    WHOLE,
     WRITTEN,
     Tile,
     change_filter,
@@ -75,18 +78,27 @@ noise."""
 _LAGRANGE = (-1 / 120, 1 / 24, -1 / 12, 1 / 12, -1 / 24, 1 / 120)
 
 
-def in_order(models: Models, weights: Weights | None = None, group: Any = 0) -> Integers:
-    """The rows of the models, with like ones together, since a tile costs what all of it has."""
-    likeness = (group << 15 | models.base << 7).astype(np.uint16)
-    for events in models.events.T:
-        if not (present := events >= 0).any():
-            break
-        likeness += present
-    if weights is None or not 1 < len(weights.white) < len(models.point) / 2:
-        return np.argsort(likeness, kind="stable")
-    # The first rows of the weights are those that points can share.
-    shared = np.minimum(weights.row[models.point], 255).astype(np.uint8)
-    return np.lexsort((shared, likeness))
+def in_order(models: Models, weights: Weights, last: Any = False) -> Integers:
+    """The rows of the models, with like ones together, since a tile costs what all of it has.
+
+    Those that are marked ``last`` come last.
+    """
+    likeness = np.zeros(len(models.point), np.uint16) + last
+    _liken(models, weights.row, len(weights.decay), likeness)
+    return np.argsort(likeness, kind="stable")
+
+
+@stage
+def _liken(models: Models, rows: Integers, epochs: int, likeness: NDArray[np.uint16]) -> None:
+    """By base, number of events, weights if they can be shared, and the first event's date."""
+    for model, events in enumerate(models.events):
+        count = 0
+        while count < len(events) and events[count] >= 0:
+            count += 1
+        row = min(rows[models.point[model]], 8) if len(rows) else 0
+        date = min(events[0] // KINDS * 8 // epochs, 7) if count else 0
+        kind = (likeness[model] * 32 + models.base[model] % 32) * 8 + min(count, 7)
+        likeness[model] = (kind * 16 + row) * 8 + date
 
 
 @inlined
@@ -107,19 +119,23 @@ def load_series(
 ) -> None:
     """Begin on the models from ``order[start]`` on. Spare lanes repeat the last."""
     index, vectors, series = tile.rows, tile.vectors, tile.columns[len(tile.columns) - 1]
+    whole = True
     for lane in range(WIDTH):
         index[MODEL, lane] = model = order[min(start + lane, len(order) - 1)]
         index[POINT, lane] = models.point[model]
         about = points.about[models.point[model]]
         index[ROW, lane], vectors[SOLUTION, 0, lane] = about.row, about.level
+        whole &= about.count == len(series)
         for shape in range(models.shapes.shape[1]):
             vectors[SHAPE, shape, lane] = models.shapes[model, shape]
     gather(points.values, index[ROW], series)
     level = load(vectors, SOLUTION, 0)
+    is_marked, tile.kept[WHOLE] = whole and start > 0 and tile.kept[WHOLE] > 0, whole
     for i in range(len(series)):
         value = load(series, i)
-        store(tile.noise, PRESENT, i, where(value == value, 1.0, 0.0))
         store(series, i, where(value == value, value - level, 0.0))
+        if not is_marked:
+            store(tile.noise, PRESENT, i, where(value == value, 1.0, 0.0))
     if basis.reference >= 0:
         store(tile.noise, PRESENT, basis.reference, spread(0.0))
     for place in range(vectors.shape[1]):
@@ -241,15 +257,20 @@ def time_constant(tile: Tile, basis: Basis, number: int) -> Lanes:
 
 @kernel
 def write_event(basis: Basis, kind: Lanes, start: Lanes, constant: Lanes, column: Floats) -> None:
-    relaxes, inverse = kind == RELAXATION, 1.0 / constant
+    relaxes, inverse, zero = kind == RELAXATION, 1.0 / constant, spread(0.0)
+    start = where(kind >= 0.0, start, np.inf)
+    slope, curves = where(kind == BREAKPOINT, 1.0, 0.0), any_lane(relaxes)
+    jump = where((kind == STEP) | (kind == OUTLIER), 1.0, 0.0)
+    stays = where(kind == OUTLIER, 0.0, jump)
     for i in range(len(column)):
-        elapsed = basis.years[i] - start
-        value = where(kind == BREAKPOINT, larger(elapsed, 0.0), 0.0)
-        jumps = ((kind == STEP) & (elapsed >= 0.0)) | ((kind == OUTLIER) & (elapsed == 0.0))
-        store(column, i, where(jumps, 1.0, value))
-    for i in range(len(column) if any_lane(relaxes) else 0):
-        elapsed = larger(basis.years[i] - start, 0.0)
-        store(column, i, where(relaxes, log(1.0 + elapsed * inverse), load(column, i)))
+        since = basis.years[i] - start
+        elapsed = larger(since, zero)
+        value = where(
+            since == 0.0, jump, where(since > 0.0, multiply_add(slope, elapsed, stays), zero)
+        )
+        if curves and any_lane(relaxes & (since > 0.0)):
+            value = where(relaxes, log(multiply_add(elapsed, inverse, 1.0)), value)
+        store(column, i, value)
     _refer(basis, column)
 
 

@@ -62,7 +62,7 @@ from geoadj.insar.kinematics.engine.tile import (
     take_in,
 )
 
-ROUGHLY, EXACTLY = 0.03, 1e-9
+ROUGHLY, EXACTLY = 0.1, 1e-9
 """How closely T is maximised while models are compared, and for the one that is chosen."""
 
 _MOST_STEPS = 60

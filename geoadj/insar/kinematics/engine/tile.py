@@ -64,10 +64,10 @@ ORTHONORMAL is the first of three."""
 EMPTY, WRITTEN, WHITENED = range(3)
 """In ``Tile.state``. A column that is WHITENED has its products with all others that are."""
 
-FILTER, STALE, BASE, DEFLATED, CROWDED = range(5)
-"""In ``Tile.kept``: the row of the weights that all lanes share, without gaps, or −1; whether the
-filter has yet to be built; the base whose denominators are saved, or −1; and whether denominators
-and crowding have changed since."""
+WHOLE, FILTER, STALE, BASE, DEFLATED, CROWDED = range(6)
+"""In ``Tile.kept``: whether no lane has a gap; the row of the weights that all lanes then share, or
+−1; whether the filter has yet to be built; the base whose denominators are saved, or −1; and
+whether denominators and crowding have changed since."""
 
 
 class Tile(NamedTuple):
@@ -95,7 +95,7 @@ class Tile(NamedTuple):
         return cls(
             np.zeros((4, WIDTH), np.int64),
             *np.zeros((3, places + 1), np.int64),
-            np.zeros(5, np.int64),
+            np.zeros(6, np.int64),
             lane_array(6, epochs),
             lane_array(places, epochs),
             lane_array(places, epochs),

@@ -100,7 +100,8 @@ class NoiseFamily(NamedTuple):
 
 
 class Weighted(NamedTuple):
-    """With a row for each model. The arrays over dates are empty if all weights are nominal."""
+    """With a row for each model. The arrays over dates are empty if all weights are nominal, and
+    the last two unless they were asked for."""
 
     mix: Integers  # which share
     offset: Floats  # what the weights add to −2 log likelihood
@@ -121,8 +122,12 @@ def weigh(
     models: Models,
     mixes: Integers | None = None,
     every_misfit: bool = False,
+    misfits: bool = False,
 ) -> Weighted:
-    """Without ``mixes``, each model gets the share with the highest restricted likelihood."""
+    """Without ``mixes``, each model gets the share with the highest restricted likelihood.
+
+    ``misfits`` asks for those of the outliers, and ``every_misfit`` for those of all dates.
+    """
     count, epochs = len(models.point), len(basis.years) if family.tails else 0
     weighted = Weighted(
         np.full(count, -1) if mixes is None else np.array(mixes, np.int64),
@@ -132,11 +137,21 @@ def weigh(
         outliers=np.empty(count, np.int64),
         white=np.empty((count, epochs)),
         innovation=np.empty((count, epochs)),
-        misfit=np.zeros((count, epochs)),
-        deviation=np.zeros((count, epochs)),
+        misfit=np.empty((count, epochs * (misfits or every_misfit))),
+        deviation=np.empty((count, epochs * (misfits or every_misfit))),
     )
     scratch = tile.date_rows(9), lane_array(7)
-    _weigh(tile, basis, points, family, models, in_order(models), every_misfit, scratch, weighted)
+    _weigh(
+        tile,
+        basis,
+        points,
+        family,
+        models,
+        in_order(models, family.nominal),
+        every_misfit,
+        scratch,
+        weighted,
+    )
     return weighted
 
 
@@ -192,7 +207,7 @@ def _weigh(
         if family.tails:
             scatter(noise[WHITE], tile.rows[MODEL], out.white)
             scatter(noise[INNOVATION], tile.rows[MODEL], out.innovation)
-            if every_misfit or any_lane(outliers > 0.0):
+            if out.misfit.shape[1]:
                 scatter(dates[_MISFIT], tile.rows[MODEL], out.misfit)
                 scatter(dates[_DEVIATION], tile.rows[MODEL], out.deviation)
 

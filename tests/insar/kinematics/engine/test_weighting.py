@@ -43,7 +43,7 @@ def with_spikes(origin, tails):
 def weighed(origin, tails, mixes=None, rows=slice(None)):
     case, family, points, _ = with_spikes(origin, tails)
     tile, basis, _, _, models = case.inputs(rows)
-    return weigh(tile, basis, points, family, models, mixes)
+    return weigh(tile, basis, points, family, models, mixes, misfits=True)
 
 
 @every_family
