@@ -11,9 +11,10 @@ import tempfile
 from validation.tables import print_table
 
 INNER_LOOPS = [
-    *(f"tile.{name}" for name in ("build_filter", "take_in", "multiply_out", "combine")),
-    *(f"products.{name}" for name in ("event_products", "best_date")),
+    *(f"tile.{name}" for name in ("_whiten", "multiply_earlier")),
+    *(f"products.{name}" for name in ("_run_back", "best_date")),
     "design._write_curve",
+    "fitting._try_nodes",
     "averaging._posteriors",
     "wandering._filter",
 ]

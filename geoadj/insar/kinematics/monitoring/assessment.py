@@ -159,12 +159,13 @@ def _with_heavy_tails(held: Held, found: Reweighted, levels: HeavyLevels, recent
     clearest = np.argsort(-squares * wrong, axis=1, kind="stable")[:, :MOST_ANOMALIES]
     named, epochs = wrong[each, clearest], held.known + clearest
     weights = block.weights(found.weighted)
-    white = weights.white.copy()
+    white, innovation = weights.white[weights.row], weights.innovation[weights.row]
     usual = block.analysis.family.nominal.white[found.weighted.mix[:, np.newaxis], epochs]
     white[each, epochs] = np.where(named, usual, white[each, epochs])
     outliers = np.where(named, epochs * event.KINDS + event.OUTLIER, event.NO_EVENT)
     models, limits = with_events(found.models, outliers), np.full(len(block), levels.change)
-    adapted = _Adapted.of(held, models, weights._replace(white=white), limits)
+    weights = weights._replace(row=each[:, 0].copy(), white=white, innovation=innovation)
+    adapted = _Adapted.of(held, models, weights, limits)
     # What found each is its test, and not the T that it has under weights that are held.
     later = np.maximum(adapted.epochs - held.known, 0)
     is_outlier = adapted.fitted_as == OUTLIER

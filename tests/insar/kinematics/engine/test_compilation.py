@@ -6,7 +6,7 @@ import pkgutil
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from geoadj.insar import Simulator, TimeSeries, fit_model, select_models
+from geoadj.insar import Simulator, TimeSeries, fit_model, select_models, update_models
 from geoadj.insar.kinematics import NoiseModel, engine
 
 DATES = np.datetime64("2020-01-03") + 24 * np.arange(30)
@@ -40,6 +40,7 @@ def test_every_stage_has_one_signature_whatever_it_is_given():
         selection.forecast(DATES[-1] + [10, 100])
         selection.take([1]).forecast(DATES[-1] + [10])
         selection.adjustment(1)
+    update_models(select_models(series), TimeSeries(values[:, -1:], DATES[-1:] + 12))
     counts = {function.__name__: len(function.signatures) for function in entry_points()}
     assert len(counts) >= 10
     assert counts == dict.fromkeys(counts, 1)
