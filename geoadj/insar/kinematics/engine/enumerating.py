@@ -58,8 +58,10 @@ from geoadj.insar.kinematics.engine.tile import (
     MATRIX,
     MODEL,
     POINT,
+    SCORE,
     Tile,
     add_multiples,
+    lane_array,
     scatter,
     take_in,
 )
@@ -70,9 +72,9 @@ _MOST_VALUES = 1 << 22
 _CLOSELY, _MOST_STEPS = 1e-5, 40
 """How closely T is maximised."""
 
-_EVENTS, _LESS_CURVE, _NORMS, _NODES, _SCORES, _STENCIL, _TRIED = range(7)
-"""Rows of the scratch: c'Py of the events; the same and c'Pc beside a curve; c'Py of the nodes;
-the series' scores; the weights of six nodes and their derivatives; the dates that were tried."""
+_EVENTS, _NODES, _STENCIL, _TRIED = range(4)
+"""Rows of a point's scratch: c'Py of the events and of the nodes; the weights of six nodes and their
+derivatives; and the dates that were tried."""
 
 _POWERS = np.pad(np.linalg.inv(np.vander(np.arange(STENCIL) - 2.5, increasing=True)), (0, 2)).copy()
 """The Lagrange weights of six nodes, as polynomials in the distance from their middle."""
@@ -83,12 +85,12 @@ class Tables(NamedTuple):
 
     powers: Floats
     kinds: Integers  # of the events that are searched for
-    order: Integers  # the bases, linear ones first
     curved: NDArray[np.bool_]  # (bases,)
     scores: Floats  # (bases, linear columns, rows): of each row of the basis, orthonormal
     inverses: Floats  # (bases, linear columns, linear columns): from products to such scores
     event_scores: Floats  # (bases, kinds, linear columns, dates)
     norms: Floats  # (bases, kinds, dates): c'Pc of the events
+    precisions: Floats  # their reciprocals, or NaN for an event that cannot be tested
     limits: Floats  # (kinds, dates): the least that can be tested
     gram: Floats  # (bases, nodes, nodes): of the curve under P
     crossed: Floats  # (bases, kinds, nodes, dates): of the curve and the events under P
@@ -107,8 +109,8 @@ def tables_of(
     about["row"], about["level"], values.flags.writeable = np.arange(rows), 0.0, False
     alike = weights._replace(row=np.full(rows, weights.row[like]))
     kinds = np.flatnonzero(basis.earliest[:SCANNED_KINDS] < epochs)
-    shapes = (0,) * 3, (0,) * 3, (0,) * 4, (0,) * 3, (0,) * 2, (0,) * 3, (0,) * 4
-    none = Tables(_POWERS, kinds, kinds[:0], np.empty(0, bool), *map(np.empty, shapes))
+    empty = (np.empty((0,) * axes) for axes in (3, 3, 4, 3, 3, 2, 3, 4))
+    none = Tables(_POWERS, kinds, np.empty(0, bool), *empty)
     dots, events = _run(tile, basis, Points(values, about), alike, np.arange(rows), none, rows)[:2]
     linear, padding = last["row"] if simple else rows, ((0, 0), (0, -epochs % WIDTH))
     uses = np.repeat(basis.bases, basis.terms["width"], axis=1)[:, :linear]
@@ -126,16 +128,18 @@ def tables_of(
         inverses[:, np.newaxis] @ events[:, :linear],
     )
     nodes, curved = scores[..., linear:].swapaxes(1, 2), curved_bases(basis)
+    norms = np.pad(tile.table[SAVED, kinds, :, 0], padding) - np.square(event_scores).sum(axis=2)
+    limits = np.pad(tile.table[LIMIT, kinds, :, 0], padding, constant_values=np.inf)
     return Tables(
         _POWERS,
         kinds,
-        np.argsort(curved, kind="stable"),
         curved,
         scores,
         inverses,
         event_scores,
-        np.pad(tile.table[SAVED, kinds, :, 0], padding) - np.square(event_scores).sum(axis=2),
-        np.pad(tile.table[LIMIT, kinds, :, 0], padding, constant_values=np.inf),
+        norms,
+        1 / np.where(norms > limits, norms, np.nan),
+        limits,
         dots[linear:, linear:rows] - nodes @ nodes.swapaxes(1, 2),
         events[:, linear:] - nodes[:, np.newaxis] @ event_scores,
     )
@@ -161,7 +165,7 @@ def _run(
     kept: int,
 ) -> tuple[Floats, Floats, Models, Floats]:
     """Also the products of the last ``kept`` series with the basis, themselves and the events."""
-    each, events = len(tables.order) * (1 + len(tables.kinds)), min(len(tables.kinds), 1)
+    each, events = len(tables.curved) * (1 + len(tables.kinds)), min(len(tables.kinds), 1)
     dates, count = len(basis.years) + -len(basis.years) % WIDTH, len(rows)
     steady = Models(
         rows, np.zeros(count, np.int64), np.empty((count, 0), np.int32), np.empty((count, 0))
@@ -176,7 +180,8 @@ def _run(
     products = np.zeros((kept, len(basis.values) + 4)), np.zeros((len(tables.kinds), kept, dates))
     # The products of outliers are Wy itself, which is needed even where they are not searched for.
     earliest = basis.earliest * (np.arange(KINDS) != OUTLIER)
-    bases, scratch = (basis, basis._replace(earliest=earliest)), np.zeros((7, width))
+    bases = basis, basis._replace(earliest=earliest)
+    scratch = lane_array(len(basis.values) + 4), np.zeros((4, width))
     _enumerate(
         tile,
         *bases,
@@ -204,40 +209,40 @@ def _enumerate(
     order: Integers,
     tables: Tables,
     products: tuple[Floats, Floats],
-    scratch: Floats,
+    scratch: tuple[Floats, Floats],
     found: Models,
     sums: Floats,
 ) -> None:
-    (dots, events), names = products, 1 + len(tables.kinds)
+    (dots, own), names = scratch, 1 + len(tables.kinds)
+    each, bases = len(tables.curved) * names, len(tables.curved)
     for start in range(0, len(order), WIDTH):
         load_series(tile, basis, points, steady, order, start)
         load_filter(tile, basis, points, weights)
         load_design(tile, basis, steady, integer(2))
         take_in(tile, weights)
-        for lane in range(WIDTH):
-            tile.rows[MATRIX, lane] = tile.rows[MODEL, lane] % len(dots)
-        _project(tile, with_outliers, weights, tables.kinds, dots, events)
-        for lane in range(min(len(order) - start, WIDTH)):
-            first = (start + lane) * len(tables.order) * names
-            variance = points.about[tile.rows[POINT, lane]].variance
-            for base in tables.order:
-                context = basis, tables, base, products, tile.rows[MATRIX, lane], variance
-                _try_base(*context, scratch, found, sums, first)
+        _project(tile, with_outliers, weights, dots)
+        if len(basis.shapes) or not bases:
+            _write_by_point(tile, tables.kinds, dots, products)
+        for turn in range(2 * bases):  # curves start from what the linear bases have found
+            base = turn % bases
+            if tables.curved[base] != (turn >= bases):
+                continue
+            _try_linear_part(tile, basis, tables, base, dots, found, sums)
+            for lane in range(min(len(order) - start, WIDTH) * tables.curved[base]):
+                tolerance = _CLOSELY * points.about[tile.rows[POINT, lane]].variance
+                place = lane, base, (start + lane) * each, tolerance
+                _try_curve(tile, basis, tables, place, products, own, found, sums)
     event_norms(tile, basis, weights)
     set_limits(tile, basis, points)
 
 
 @kernel
-def _project(
-    tile: Tile, basis: Basis, weights: Weights, kinds: Integers, dots: Floats, events: Floats
-) -> None:
-    """c'Wy of the basis, y'Wy, and c'Wy of the events, into the rows that MATRIX has."""
-    vector, series, rows = tile.vectors[COEFFICIENT], len(tile.columns) - 1, tile.rows[MATRIX]
+def _project(tile: Tile, basis: Basis, weights: Weights, dots: Floats) -> None:
+    """c'Wy of the events into the table; and of the basis, followed by y'Wy, into ``dots``."""
+    vector, series = tile.vectors[COEFFICIENT], len(tile.columns) - 1
     for place in range(len(vector)):
         store(vector, place, spread(place == series))
     event_products(tile, basis, weights, vector, integer(NUMERATOR))
-    for k, kind in enumerate(kinds):
-        scatter(tile.table[NUMERATOR, kind], rows, events[k])
     values, weighted, last = basis.values, tile.table[NUMERATOR, OUTLIER], len(basis.values) - 1
     for row in range(0, len(values), 4):
         a, b = values[row], values[min(row + 1, last)]
@@ -247,87 +252,91 @@ def _project(
             own = spread(a[i]), spread(b[i]), spread(c[i]), spread(d[i])
             sums = add_multiples(sums, load(weighted, i), own)
         for k in range(4):
-            store(vector, 0, sums[k])
-            for lane in range(WIDTH):
-                dots[rows[lane], row + k] = vector[0, lane]
-    for lane in range(WIDTH):
-        dots[rows[lane], len(values)] = tile.products[series, series, lane]
+            store(dots, row + k, sums[k])
+    store(dots, len(values), load(tile.products, series, series))
 
 
 @inlined
-def _try_base(
+def _write_by_point(
+    tile: Tile, kinds: Integers, dots: Floats, products: tuple[Floats, Floats]
+) -> None:
+    """Curves are fitted point by point, as each has its own nodes. MATRIX gets the lanes' rows."""
+    rows = tile.rows[MATRIX]
+    for lane in range(WIDTH):
+        rows[lane] = tile.rows[MODEL, lane] % len(products[0])
+        for row in range(len(dots)):
+            products[0][rows[lane], row] = dots[row, lane]
+    for k, kind in enumerate(kinds):
+        scatter(tile.table[NUMERATOR, kind], rows, products[1][k])
+
+
+@inlined
+def _try_linear_part(
+    tile: Tile, basis: Basis, tables: Tables, base: int, dots: Floats, found: Models, sums: Floats
+) -> None:
+    """The base without its curve, which leaves its scores in SCORE; if it has none, its events."""
+    scores, own, names = tile.vectors[SCORE], tile.vectors[COEFFICIENT], 1 + len(tables.kinds)
+    linear, each = tables.inverses.shape[1], len(tables.curved) * names
+    square_sum = load(dots, len(basis.values))
+    least = 1e-15 * square_sum
+    for one in range(linear):
+        score = spread(0.0)
+        for other in range(one + 1):
+            score = multiply_add(tables.inverses[base, one, other], load(dots, other), score)
+        store(scores, one, score)
+        square_sum = square_sum - score * score
+    for k in range(-1, 0 if tables.curved[base] else names - 1):
+        best, epoch = spread(-1.0 if k >= 0 else 0.0), spread(-1.0)
+        for i in range(len(basis.years) if k >= 0 else 0):
+            value = load(tile.table, NUMERATOR, tables.kinds[k], i)
+            for one in range(linear):
+                value = value - tables.event_scores[base, k, one, i] * load(scores, one)
+            gain = value * value * tables.precisions[base, k, i]
+            epoch, best = where(gain > best, i, epoch), larger(gain, best)
+        store(own, 0, where(best >= 0.0, larger(square_sum - best, least), np.inf))
+        store(own, 1, epoch)
+        for lane in range(WIDTH):
+            model = tile.rows[MODEL, lane] * each + base * names + 1 + k
+            sums[model] = own[0, lane]
+            if own[1, lane] >= 0:
+                found.events[model, 0] = int(own[1, lane]) * KINDS + tables.kinds[k]
+
+
+@inlined
+def _try_curve(
+    tile: Tile,
     basis: Basis,
     tables: Tables,
-    base: int,
+    place: tuple[int, int, int, float],
     products: tuple[Floats, Floats],
-    row: int,
-    variance: float,
     scratch: Floats,
     found: Models,
     sums: Floats,
-    first: int,
 ) -> None:
-    """A point's models with one base. ``first`` is where its models start in ``found``."""
-    dots, names, linear = products[0][row], 1 + len(tables.kinds), tables.inverses.shape[1]
-    total, model, curved = dots[len(basis.values)], first + base * names, tables.curved[base]
-    square_sum, nodes, tolerance = total, scratch[_NODES], _CLOSELY * variance
-    for node in range(len(basis.values) - linear if curved else 0):
-        nodes[node] = dots[linear + node]
-    for one in range(linear):
-        score = 0.0
-        for other in range(one + 1):
-            score += tables.inverses[base, one, other] * dots[other]
-        square_sum, of_nodes = square_sum - score * score, tables.scores[base, one]
-        scratch[_SCORES, one] = score
-        for node in range(len(basis.values) - linear if curved else 0):
-            nodes[node] -= score * of_nodes[linear + node]
-    gain = position = 0.0
-    if curved:
-        gain, position = _fit_curve(
-            basis, tables, base, integer(-1), integer(0), tolerance, scratch
-        )
-        found.shapes[model, 0] = position
-    sums[model] = max(square_sum - gain, 1e-15 * total)
+    """One point's models with a curved base. ``place`` has its lane, that base, where its models
+    start in ``found``, and its tolerance."""
+    (lane, base, first, tolerance), linear = place, tables.inverses.shape[1]
+    row, model = tile.rows[MATRIX, lane], first + base * (1 + len(tables.kinds))
+    square_sum, least = sums[model], 1e-15 * products[0][row, len(basis.values)]
+    for node in range(linear, len(basis.values)):
+        product = products[0][row, node]
+        for one in range(linear):
+            product -= tile.vectors[SCORE, one, lane] * tables.scores[base, one, node]
+        scratch[_NODES, node - linear] = product
+    gain, position = _fit_curve(basis, tables, base, integer(-1), integer(0), tolerance, scratch)
+    sums[model], found.shapes[model, 0] = max(square_sum - gain, least), position
     for k, kind in enumerate(tables.kinds):
         own, scores = products[1][k, row], tables.event_scores[base, k]
         for i in range(0, len(own), WIDTH):
             value = load_span(own, i)
             for one in range(linear):
-                value = value - scratch[_SCORES, one] * load_span(scores[one], i)
+                value = value - tile.vectors[SCORE, one, lane] * load_span(scores[one], i)
             store_span(scratch[_EVENTS], i, value)
-        if curved:
-            start = position, first + 1 + k, tolerance
-            gain, epoch, found.shapes[model + 1 + k, 0] = _curve_and_event(
-                basis, tables, base, k, start, found, scratch
-            )
-        else:
-            gain, epoch = _best_date(
-                scratch[_EVENTS], tables.norms[base, k], tables.limits[k], scratch
-            )
+        start, model = (position, first + 1 + k, tolerance), model + 1
+        gain, epoch, shape = _curve_and_event(basis, tables, base, k, start, found, scratch)
         if epoch >= 0:
-            sums[model + 1 + k] = max(square_sum - gain, 1e-15 * total)
-            found.events[model + 1 + k, 0] = epoch * KINDS + kind
-
-
-@inlined
-def _best_date(
-    numerators: Floats, norms: Floats, limits: Floats, scratch: Floats
-) -> tuple[float, int]:
-    """The largest drop in ê'Wê and its first epoch, or −1."""
-    best = start = spread(-1.0)
-    for i in range(0, len(limits), WIDTH):
-        value, norm = load_span(numerators, i), load_span(norms, i)
-        gain = where(norm > load_span(limits, i), value * value / norm, -1.0)
-        start, best = where(gain > best, i, start), larger(gain, best)
-    own = scratch[_STENCIL]
-    store_span(own, 0, best)
-    store_span(own, WIDTH, start)
-    most, epoch = -1.0, -1
-    for lane in range(WIDTH):
-        date = int(own[WIDTH + lane]) + lane
-        if own[lane] > most or (own[lane] == most and date < epoch and most >= 0):
-            most, epoch = own[lane], date
-    return most, epoch
+            sums[model], found.shapes[model, 0] = max(square_sum - gain, least), shape
+            found.events[model, 0] = epoch * KINDS + kind
 
 
 @inlined
@@ -346,7 +355,7 @@ def _curve_and_event(
     """
     (position, first, tolerance), tried, count = start, scratch[_TRIED], 0
     best, names = (-1.0, -1, np.nan), 1 + len(tables.kinds)
-    for other in tables.order:
+    for other in range(len(tables.curved)):
         if tables.curved[other] and other != base:
             continue
         epoch = integer(found.events[first + other * names, 0]) // KINDS
@@ -445,6 +454,7 @@ def _date_beside_curve(
     dy, left = dy - cd / cc * cy, dd - cd * cd / cc
     is_free = shape.lower < position < shape.upper and left > ABSORBED * dd
     per_curve, per_derivative = 1 / cc, 1 / left if is_free else 0.0
+    best = start = spread(-1.0)
     for i in range(0, crossed.shape[1], WIDTH):
         c = d = spread(0.0)
         for node in range(STENCIL):
@@ -452,7 +462,12 @@ def _date_beside_curve(
             c, d = multiply_add(own[node], values, c), multiply_add(own[WIDTH + node], values, d)
         d = d - cd * per_curve * c
         value = load_span(scratch[_EVENTS], i) - cy * per_curve * c - dy * per_derivative * d
-        store_span(scratch[_LESS_CURVE], i, value)
         norm = load_span(tables.norms[base, k], i) - per_curve * c * c - per_derivative * d * d
-        store_span(scratch[_NORMS], i, norm)
-    return _best_date(scratch[_LESS_CURVE], scratch[_NORMS], tables.limits[k], scratch)[1]
+        gain = where(norm > load_span(tables.limits[k], i), value * value / norm, -1.0)
+        start, best = where(gain > best, i, start), larger(gain, best)
+    store_span(own, 0, best)
+    store_span(own, WIDTH, start)
+    lane = 0
+    for other in range(1, WIDTH):
+        lane = other if own[other] > own[lane] else lane
+    return int(own[WIDTH + lane]) + lane if own[lane] >= 0 else -1
