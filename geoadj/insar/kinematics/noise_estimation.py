@@ -123,13 +123,19 @@ def _without_outliers(residuals: Floats) -> Floats:
     centre, spread = np.zeros(residuals.shape[1]), np.full(residuals.shape[1], 1.2)
     if well_observed.any():
         values = residuals[:, well_observed]
-        centre[well_observed] = np.nanmedian(values, axis=0)
+        centre[well_observed] = _medians(values)
         deviations = np.abs(values - centre[well_observed])
-        spread[well_observed] = np.maximum(1.4826 * np.nanmedian(deviations, axis=0), 1.0)
+        spread[well_observed] = np.maximum(1.4826 * _medians(deviations), 1.0)
     # What the whole scene shares on a date is noise of that date, unless it stands out itself.
     usual_centre = 1.4826 * np.median(np.abs(centre))
     shared = np.where(np.abs(centre) > max(2.0, _CLIP * usual_centre), centre, 0.0)
     return np.where(np.abs(residuals - centre) > _CLIP * spread, np.nan, residuals - shared)
+
+
+def _medians(values: Floats) -> Floats:
+    """Of each column, without its NaNs. One sort is several times faster than ``np.nanmedian``."""
+    ordered, counts = np.sort(np.ascontiguousarray(values.T)), (~np.isnan(values)).sum(axis=0)
+    return np.take_along_axis(ordered, np.c_[counts - 1, counts] // 2, axis=1).mean(axis=1)
 
 
 @attrs.frozen(eq=False)
