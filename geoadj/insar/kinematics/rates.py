@@ -279,7 +279,17 @@ def averaged_rates(
         wandering = found.evidence[:, FIRST_WALK:]
         beyond = wandering[:, _LARGE].max(axis=1) - np.maximum(wandering[:, ~_LARGE].max(axis=1), 0)
         columns["irregular"] = (beyond > _IRREGULAR).astype(np.int8)
+        columns["support"] = supports(found.evidence, analysis.noise.odds)
     return columns
+
+
+def supports(evidence: Floats, odds: Floats | None) -> Floats:
+    """``(2, models)``: the log evidence of the mixture, without wandering and with it."""
+    odds = USUAL_ODDS if odds is None else odds
+    priors = np.r_[1.0, odds, odds[2 : 2 + len(WALKS)]] / (1 + odds.sum())
+    best = evidence.max(axis=1)
+    terms = np.exp(evidence - best[:, np.newaxis]) * priors
+    return np.log(np.add.reduceat(terms, [0, FIRST_WALK], axis=1).T + 1e-300) + best
 
 
 def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
