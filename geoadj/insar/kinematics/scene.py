@@ -23,9 +23,10 @@ from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import LISTED_EVENTS
 from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
-from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block
-from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds
+from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block, conclude
+from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds, supports
 from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
+from geoadj.insar.kinematics.spells import spell_shares, with_spells
 from geoadj.insar.kinematics.timeline import Floats
 
 _SMALL, _SHOWS = 0.1, 0.3
@@ -183,21 +184,24 @@ def events_in_sample(analysis: Analysis) -> int:
 def with_priors(sample: Floats, batch: Analysis, shared: SharedSeries | None) -> NoiseModel:
     """The noise, with how common hidden events, wander and each rate are among these points."""
 
-    def work(block: Block) -> tuple[Floats, Floats, Floats]:
+    def work(block: Block) -> tuple[Any, ...]:
         most = min(events_in_sample(batch), batch.layout.most_events)
         block = attrs.evolve(block, most_events=most)
-        models, weighted = choose(block)[:2]
+        models, weighted = (choice := choose(block))[:2]
         found = mixture(block, models, block.weights(weighted), weighted.mix, 2)
         counts = [(models.events % KINDS == kind).sum(axis=1) for kind in (BREAKPOINT, STEP)]
-        return found.evidence, np.column_stack(counts), found.moments[:, :2, MEAN_RATE]
+        rates, values = found.moments[:, :2, MEAN_RATE], block.points.values
+        arrays = found.evidence, np.column_stack(counts), rates, values[block.points.about["row"]]
+        return Outcome(*conclude(block, choice)), *arrays
 
-    evidence, counts, rates = map(
-        np.concatenate, zip(*each_block(batch, sample, work), strict=True)
-    )
+    outcomes, *arrays = zip(*each_block(batch, sample, work), strict=True)
+    evidence, counts, rates, values = map(np.concatenate, arrays)
     if not len(evidence):
         return batch.noise
     shared = shared and attrs.evolve(shared, rates=rate_distribution(rates))
-    return attrs.evolve(batch.noise, odds=scene_odds(evidence, counts.mean(axis=0)), shared=shared)
+    odds = scene_odds(evidence, counts.mean(axis=0))
+    spells = spell_shares(batch, values, Outcome.concatenate(outcomes), supports(evidence, odds))
+    return attrs.evolve(batch.noise, odds=odds, spells=spells, shared=shared)
 
 
 def analyse_in_scene(
@@ -213,6 +217,7 @@ def analyse_in_scene(
         own, parts = without_shared_noise(values[rows], shared)
         outcome = analyse_block(Block.of(analysis, own, *noise_of(noise, rows)))
         found, departs = dict(outcome.values), outcome["lasting_change"].copy()
+        found |= with_spells(analysis, own, outcome)
         if shared is not None and shared.noise.any():
             rates = ("velocity_std", "velocity_last_std", "velocity_h0_std")
             for name, variance in zip(rates, shared.rate_variances[[0, 1, 0]], strict=True):
