@@ -26,6 +26,9 @@ _PRIOR_SPREAD = 0.1
 _NEGLIGIBLE = 0.015
 """Below this, 1/ν counts as zero."""
 
+_LIGHT_SLOPE = 2 / 3
+"""Of the statistic against 1/ν, for light tails. Plain steps would end before they reach zero."""
+
 _LAGS = np.arange(2, 14)
 _EDGES = np.r_[np.arange(0, 6, 0.1), np.geomspace(6, 100, 40), np.inf]
 _WILD_FROM = 5.0
@@ -44,7 +47,8 @@ def learn_tails(residuals: Floats, batch: Analysis) -> NoiseModel:
         noise = attrs.evolve(noise, tails=1 / max(heaviness, 1e-6), bursts=(variance**0.5, dates))
         simulated = noise.simulate(mixes, np.random.default_rng(_SEED))
         trial = roughly(batch.replace(noise=noise))
-        heaviness += _heaviness(residuals, trial) - _heaviness(simulated, trial)
+        step = _heaviness(residuals, trial) - _heaviness(simulated, trial)
+        heaviness += step / (_LIGHT_SLOPE if step < 0 and heaviness <= 1 / FIRST_TAILS else 1.0)
         heaviness = float(np.clip(heaviness, 0.0, 1 / HEAVIEST_TAILS))
         lacking = clustering - _clustering(simulated, noise)[0]
         # Clipping the changes hides about a quarter of what their level does.
