@@ -85,9 +85,10 @@ class NoiseModel:
     bursts
         With ``tails``: the standard deviation of the logarithm of the noise's level, and the
         number of dates over which that level is correlated.
-    odds, spells, shared
-        What a selection has learnt of its scene: how common hidden events, slow wander and motion
-        that stops and goes are, and the series that all points share.
+    odds, bends, spells, shared
+        What a selection has learnt of its scene: how common hidden events and slow wander are,
+        models with a curve or a breakpoint, and motion that stops and goes; and the series that
+        all points share.
 
     >>> noise = NoiseModel(["2020-01-01", "2020-01-31"], correlation_days=30, shares=[0.5])
     >>> noise.covariance(sigma=2.0).matrix.round(3)
@@ -105,6 +106,7 @@ class NoiseModel:
     tails: float | None = attrs.field(default=None, kw_only=True)
     bursts: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=_pair, kw_only=True)
     odds: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+    bends: float = attrs.field(default=0.0, kw_only=True, repr=False)
     spells: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
     shared: SharedSeries | None = attrs.field(default=None, kw_only=True, repr=False)
 

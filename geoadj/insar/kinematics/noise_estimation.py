@@ -19,14 +19,16 @@ from geoadj.adjustment import (
 )
 from geoadj.blocks import one_blas_thread
 from geoadj.errors import GeoadjError
-from geoadj.insar.dates import days_since
+from geoadj.insar.dates import DAYS_PER_YEAR, days_since
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.candidates import Candidates
-from geoadj.insar.kinematics.engine.records import OK, OUTLIER
+from geoadj.insar.kinematics.engine.records import BREAKPOINT, OK, OUTLIER
+from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.noise import MAX_MIXES, NoiseModel
 from geoadj.insar.kinematics.noise_spectrum import Spectrum
 from geoadj.insar.kinematics.outcome import analyse
+from geoadj.insar.kinematics.spells import count_bends
 from geoadj.insar.kinematics.tails import FIRST_TAILS, learn_tails
 from geoadj.insar.kinematics.timeline import Floats
 
@@ -45,7 +47,7 @@ _SIGNIFICANT = 3.0
 _PRIOR_SPREAD = 1.0
 """Of the logarithm of the correlation time. It decides only when the data are silent."""
 
-_FEWEST_FOR_BENDS = 60
+_DEGREE, _FEWEST_FOR_BENDS = 4, 60
 """In a shorter series, a polynomial would take most of what shows the correlation time."""
 
 _CAUTION = 0.4
@@ -114,8 +116,35 @@ def _standard_residuals(sample: Floats, batch: Analysis) -> tuple[Floats, NDArra
     # A series without noise, such as an interpolated one, says nothing about it.
     usable = outcome["status"] == OK
     usable[usable] = outcome["sigma_posterior"][usable] > 0.8 * outcome["sigma"][usable]
-    residuals = (sample - estimates.predict(batch.layout))[usable]
-    return residuals / outcome["sigma"][usable, np.newaxis], outcome["mix"][usable]
+    sigma, mixes = outcome["sigma"][usable, np.newaxis], outcome["mix"][usable]
+    residuals = (sample - estimates.predict(batch.layout))[usable] / sigma
+    if batch.layout.timeline.epochs >= _FEWEST_FOR_BENDS:
+        bent = np.flatnonzero(count_bends(batch, estimates)[usable])
+        bends = _bends(estimates.take(np.flatnonzero(usable)[bent]), batch.layout) / sigma[bent]
+        residuals[bent] += _noise_in_bends(bends, batch, mixes[bent])
+    return residuals, mixes
+
+
+def _bends(estimates: Estimates, layout: Candidates) -> Floats:
+    """Each point's trend with its breakpoints."""
+    trends = {g.term.name: estimates.terms[g.term.name] for g in layout.grids if g.term.in_velocity}
+    terms = {name: trends.get(name, own * np.nan) for name, own in estimates.terms.items()}
+    events = estimates.events[estimates.events["kind"] == BREAKPOINT]
+    return Estimates(terms, events, ()).predict(layout)
+
+
+def _noise_in_bends(bends: Floats, batch: Analysis, mixes: NDArray[np.integer]) -> Floats:
+    """The noise that fitted bends have taken beyond the polynomial, which VCE allows for.
+
+    A weak bend gets its date or shape from the noise. If that stayed out of the residuals, the
+    correlation time would come out too short wherever bends are common.
+    """
+    years, noise = batch.layout.timeline.years, batch.noise
+    powers = np.linalg.qr(np.vander(years / years[-1] - 0.5, _DEGREE + 1))[0]
+    beyond = bends - bends @ powers @ powers.T
+    dates = noise.correlation_days / (DAYS_PER_YEAR * np.median(np.diff(years)))
+    slow = 1 + 2 * dates * noise.shares[mixes, np.newaxis]  # the variance of one slow component
+    return beyond * slow / (slow + np.square(beyond).sum(axis=1, keepdims=True))
 
 
 def _without_outliers(residuals: Floats) -> Floats:
@@ -151,7 +180,7 @@ class _Moments:
     def of(cls, residuals: Floats, days: Floats, layout: Candidates) -> "_Moments":
         # A season, a thermal signal or a bend too weak to be selected is still not noise.
         additions = [g.atoms for g in layout.grids if not g.shapes and not g.term.in_velocity]
-        degree = 4 if len(days) >= _FEWEST_FOR_BENDS else 1
+        degree = _DEGREE if len(days) >= _FEWEST_FOR_BENDS else 1
         powers = np.polynomial.legendre.legvander(2 * days / days[-1] - 1, degree).T
         columns = np.vstack([powers[:2], *additions[layout.library.offset :], powers[2:]]).T
         return cls(residuals, days, columns, np.isfinite(residuals).sum(axis=0))

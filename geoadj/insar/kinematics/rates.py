@@ -43,6 +43,9 @@ _LEAST_ODDS = np.r_[0.01, 0.01, np.full(len(SIZES), 0.001)]
 
 _NEGLIGIBLE_ODDS = 0.1
 
+_BENDS_OF_NOISE = 0.1
+"""Up to this share of points with a bend may be the work of slight wander."""
+
 _GAUSSIAN_STEP = 16.0
 """About the threshold of a step in white noise, at the usual α."""
 
@@ -81,9 +84,12 @@ def usual_walks(
     down to it, since a few points that wander far are among what is to be found. For the
     same reason only the least drift counts, and only as far as it is commoner than the larger
     ones, of which it would otherwise be the weak end. All points get its mean measure.
+    Bends that have been found have a weak end too, so both count only as far as they are commoner.
     """
     assert noise.odds is not None
     shares = np.r_[0.0, noise.odds[2 : 2 + len(WALKS)]] / (1 + noise.odds.sum())
+    bends = max(noise.bends - _BENDS_OF_NOISE, 0.0)
+    shares *= max(1 - bends / max(shares.sum(), 1e-9), 0.0)
     shares[0], sizes = 1 - shares.sum(), np.r_[0.0, WALKS]
     quartile = np.exp(np.interp(0.75, shares.cumsum()[1:] - shares[1:] / 2, np.log(WALKS)))
     drawn = np.minimum(random.choice(sizes, points, p=shares), quartile)
@@ -92,7 +98,7 @@ def usual_walks(
     variances = np.outer(drawn[rows], intervals)
     series[rows] = np.cumsum(np.sqrt(variances) * random.standard_normal(variances.shape), axis=1)
     least, *larger = noise.odds[2 + len(WALKS) :]
-    drifting = (least - sum(larger)) / (1 + noise.odds.sum())
+    drifting = (least - sum(larger)) / (1 + noise.odds.sum()) - bends
     if drifting > 0.05:
         rates = np.cumsum(
             np.sqrt(3 * DRIFTS[0] * intervals) * random.standard_normal(series.shape, np.float32),

@@ -16,7 +16,14 @@ from geoadj.insar.dates import DAYS_PER_YEAR
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.canonical import Linear
 from geoadj.insar.kinematics.engine.oscillating import Processes, oscillate
-from geoadj.insar.kinematics.engine.records import BREAKPOINT, OK, OUTLIER, RELAXATION, STEP
+from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
+    OK,
+    OUTLIER,
+    RELAXATION,
+    STEP,
+    Integers,
+)
 from geoadj.insar.kinematics.estimates import Estimates
 from geoadj.insar.kinematics.noise import MAX_MIXES
 from geoadj.insar.kinematics.outcome import Outcome
@@ -59,7 +66,7 @@ _MOST_POINTS = 700
 def spell_shares(analysis: Analysis, values: Floats, outcome: Outcome, support: Floats) -> Floats:
     """``(2, kinds)``: how common each kind is among these points, and among those with bends."""
     estimates, solved = outcome.estimates(analysis), outcome["status"] == OK
-    bent = _costs(analysis, estimates) > 0
+    bent = count_bends(analysis, estimates) > 0
     groups = np.flatnonzero(solved & ~bent), np.flatnonzero(solved & bent)
     strides = np.array([len(group) // _MOST_POINTS + 1 for group in groups])
     rows = np.r_[groups[0][:: strides[0]], groups[1][:: strides[1]]]
@@ -96,7 +103,7 @@ def with_spells(analysis: Analysis, values: NDArray[Any], outcome: Outcome) -> d
     if shares is None or not (analysis.averages and analysis.heavy):
         return {}
     estimates = outcome.estimates(analysis)
-    bent = _costs(analysis, estimates) > 0
+    bent = count_bends(analysis, estimates) > 0
     # Spells that no bend has caught are among the scene's most correlated series.
     higher = 1 - frequencies.cumsum() / frequencies.sum()
     correlated = higher < 2 * shares[0, _ROUGH:].sum() + 0.015
@@ -124,15 +131,14 @@ def _with_mixture(evidence: Floats, support: Floats) -> Floats:
     return np.hstack([rough, evidence[:, _ROUGH:]])
 
 
-def _costs(analysis: Analysis, estimates: Estimates) -> Floats:
-    """What each point's bends cost in −2 log evidence: as in the BIC, log m for a size, and twice
-    that for a date or a shape, which a clear bend fixes more sharply."""
+def count_bends(analysis: Analysis, estimates: Estimates) -> Integers:
+    """Each point's curves and breakpoints."""
     layout, events = analysis.layout, estimates.events
     counts = np.bincount(events["row"][events["kind"] == BREAKPOINT], None, estimates.points)
     for term in (grid.term for grid in layout.grids):
         if term.in_velocity and term != Linear():
             counts += ~np.isnan(estimates.terms[term.name][0])
-    return 3 * counts * np.log(layout.observations)
+    return counts
 
 
 def _fits(analysis: Analysis, values: NDArray[Any], estimates: Estimates) -> Floats:
@@ -149,15 +155,16 @@ def _fits(analysis: Analysis, values: NDArray[Any], estimates: Estimates) -> Flo
     terms = {name: own * np.nan if name in moving else own for name, own in estimates.terms.items()}
     terms["linear"] = np.zeros_like(terms["linear"])
     kept = Estimates(terms, events[events["kind"] == STEP], ())
-    straight, costs = values - kept.predict(layout), _costs(analysis, estimates)
-    residuals, bent = straight.copy(), np.flatnonzero(costs)
+    straight, bends = values - kept.predict(layout), count_bends(analysis, estimates)
+    residuals, bent = straight.copy(), np.flatnonzero(bends)
     whole = attrs.evolve(estimates, events=events[~outliers]).take(bent)
     residuals[bent] = values[bent] - whole.predict(layout)
     days, fits = min(noise.correlation_days, _WEATHER_DAYS), np.zeros((len(values), 3, _KINDS))
     shares = np.tile(np.resize(noise.shares, MAX_MIXES), 2)
     rough = _processes(analysis, shares, np.repeat([noise.correlation_days, days], MAX_MIXES))
     fits[..., :_ROUGH], fits[:, 0, _ROUGH:] = oscillate(rough, residuals), -np.inf
-    fits[:, 0, :_ROUGH] -= costs[:, np.newaxis] / 2
+    # As in the BIC: log m for a size, and twice that for a date, which a clear bend fixes sharply.
+    fits[:, 0, :_ROUGH] -= 3 * np.log(layout.observations) * bends[:, np.newaxis] / 2
     smooth = fits[..., _ROUGH:]
     # Spells that begin late are large, and so have made a bend.
     for rows, kinds in (slice(None), slice(_LATE)), (bent, slice(_LATE, None)):
