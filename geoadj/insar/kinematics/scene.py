@@ -26,7 +26,7 @@ from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.outcome import Outcome, analyse, analyse_block, conclude
 from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds, supports
 from geoadj.insar.kinematics.reference_noise import FEWEST_POINTS, plain_lines
-from geoadj.insar.kinematics.spells import spell_shares, with_spells
+from geoadj.insar.kinematics.spells import count_bends, spell_shares, with_spells
 from geoadj.insar.kinematics.timeline import Floats
 
 _SMALL, _SHOWS = 0.1, 0.3
@@ -200,8 +200,10 @@ def with_priors(sample: Floats, batch: Analysis, shared: SharedSeries | None) ->
         return batch.noise
     shared = shared and attrs.evolve(shared, rates=rate_distribution(rates))
     odds = scene_odds(evidence, counts.mean(axis=0))
-    spells = spell_shares(batch, values, Outcome.concatenate(outcomes), supports(evidence, odds))
-    return attrs.evolve(batch.noise, odds=odds, spells=spells, shared=shared)
+    outcome = Outcome.concatenate(outcomes)
+    spells = spell_shares(batch, values, outcome, supports(evidence, odds))
+    bends = float(np.mean(count_bends(batch, outcome.estimates(batch)) > 0))
+    return attrs.evolve(batch.noise, odds=odds, bends=bends, spells=spells, shared=shared)
 
 
 def analyse_in_scene(

@@ -30,7 +30,7 @@ from geoadj.insar.series import TimeSeries
 Tree = Mapping[str, Any]
 
 _NOISE = ("correlation_days", "shares", "frequencies", "date_variances", "matrix", "caution")
-_TAILS = ("tails", "bursts", "odds", "spells")
+_TAILS = ("tails", "bursts", "odds", "bends", "spells")
 _SHARED = ("values", "noise", "change", "rate_variances", "description", "rates")
 _SEARCH = ("knows_sigma", "exhaustive", "forced", "averages")
 _INTERVAL = ("lower", "upper", "nodes", "logarithmic")
