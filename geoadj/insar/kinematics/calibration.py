@@ -36,6 +36,9 @@ _VALUES_AT_ONCE, _POWER_VALUES = 250_000, 500_000
 _OF_A_TERM = 50
 """The fewest exceedances from which a quantile is read off."""
 
+_ANY_RATES = 0.0, 4.0, 0.0, -12.0, 30.0
+"""In σ over the span."""
+
 _LOWERED = 2.0
 _POWER_SERIES = (150, 3200)
 """Series for each term: to find the MDV roughly, and to fix its power to about one point."""
@@ -167,16 +170,22 @@ def upper_quantile(values: Floats, probability: float, enough: int) -> float:
     return anchor + scale * float(np.log(reachable / probability))
 
 
-def steady_series(batch: Analysis, mixes: np.ndarray, random: np.random.Generator) -> Floats:
+def steady_series(
+    batch: Analysis, mixes: np.ndarray, random: np.random.Generator, for_power: bool = False
+) -> Floats:
     """They move, because an exponential can bend a slope more freely than it can a level line.
 
-    With heavy tails it finds more at the ends of a level one, so every other stands still.
+    With heavy tails it finds more at the ends of a level one, so every other stands still. It
+    misses most where a bend reverses a slow point, so a power is taken over rates of all sizes.
     """
     years, span = batch.layout.timeline.years, batch.layout.timeline.span
     series = batch.noise.simulate(mixes, random)
     if batch.noise.odds is not None:
         series += usual_walks(batch.noise, years, len(mixes), random)
-    series[:: 1 + batch.heavy] += 30 * years / span
+    rates = (_ANY_RATES if for_power else (30.0, 0.0)) if batch.heavy else (30.0,)
+    for start, rate in enumerate(rates):
+        if rate:
+            series[start :: len(rates)] += rate * years / span
     return series
 
 
@@ -226,12 +235,12 @@ def simulated_mdv_factors(
     parts, shares = layout.detectable, batch.noise.shares
     counts = np.minimum(_POWER_SERIES, max(_POWER_VALUES // layout.timeline.epochs, 400))
     mixes = draw_mixes(batch, counts.max(), random)
-    noise = steady_series(batch, mixes, random)
+    noise = steady_series(batch, mixes, random, for_power=True)
     # Signals are sized by the MDVs reported for these very series, estimated noise and all.
     told = settled_noise(settling, noise) if settling else _noise(batch, mixes)
     steady = analyse(batch.replace(exhaustive=False), noise, told)
     # An MDV speaks both of this series and of another one that the point might have had.
-    noise[1::2] = steady_series(batch, mixes[1::2], random)
+    noise[1::2] = steady_series(batch, mixes[1::2], random, for_power=True)
     reported_mixes, factors = np.maximum(steady["mix"], 0), {}
     for part in parts:
         unit_mdvs = steady[f"mdv_{part.name}"][:, np.newaxis]

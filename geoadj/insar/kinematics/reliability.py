@@ -1,6 +1,6 @@
 """The size at which each term is detected, by date, and what it does to the rate if it is not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
@@ -37,11 +37,19 @@ class TermReliability:
     bias_to_noise: Floats
 
 
-def term_reliability(settings: Analysis, sigma: float, mix: int = 0) -> dict[str, TermReliability]:
+def term_reliability(
+    settings: Analysis,
+    sigma: float,
+    mix: int = 0,
+    middles: Mapping[str, float] | None = None,
+    steady: Floats | None = None,
+) -> dict[str, TermReliability]:
     """For a point without gaps that has noise ``sigma`` and the share ``noise.shares[mix]``.
 
     On the middle date these are the MDVs of a result. Where those are simulated, so are the ones
     on other dates. A long series gives only some of its dates.
+
+    A plan knows the MDVs on the middle date, ``middles``, and has ``steady`` series of its own.
     """
     batch, layout = settings, settings.layout
     timeline = layout.timeline
@@ -64,10 +72,17 @@ def term_reliability(settings: Analysis, sigma: float, mix: int = 0) -> dict[str
         values = factor * np.array([_per_unit(model, design) for design in designs]).T
         if part == Breakpoint():
             values[:, np.minimum(places, count - 1 - places) < point.rate_support] = np.nan
+        if middles is not None:
+            middle = np.searchsorted(places, count // 2) if isinstance(part, Event) else 0
+            values *= middles.get(part.name, np.nan) / values[0, middle]
         if isinstance(part, Event) and isinstance(settings.rule, PenaltyRule):
             signals = np.zeros((len(places), timeline.epochs))
             signals[:, observed] = designs[..., 0] * values[0, :, np.newaxis] / sigma
-            values *= _date_factors(settings, settings.rule.power, part, signals, places, mix)
+            if steady is None:
+                steady = sigma * _usual_series(settings, mix)
+            values *= _date_factors(
+                settings, settings.rule.power, part, signals, places, steady / sigma, mix
+            )
         found[part.name] = TermReliability(dates, *values)
     return found
 
@@ -86,15 +101,21 @@ def size_at_power(
     return float(np.exp(logarithm))
 
 
+def _usual_series(settings: Analysis, mix: int) -> Floats:
+    count = np.clip(_MOST_VALUES // settings.layout.timeline.epochs, _FEWEST_SERIES, _MOST_SERIES)
+    return steady_series(settings, np.full(count, mix), np.random.default_rng(_SEED), True)
+
+
 def _date_factors(
     settings: Analysis,
     power: float,
     event: Event,
     signals: Floats,
     places: NDArray[np.intp],
+    steady: Floats,
     mix: int,
 ) -> Floats:
-    """By how much each of ``signals`` must grow to be flagged as often as the middle one.
+    """By how much each of ``signals`` must grow to be flagged with ``power``; the middle one is.
 
     Near an end, other terms raise the alarm than in the middle, and estimated noise absorbs
     another part of the event. A few dates are simulated, and the rest interpolated.
@@ -108,7 +129,6 @@ def _date_factors(
     anchors = np.unique([*tested[ends], middle, *tested[-1 - ends]])
     count = int(np.clip(_MOST_VALUES // signals.shape[1], _FEWEST_SERIES, _MOST_SERIES))
     mixes = np.full(count, mix)
-    steady = steady_series(batch, mixes, np.random.default_rng(_SEED))
 
     def needed(signal: Floats) -> float:
         def flagged(sizes: Floats) -> NDArray[np.bool_]:
@@ -118,10 +138,8 @@ def _date_factors(
 
         return size_at_power(flagged, 1.0, power, count)
 
-    sizes = np.array([needed(signals[anchor]) for anchor in anchors])
-    factors = np.interp(places, places[anchors], sizes / sizes[anchors == middle])
-    factors[middle] = 1.0
-    return factors
+    sizes = [1.0 if anchor == middle else needed(signals[anchor]) for anchor in anchors]
+    return np.interp(places, places[anchors], sizes)
 
 
 def _per_unit(model: GaussMarkovModel, design: Floats) -> Floats:

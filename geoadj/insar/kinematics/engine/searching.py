@@ -170,9 +170,7 @@ def search(
         context = points, scoring, deviances, ranking, models, found
         scores = _take_in_scanned(*context)
         # A curve is tried from a leader: from a start always, or else if it stays near the top.
-        bids = np.where(
-            (first or thorough) & (scores > -np.inf), np.inf, scores + 0.1
-        )
+        bids = np.where((first or thorough) & (scores > -np.inf), np.inf, scores + 0.1)
         most = (
             len(bids) * (2 * len(basis.terms) + 1 + found.dropped.shape[1] * KINDS) if curves else 1
         )

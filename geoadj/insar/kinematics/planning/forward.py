@@ -100,13 +100,10 @@ def _typical_reliability(steady: Selection) -> dict[str, TermReliability]:
     shares, mix = steady.noise.shares, 0
     if len(shares) > 1:
         mix = int(np.abs(shares - np.median(steady["correlated_share"])).argmin())
-    found = term_reliability(steady.settings, float(np.median(steady["sigma"])), mix)
-    for name, term in found.items():
-        usual = np.median(steady[f"mdv_{name}"]) if f"mdv_{name}" in steady else np.nan
-        scale = usual / term.mdv[_middle(term, steady.settings.layout)]
-        values = term.mdv, term.velocity_bias, term.bias_to_noise
-        found[name] = TermReliability(term.dates, *(scale * value for value in values))
-    return found
+    names = [part.name for part in steady.settings.layout.detectable]
+    middles = {n: float(np.median(steady[f"mdv_{n}"])) for n in names if f"mdv_{n}" in steady}
+    sigma, series = float(np.median(steady["sigma"])), np.asarray(steady.series.displacement)
+    return term_reliability(steady.settings, sigma, mix, middles, series)
 
 
 def _middle(term: TermReliability, layout: Candidates) -> int:
