@@ -124,7 +124,9 @@ def vary_events(
         lane_array(6, *shape),
         lane_array(_TIES + quantities),
     )
-    _vary_events(tile, basis, points, weights, models, in_order(models), odds, recent, scratch, out)
+    _vary_events(
+        tile, basis, points, weights, models, in_order(models, weights), odds, recent, scratch, out
+    )
     return out
 
 
@@ -216,7 +218,8 @@ def _describe_ends(
         about = points.about[tile.rows[POINT, lane]]
         own[_END, lane], own[_VARIANCE, lane] = basis.years[about.last], about.variance
         own[_PER_SPAN, lane] = 1 / (basis.years[about.last] - basis.years[about.first])
-        own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, recent, -1)
+        window = min(recent, about.count // 5)
+        own[_COUNT, lane], own[_SURE, lane] = about.count, date_inwards(tile, lane, -1, window, -1)
         white, f = tile.noise[WHITE, about.last, lane], tile.noise[ROOT_PRECISION, about.last, lane]
         for place in range(series + 1):
             if not tile.state[place]:

@@ -75,10 +75,18 @@ noise."""
 _LAGRANGE = (-1 / 120, 1 / 24, -1 / 12, 1 / 12, -1 / 24, 1 / 120)
 
 
-def in_order(models: Models, group: Any = 0) -> Integers:
+def in_order(models: Models, weights: Weights | None = None, group: Any = 0) -> Integers:
     """The rows of the models, with like ones together, since a tile costs what all of it has."""
-    likeness = (group << 15 | models.base << 7 | (models.events >= 0).sum(axis=1)).astype(np.uint16)
-    return np.argsort(likeness, kind="stable")
+    likeness = (group << 15 | models.base << 7).astype(np.uint16)
+    for events in models.events.T:
+        if not (present := events >= 0).any():
+            break
+        likeness += present
+    if weights is None or not 1 < len(weights.white) < len(models.point) / 2:
+        return np.argsort(likeness, kind="stable")
+    # The first rows of the weights are those that points can share.
+    shared = np.minimum(weights.row[models.point], 255).astype(np.uint8)
+    return np.lexsort((shared, likeness))
 
 
 @inlined
@@ -465,7 +473,8 @@ def write_quantities(
 ) -> None:
     """The gradients of MEAN_RATE, LAST_RATE and LEVEL, with a constant in the series' place.
 
-    An event with fewer than ``recent`` later observations is as likely to pass as to stay.
+    An event with fewer than ``recent`` later observations, or a fifth of the point's if that is
+    less, is as likely to pass as to stay.
     """
     write_gradients(tile, basis, points, models, gradients[MEAN_RATE], gradients[LAST_RATE])
     series, events = len(tile.columns) - 1, first_event(basis)
@@ -478,17 +487,22 @@ def write_quantities(
             if tile.state[place]:
                 gradients[LEVEL, place, lane] = tile.columns[place, about.last, lane]
         gradients[LEVEL, series, lane] = about.level
+        window = min(recent, about.count // 5)
         for number in range(models.events.shape[1]):
             event, later = models.events[model, number], 0
             if event < 0:
                 break
             for i in range(about.last, event // KINDS, -1):
                 later += tile.noise[PRESENT, i, lane] > 0
-                if later >= recent:
+                if later >= window:
                     break
             if event % KINDS == OUTLIER:
                 gradients[LEVEL, events + number, lane] = 0.0
-            elif later < recent and event % KINDS != RELAXATION:
+            elif later < window:
                 gradients[LEVEL, events + number, lane] /= 2
                 gradients[MEAN_RATE, events + number, lane] = 0.0
                 gradients[LAST_RATE, events + number, lane] = 0.0
+                if event % KINDS == RELAXATION:
+                    shape = first_derivative(basis, models) + len(basis.shapes) + number
+                    gradients[LEVEL, shape, lane] /= 2
+                    gradients[LAST_RATE, shape, lane] = 0.0
