@@ -5,7 +5,6 @@ import pytest
 from scipy import special
 
 from geoadj.insar import TimeSeries, select_models
-from validation.misses import expect_only
 from validation.scenes import (
     Noise,
     covers_velocity,
@@ -59,9 +58,10 @@ def test_steady_points_with_students_t(tails, correlation):
     assert covered >= 0.90
 
 
-def s_curves(random, size):
+def s_curves(random, size, middles=(1.2, 2.8)):
     """Some have ended, and some have not. Returns the series and their last rates."""
-    middle, width = random.uniform([1.2, 0.1], [2.8, 0.4], (POINTS, 1, 2)).transpose(2, 0, 1)
+    lowest, highest = np.transpose([middles, (0.1, 0.4)])
+    middle, width = random.uniform(lowest, highest, (POINTS, 1, 2)).transpose(2, 0, 1)
     curve = special.expit((YEARS - middle) / width)
     return -size * curve, -size * (curve * (1 - curve) / width)[:, -1]
 
@@ -83,6 +83,10 @@ def test_the_present_rate_of_motion_that_no_term_describes(share):
         "stop and go, 30 mm/yr for a year": stop_and_go(random, 30.0, 1.0),
         "stop and go, 80 mm/yr for eight months": stop_and_go(random, 80.0, 2 / 3),
         "stop and go, 20 mm/yr for eight months": stop_and_go(random, 20.0, 2 / 3),
+        "stop and go, 40 mm/yr for four months": stop_and_go(random, 40.0, 1 / 3),
+        "stop and go, 10 mm/yr for a year": stop_and_go(random, 10.0, 1.0),
+        "S-curve of 10 mm": s_curves(random, 10.0),
+        "S-curve of 30 mm, under way": s_curves(random, 30.0, (2.8, 3.8)),
     }.items():
         values = VELOCITY * YEARS + Noise.white(DATES, POINTS, 2.0).draw(random)
         values[:count] += motion[:count]
@@ -96,9 +100,8 @@ def test_the_present_rate_of_motion_that_no_term_describes(share):
         ["Motion", "Covered", "Median std, mm/yr", "Lasting change", "Misfit"],
         rows,
     )
-    known = ["stop and go, 20 mm/yr for eight months"]
-    known += ["stop and go, 30 mm/yr for a year"] if share < 1 else []
-    expect_only({row[0]: row[1] for row in rows if not row[1] >= 0.85}, known)
+    for name, covered, *_ in rows:
+        assert covered >= 0.85, name
 
 
 def test_a_staircase_of_six_steps():

@@ -89,8 +89,5 @@ def test_velocity(epochs, noise):
     )
     assert flagged(selection)[scene.models == "linear"].mean() <= 0.02
     for model, (share, *_) in rows.items() if epochs >= 41 else ():
-        # Two steps of one sign in so short and noisy a series look like a faster rate.
-        is_limit = (epochs, noise, model) == (41, "estimated", "linear+step+step")
-        assert share >= (0.70 if is_limit else 0.90), model
-    if noise == "given":
-        assert 0.92 <= rows["linear"][0] <= 0.975
+        assert share >= 0.90, model
+    assert 0.92 <= rows["linear"][0] <= 0.975

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from geoadj.insar import TimeSeries, fit_model, select_models
-from validation.misses import expect_only
 from validation.scenes import Noise, flagged, regular_dates, sampling_error, years_of
 from validation.tables import print_table
 
@@ -83,9 +82,8 @@ def test_sigma_estimated():
     for name, shares in held.items():
         assert shares == pytest.approx([0.8, 0.8], abs=0.05), name
     # Outliers of either sign at every point of one date are a noisy date, and are taken as one.
-    powers = {name: anew[name][0] for name in anew.keys() - {"outlier"}}
-    missed = {name: own for name, own in powers.items() if own != pytest.approx(0.8, abs=0.05)}
-    expect_only(missed, known={"quadratic", "breakpoint"})
+    for name in anew.keys() - {"outlier"}:
+        assert anew[name][0] == pytest.approx(0.8, abs=0.05), name
 
 
 @pytest.mark.parametrize("name", ["temperature", "seasonal", "quadratic"])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from geoadj.insar import TimeSeries, plan_observations, required_span, select_models
-from validation.misses import expect_only
 from validation.scenes import Noise, flagged, regular_dates, years_of
 from validation.tables import print_table
 
@@ -53,8 +52,8 @@ def test_the_mdv_has_its_power_on_every_date(case):
         measured = powers[row.term, 40], np.mean(models == row.model)
         print(f"{row.term} named right: planned {row.identified:.1%}, got {measured[1]:.1%}")
         assert (row.detected, row.identified) == pytest.approx(measured, abs=tolerance)
-    missed = {key: own for key, own in powers.items() if own != pytest.approx(0.8, abs=tolerance)}
-    expect_only(missed, known={("breakpoint", 40), ("step", 1)} if plan.noise_estimated else ())
+    for key, power in powers.items():
+        assert power == pytest.approx(0.8, abs=tolerance), key
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from geoadj.insar.kinematics.choice import Choice
 from geoadj.insar.kinematics.engine import estimating as at
 from geoadj.insar.kinematics.engine.averaging import (
     CHOSEN,
+    HIDDEN,
     ONE_MORE,
     OWN_EVENTS,
     Parts,
@@ -29,6 +30,7 @@ from geoadj.insar.kinematics.engine.records import (
     Weights,
     rows_of,
 )
+from geoadj.insar.kinematics.engine.scanning import scan
 from geoadj.insar.kinematics.engine.searching import name_parts
 from geoadj.insar.kinematics.engine.wandering import DRIFTS, PARTS, SIZES, UNUSUAL, WALKS, wander
 from geoadj.insar.kinematics.events import Step
@@ -46,6 +48,14 @@ _NEGLIGIBLE_ODDS = 0.1
 
 _BENDS_OF_NOISE = 0.1
 """Up to this share of points with a bend may be the work of slight wander."""
+
+_RARE_RATE, _TWO_STEPS = 1.0, 3.0
+"""A rate may be made of steps if its log density is this far below that of the scene's median, and
+if it takes the point so many σ from where that would."""
+
+_STEP_IF_QUIET = 0.25
+"""A hidden step makes its point's noise look more correlated than is usual, and its evidence is
+weighed under that noise. Where there is no such sign, its odds are lower by this factor."""
 
 _GAUSSIAN_STEP = 16.0
 """About the threshold of a step in white noise, at the usual α."""
@@ -144,6 +154,8 @@ def mixture(
         variances[rows] = variances_of_rows
     support = evidence + _log_priors(analysis, models, odds)[:, :size]
     support[:, ONE_MORE:FIRST_WALK] += 0.0 if more else -np.inf
+    if analysis.heavy:
+        support[mixes <= usual_mix(analysis.noise), ONE_MORE + STEP] += np.log(_STEP_IF_QUIET)
     counted = support > -np.inf
     support[counted] += _log_rate_density(analysis, moments[counted][:, :2, MEAN_RATE])
     return Mixture(evidence, *mix_parts(Parts(support, moments), np.zeros(size)), variances)
@@ -264,16 +276,21 @@ def averaged_rates(
     analysis, mixes = block.analysis, choice.weighted.mix
     found = mixture(block, choice.models, weights, mixes, 2)
     means, variances = found.moments[:, 0], np.diagonal(found.moments[:, 1:], 0, 1, 2).copy()
-    rivals, chances = _rivals(analysis, choice)
-    if len(chances):
-        rows = rivals.point
-        other = _rival_moments(block, choice, weights, rivals, general, found.moments[rows])
+
+    def admit(rows: Integers, other: Floats, log_odds: Floats) -> None:
         for moments, sign in (other, 1), (found.moments[rows], -1):
-            chances += sign * _log_rate_density(analysis, moments[:, :2, MEAN_RATE])
-        chances = special.expit(chances)[:, np.newaxis]
+            log_odds = log_odds + sign * _log_rate_density(analysis, moments[:, :2, MEAN_RATE])
+        chances = special.expit(log_odds)[:, np.newaxis]
         apart, own = other[:, 0] - means[rows], np.diagonal(other[:, 1:], 0, 1, 2)
         variances[rows] += chances * (own - variances[rows] + (1 - chances) * apart**2)
         means[rows] += chances * apart
+
+    rivals, log_odds = _rivals(analysis, choice)
+    if len(rows := rivals.point):
+        other = _rival_moments(block, choice, weights, rivals, general, found.moments[rows])
+        admit(rows, other, log_odds)
+    if len(rows := _may_hide_steps(block, choice, found.moments[:, :2, MEAN_RATE])):
+        admit(*_with_two_steps(block, choice, weights, rows))
     redundancy = block.points.about["count"] - general[at.PARAMETERS]
     lost = redundancy / np.maximum(redundancy - choice.weighted.outliers, 1)
     deviations = np.sqrt(variances.T * lost * variance_inflation(analysis))
@@ -313,12 +330,16 @@ def _rivals(analysis: Analysis, choice: Choice) -> tuple[Models, Floats]:
     if analysis.heavy and Step() in analysis.layout.parts:
         steps = name_parts(np.maximum(choice.rating.name, 0))[1][:, [STEP]]
         differs |= counts[:, STEP].reshape(names.shape) < steps
-        # A score is worth as much less as the threshold is above that for Gaussian noise.
-        doubt = max(analysis.thresholds[-1, analysis.layout.alone(Step())] / _GAUSSIAN_STEP, 1.0)
+        doubt = _doubt(analysis)
     scores = np.where(differs & (names >= 0), ranking.score, -np.inf)
     behind = np.maximum(choice.rating.score - scores.max(axis=1), 0) / doubt
     points = np.flatnonzero(behind < _NEAR_RIVAL)
     return ranking.models(points, scores[points].argmax(axis=1)), -behind[points] / 2
+
+
+def _doubt(analysis: Analysis) -> float:
+    """A score is worth as much less as a step's threshold is above that for Gaussian noise."""
+    return max(analysis.thresholds[-1, analysis.layout.alone(Step())] / _GAUSSIAN_STEP, 1.0)
 
 
 def _rival_moments(
@@ -349,6 +370,61 @@ def _rival_moments(
         moments[rows, 0, quantity] += change[row]
         moments[rows, 1 + quantity, quantity] += variance * np.maximum(change[row + 1], 0.0)
     return moments
+
+
+def _may_hide_steps(block: Block, choice: Choice, rates: Floats) -> Integers:
+    """The points without events whose noise is as correlated as steps would make it, or whose rate
+    is rare in the scene. ``rates`` has rows of a mean rate and its variance."""
+    analysis, noise, models = block.analysis, block.analysis.noise, choice.models
+    odds = 0.0 if noise.odds is None else _event_odds(analysis, noise.odds)[STEP]
+    if odds <= _LEAST_ODDS[STEP] or block.most_events < 2 or not analysis.heavy:
+        return np.empty(0, np.int64)
+    mixes, usual, counts = choice.weighted.mix, usual_mix(noise), block.points.about["count"]
+    suspect = (mixes == len(noise.shares) - 1) & (mixes > usual)
+    if noise.shared is not None and noise.shared.rates is not None:
+        common = np.column_stack([np.full(len(rates), noise.shared.rates[0, 0]), rates[:, 1]])
+        moved = np.abs(rates[:, 0] - common[:, 0]) * analysis.layout.timeline.span
+        sigma = np.sqrt(choice.weighted.square_sum / counts)
+        rows = np.flatnonzero((moved > _TWO_STEPS * sigma) & (mixes >= usual))
+        own, highest = (_log_rate_density(analysis, each[rows]) for each in (rates, common))
+        suspect[rows] |= own < highest - _RARE_RATE
+    has_room = analysis.scoring.room[counts, models.base] >= 2
+    return np.flatnonzero(suspect & has_room & (models.events[:, 0] < 0))
+
+
+def _with_two_steps(
+    block: Block, choice: Choice, weights: Weights, rows: Integers
+) -> tuple[Integers, Floats, Floats]:
+    """Those of the points that can have two steps, their moments with them, and the log odds.
+
+    Two steps of one sign pass for a faster rate, and each hides in the noise that the other makes.
+    So they get weights of their own. As in a walk, they are taken to be as common as one.
+    """
+    analysis, models, chosen = block.analysis, rows_of(choice.models, rows), choice.weighted
+    assert analysis.noise.odds is not None
+    for number in range(2):
+        found = scan(*block.inputs, weights, models, False)
+        possible = found.replaced[:, 0, STEP] < np.inf
+        models = rows_of(models, possible)
+        models.events[:, number] = found.epochs[possible, 0, STEP] * KINDS + STEP
+    models.events[:, :2].sort(axis=1)
+    weighted, rows = block.weigh(models), models.point
+    counts, ratios = (
+        block.points.about["count"][rows],
+        chosen.square_sum[rows] / weighted.square_sum,
+    )
+    statistic = (counts - analysis.layout.library.steady_size) * np.log(ratios)
+    statistic = (statistic + chosen.offset[rows] - weighted.offset) / _doubt(analysis)
+    # In either order; a weak step has about two likely dates, and its size costs 1/√HIDDEN.
+    prior = 2 * min(analysis.noise.odds[STEP], 1.0) * (2 / counts) ** 2 / HIDDEN
+    general = at.estimate(*block.inputs, block.weights(weighted, rows), models, 0.0).general
+    variance = general[at.LEAST_SUM] / np.maximum(counts - general[at.PARAMETERS], 1)
+    moments = np.zeros((len(rows), 3, 2))
+    for quantity, row in enumerate((at.VELOCITY, at.LAST_RATE)):
+        moments[:, 0, quantity] = general[row]
+        moments[:, 1 + quantity, quantity] = variance * general[row + 1]
+    known = np.isfinite(statistic) & np.isfinite(moments).all(axis=(1, 2))
+    return rows[known], moments[known], (statistic / 2 + np.log(prior))[known]
 
 
 def scene_odds(evidence: Floats, models_events: Floats) -> Floats:
