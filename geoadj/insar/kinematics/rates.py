@@ -95,12 +95,12 @@ def usual_walks(
     down to it, since a few points that wander far are among what is to be found. For the
     same reason only the least drift counts, and only as far as it is commoner than the larger
     ones, of which it would otherwise be the weak end. All points get its mean measure.
-    Bends that have been found have a weak end too, so both count only as far as they are commoner.
+    Where bends are common, their weak end passes for wander too, and is taken off.
     """
     assert noise.odds is not None
     shares = np.r_[0.0, noise.odds[2 : 2 + len(WALKS)]] / (1 + noise.odds.sum())
     bends = max(noise.bends - _BENDS_OF_NOISE, 0.0)
-    shares *= max(1 - bends / max(shares.sum(), 1e-9), 0.0)
+    shares *= 1 - bends
     shares[0], sizes = 1 - shares.sum(), np.r_[0.0, WALKS]
     quartile = np.exp(np.interp(0.75, shares.cumsum()[1:] - shares[1:] / 2, np.log(WALKS)))
     drawn = np.minimum(random.choice(sizes, points, p=shares), quartile)
