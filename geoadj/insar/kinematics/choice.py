@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from geoadj.insar.kinematics.analysis import Analysis
 from geoadj.insar.kinematics.block import Block
+from geoadj.insar.kinematics.canonical import Exponential, Seasonal, Temperature
 from geoadj.insar.kinematics.engine.enumerating import enumerate_models, tables_of
 from geoadj.insar.kinematics.engine.estimating import detectable
 from geoadj.insar.kinematics.engine.fitting import ROUGHLY, fit
 from geoadj.insar.kinematics.engine.records import (
+    BREAKPOINT,
     KINDS,
     NO_EVENT,
     SCANNED_KINDS,
@@ -124,8 +126,9 @@ def _choose_from_ranking(block: Block, choice: Choice, deviances: Deviances) -> 
     analysis, everyone, ranking = block.analysis, np.arange(len(block)), choice.ranking
     places, best = _best(block, ranking, everyone, other_than=0)
     if block.most_events > 2:
-        suspect = np.flatnonzero(_count_events(ranking.models(everyone, places)) > 2)
-        starts = _with_jumps(block, suspect, choice.crowded)
+        leaders = ranking.models(everyone, places)
+        starts = _with_jumps(block, np.flatnonzero(_count_events(leaders) > 2), choice.crowded)
+        starts = stacked(starts, _exchanges(block, rows_of(leaders, best.score > 0)))
         _search(block, block.weights(choice.weighted), deviances, ranking, starts)
         places, best = _best(block, ranking, everyone, other_than=0)
     put_rows(choice.challenger, slice(None), best)
@@ -135,6 +138,27 @@ def _choose_from_ranking(block: Block, choice: Choice, deviances: Deviances) -> 
     put_rows(choice.models, won, ranking.models(won, places[won]))
     put_rows(choice.rating, won, rows_of(best, won))
     choice.crowded[:] |= (choice.models.events[:, -1:] >= 0).any(axis=1)
+
+
+def _exchanges(block: Block, leaders: Models) -> Models:
+    """Starts that exchange a term for one that it mimics, where no single change leads there.
+
+    Beside a curve, a season may stand for the temperature. Beside the temperature, a breakpoint
+    may stand for a curve and a step.
+    """
+    layout, basis = block.analysis.layout, block.analysis.basis
+    terms = [None] * (not layout.library.offset) + [grid.term for grid in layout.grids]
+    if block.analysis.thorough or Exponential() not in terms or Temperature() not in terms:
+        return rows_of(leaders, slice(0))
+    curve, warmth = terms.index(Exponential()), terms.index(Temperature())
+    has, bases = basis.bases[leaders.base], np.full(len(leaders.base), -1)
+    bent = has[:, warmth] & ~has[:, curve] & (leaders.events % KINDS == BREAKPOINT).any(axis=1)
+    bases[bent] = basis.toggled[leaders.base[bent], curve]
+    if Seasonal() in terms:
+        season = terms.index(Seasonal())
+        rows = has[:, season] & has[:, curve] & ~has[:, warmth]
+        bases[rows] = basis.toggled[basis.toggled[leaders.base[rows], season], warmth]
+    return block.without_events(leaders.point[bases >= 0], bases[bases >= 0])
 
 
 def _choose_with_weights(block: Block, choice: Choice, deviances: Deviances, enough: float) -> None:
