@@ -292,7 +292,9 @@ def probit_size(
         chance, density = special.ndtr(probit), np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
         working = design[:-3] @ coefficients + (detected - chance) / density
         model = GaussMarkovModel(design, np.r_[chance * (1 - chance) / density**2, prior_variances])
-        coefficients = model.adjust(np.r_[working, 0.0, 0.0, 0.0]).parameters
+        before, coefficients = coefficients, model.adjust(np.r_[working, 0.0, 0.0, 0.0]).parameters
+        if np.abs(coefficients - before).max() < 0.003:
+            break
     level, slope, by_share = coefficients
     size = 1 + (special.ndtri(power) - level - by_share * centred) / max(slope, 1e-9)
     return np.log(np.where((size > 0) & (size < 10), size, np.nan) * typical)
