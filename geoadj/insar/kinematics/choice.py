@@ -68,7 +68,7 @@ class Choice(NamedTuple):
 
 
 def choose(block: Block, enough: float = np.inf) -> Choice:
-    """A simulation that only counts alarms need not go on from a model whose score is ``enough``."""
+    """A simulation that only counts alarms need not go on from a score that is ``enough``."""
     analysis, count = block.analysis, len(block)
     steady, listed = block.without_events(np.arange(count)), len(analysis.layout.library.models)
     weighted = block.weigh(steady)

@@ -73,8 +73,8 @@ _CLOSELY, _MOST_STEPS = 1e-5, 40
 """How closely T is maximised."""
 
 _EVENTS, _NODES, _STENCIL, _TRIED = range(4)
-"""Rows of a point's scratch: c'Py of the events and of the nodes; the weights of six nodes and their
-derivatives; and the dates that were tried."""
+"""Rows of a point's scratch: c'Py of the events and of the nodes; the weights of six nodes and
+their derivatives; and the dates that were tried."""
 
 _POWERS = np.pad(np.linalg.inv(np.vander(np.arange(STENCIL) - 2.5, increasing=True)), (0, 2)).copy()
 """The Lagrange weights of six nodes, as polynomials in the distance from their middle."""
@@ -99,7 +99,7 @@ class Tables(NamedTuple):
 def tables_of(
     tile: Tile, basis: Basis, points: Points, weights: Weights, like: int
 ) -> Tables | None:
-    """For the weights of the point ``like``, which has no gaps. None if the library is not served."""
+    """For the weights of the point ``like``, which has no gaps; None for other libraries."""
     epochs, rows, last = len(basis.years), len(basis.values), basis.terms[-1]
     simple = len(basis.shapes) == last["width"] == basis.shapes["is_refined"].sum() == 1
     size = len(basis.bases) * SCANNED_KINDS * rows * epochs
@@ -109,6 +109,7 @@ def tables_of(
     about["row"], about["level"], values.flags.writeable = np.arange(rows), 0.0, False
     alike = weights._replace(row=np.full(rows, weights.row[like]))
     kinds = np.flatnonzero(basis.earliest[:SCANNED_KINDS] < epochs)
+    # With the basis for series and no base to try, the stage gives the products and the norms.
     empty = (np.empty((0,) * axes) for axes in (3, 3, 4, 3, 3, 2, 3, 4))
     none = Tables(_POWERS, kinds, np.empty(0, bool), *empty)
     dots, events = _run(tile, basis, Points(values, about), alike, np.arange(rows), none, rows)[:2]
@@ -117,16 +118,12 @@ def tables_of(
     normals = np.where(uses[:, np.newaxis] & uses[..., np.newaxis], dots[:linear, :linear], 0.0)
     normals += np.eye(linear) * ~uses[:, np.newaxis]
     scales = np.sqrt(np.diagonal(normals, 0, 1, 2))[..., np.newaxis]
-    if (
-        not scales.all()
-        or np.linalg.eigvalsh(normals / scales / scales.swapaxes(1, 2)).min() < 1e-9
-    ):
+    strengths = np.linalg.eigvalsh(normals / (scales * scales.swapaxes(1, 2) + 1e-300))
+    if strengths.min() < 1e-9:
         return None  # the search knows what to do with a rank defect
     inverses = np.linalg.inv(np.linalg.cholesky(normals)) * uses[:, np.newaxis]
-    scores, event_scores = (
-        inverses @ dots[:linear, :rows],
-        inverses[:, np.newaxis] @ events[:, :linear],
-    )
+    scores = inverses @ dots[:linear, :rows]
+    event_scores = inverses[:, np.newaxis] @ events[:, :linear]
     nodes, curved = scores[..., linear:].swapaxes(1, 2), curved_bases(basis)
     norms = np.pad(tile.table[SAVED, kinds, :, 0], padding) - np.square(event_scores).sum(axis=2)
     limits = np.pad(tile.table[LIMIT, kinds, :, 0], padding, constant_values=np.inf)

@@ -103,8 +103,8 @@ def multiply_add(left: Lanes, right: Lanes, addend: Lanes) -> Lanes:
     return left * right + addend
 
 
-def negative(value: Lanes) -> Lanes:
-    return -value
+def less_product(value: Lanes, left: Lanes, right: Lanes) -> Lanes:
+    return value - left * right
 
 
 def root(value: Lanes) -> Lanes:
@@ -224,6 +224,10 @@ def _choice(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
 
 
+def _emit_less_product(builder: Any, value: Any, left: Any, right: Any) -> Any:
+    return _intrinsic("fmuladd")(builder, builder.fneg(left), right, value)
+
+
 def _emit_any(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned(
         "!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
@@ -259,7 +263,7 @@ for _function, _result, _count, _emit in (
     (where, _LANES, 3, ir.IRBuilder.select),
     (any_lane, types.boolean, 1, _emit_any),
     (multiply_add, _LANES, 3, _intrinsic("fmuladd")),
-    (negative, _LANES, 1, ir.IRBuilder.fneg),
+    (less_product, _LANES, 3, _emit_less_product),
     (root, _LANES, 1, _intrinsic("sqrt")),
     (floor, _LANES, 1, _intrinsic("floor")),
     (larger, _LANES, 2, _choice(">")),

@@ -15,9 +15,9 @@ from geoadj.insar.kinematics.engine.lanes import (
     inlined,
     kernel,
     larger,
+    less_product,
     load,
     multiply_add,
-    negative,
     spread,
     store,
     where,
@@ -79,7 +79,7 @@ def _run_back(
     """Complete the products with W, backwards, for ``vector`` and up to three orthonormal columns.
 
     The ``plan`` has the row for the products of the vector; the first and the end of those columns;
-    and the rows from which and to which the denominators go, less their squares.
+    and the rows from which and to which the denominators go, less their squares, or zeros.
     """
     (row, first, stop, source, target), table, years = plan, tile.table, basis.years
     units, zero, count = tile.vectors[ORTHONORMAL:], spread(0.0), 0
@@ -91,41 +91,25 @@ def _run_back(
             store(units, a - first, tile.order[b], load(tile.factor, b, a))
     totals = zero, zero, zero, zero
     for place in range(len(vector)):
-        own = (
-            load(vector, place),
-            load(units, 0, place),
-            load(units, 1, place),
-            load(units, 2, place),
-        )
+        own = _multiples(vector, units, place)
         if any_lane(abs(own[0]) + abs(own[1]) + abs(own[2]) + abs(own[3]) > 0.0):
             tile.queue[count], count = place, count + 1
             totals = add_multiples(totals, 0.0 - load(tile.products, place, 0), own)
     one = two = three = four = zero, zero, zero, zero
     later, outliers = years[len(years) - 1], basis.earliest[OUTLIER] < len(years)
     for i in range(len(years) - 1, -1, -1):
-        p = q = r = s = zero
-        for k in range(count if stop > first else 0):
+        values, p = (zero, zero, zero, zero), zero
+        for k in range(count):
             place = tile.queue[k]
             value = load(tile.whitened, place, i)
-            p, q = (
-                multiply_add(load(vector, place), value, p),
-                multiply_add(load(units, 0, place), value, q),
-            )
-            r, s = (
-                multiply_add(load(units, 1, place), value, r),
-                multiply_add(load(units, 2, place), value, s),
-            )
-        for k in range(0 if stop > first else count):
-            p = multiply_add(load(vector, tile.queue[k]), load(tile.whitened, tile.queue[k], i), p)
-        gain = load(tile.noise, GAIN, i)
-        step = (
-            load(tile.noise, ROOT_PRECISION, i),
-            gain,
-            weights.decay[i] - gain,
-            spread(later - years[i]),
-        )
+            if stop > first:
+                values = add_multiples(values, value, _multiples(vector, units, place))
+            else:
+                p = multiply_add(load(vector, place), value, p)
+        scale, gain = load(tile.noise, ROOT_PRECISION, i), load(tile.noise, GAIN, i)
+        step = scale, gain, weights.decay[i] - gain, spread(later - years[i])
         later, is_origin = years[i], i == basis.reference
-        one = _step_back(one, p, step, is_origin, totals[0])
+        one = _step_back(one, values[0] if stop > first else p, step, is_origin, totals[0])
         store(table, row, BREAKPOINT, i, one[BREAKPOINT])
         store(table, row, STEP, i, one[STEP])
         if outliers:
@@ -133,23 +117,20 @@ def _run_back(
         if not target:
             continue
         if stop > first:
-            two = _step_back(two, q, step, is_origin, totals[1])
+            two = _step_back(two, values[1], step, is_origin, totals[1])
         if stop > first + 1:
-            three = _step_back(three, r, step, is_origin, totals[2])
+            three = _step_back(three, values[2], step, is_origin, totals[2])
         if stop > first + 2:
-            four = _step_back(four, s, step, is_origin, totals[3])
-        left = _less_squares(load(table, source, BREAKPOINT, i), two[0], three[0], four[0])
-        store(table, target, BREAKPOINT, i, left)
-        store(
-            table,
-            target,
-            STEP,
-            i,
-            _less_squares(load(table, source, STEP, i), two[1], three[1], four[1]),
-        )
+            four = _step_back(four, values[3], step, is_origin, totals[3])
+        _deflate(table, source, target, BREAKPOINT, i, two[0], three[0], four[0])
+        _deflate(table, source, target, STEP, i, two[1], three[1], four[1])
         if outliers:
-            left = _less_squares(load(table, source, OUTLIER, i), two[2], three[2], four[2])
-            store(table, target, OUTLIER, i, left)
+            _deflate(table, source, target, OUTLIER, i, two[2], three[2], four[2])
+
+
+@inlined
+def _multiples(vector: Floats, units: Floats, place: int) -> tuple[Lanes, ...]:
+    return load(vector, place), load(units, 0, place), load(units, 1, place), load(units, 2, place)
 
 
 @inlined
@@ -166,10 +147,11 @@ def _step_back(
 
 
 @inlined
-def _less_squares(value: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
-    return multiply_add(
-        negative(c), c, multiply_add(negative(b), b, multiply_add(negative(a), a, value))
-    )
+def _deflate(
+    table: Floats, source: int, target: int, kind: int, i: int, a: Lanes, b: Lanes, c: Lanes
+) -> None:
+    value = less_product(less_product(load(table, source, kind, i), a, a), b, b)
+    store(table, target, kind, i, less_product(value, c, c))
 
 
 @kernel

@@ -92,9 +92,12 @@ class Tile(NamedTuple):
     def of(cls, basis: Basis, most_events: int) -> "Tile":
         epochs, last = len(basis.years), basis.terms[-1]
         places = last["column"] + last["width"] + len(basis.shapes) + 2 * most_events + 2
+        order, queue, state = np.zeros((3, places + 1), np.int64)
         return cls(
             np.zeros((4, WIDTH), np.int64),
-            *np.zeros((3, places + 1), np.int64),
+            order,
+            queue,
+            state,
             np.zeros(6, np.int64),
             lane_array(6, epochs),
             lane_array(places, epochs),

@@ -26,10 +26,10 @@ from geoadj.insar.kinematics.engine.lanes import (
     inlined,
     kernel,
     larger,
+    less_product,
     load,
     log,
     multiply_add,
-    negative,
     root,
     spread,
     stage,
@@ -289,10 +289,14 @@ def _filter(
                     store(gains, _MARKOV, i, ka)
                     store(gains, _HEIGHT, i, kh)
                     store(gains, _SLOPE, i, ks)
-                aa, ah = decay * decay * _less(aa, ka, a), _less(ah, ka, h)
-                hh = multiply_add(dt, walk, _less(hh, kh, h))
+                aa, ah = decay * decay * less_product(aa, ka, a), less_product(ah, ka, h)
+                hh = multiply_add(dt, walk, less_product(hh, kh, h))
                 if drifts:
-                    as_, hs, ss = _less(as_, ka, s), _less(hs, kh, s), _less(ss, ks, s)
+                    as_, hs, ss = (
+                        less_product(as_, ka, s),
+                        less_product(hs, kh, s),
+                        less_product(ss, ks, s),
+                    )
                     ah, as_, gained = multiply_add(dt, as_, ah), decay * as_, dt * drift
                     hh = multiply_add(
                         dt, multiply_add(dt, multiply_add(gained, 1 / 3, ss), hs + hs), hh
@@ -313,11 +317,6 @@ def _filter(
     for row, values in enumerate(((aa, ah, as_), (ah, hh, hs), (as_, hs, ss))):
         for column, value in enumerate(values):
             store(uncertain, row, column, value)
-
-
-@inlined
-def _less(value: Lanes, one: Lanes, other: Lanes) -> Lanes:
-    return multiply_add(negative(one), other, value)
 
 
 @inlined

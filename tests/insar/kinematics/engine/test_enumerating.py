@@ -108,7 +108,8 @@ def test_a_point_gets_the_same_bits_alone_as_among_others():
 
 def test_what_tables_cannot_serve_is_left_to_the_search():
     wave = np.sin(2 * np.pi * Timeline(DATES).years)
-    for settings in {"terms": TERMS[-2:-1]}, {"terms": ["seasonal", "temperature"], "celsius": wave}:
+    dependent = {"terms": ["seasonal", "temperature"], "celsius": wave}
+    for settings in {"terms": TERMS[-2:-1]}, dependent:
         block, weights = block_of(**settings)
         assert tables_of(*block.inputs, weights, 0) is None
 
