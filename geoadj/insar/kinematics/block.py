@@ -103,15 +103,22 @@ class Block:
         """Whether weights depend on the model."""
         return self.analysis.heavy or self.mixes is None
 
-    def weigh(self, models: Models, mixes: Integers | None = None, **asked: bool) -> Weighted:
-        """Further results can be ``asked`` of the stage."""
+    def weigh(
+        self,
+        models: Models,
+        mixes: Integers | None = None,
+        every_misfit: bool = False,
+        misfits: bool = False,
+    ) -> Weighted:
         mixes = self.mixes[models.point] if mixes is None and self.mixes is not None else mixes
         if not self.weighs:
             zeros, none = np.zeros(len(models.point)), np.empty((len(models.point), 0))
             outliers = np.zeros(len(zeros), np.int64)
             return Weighted(np.array(mixes), zeros, zeros, zeros, outliers, none, none, none, none)
         tile, basis, points = self.inputs
-        return weigh(tile, basis, points, self.analysis.family, models, mixes, **asked)
+        return weigh(
+            tile, basis, points, self.analysis.family, models, mixes, every_misfit, misfits
+        )
 
     def weights(self, weighted: Weighted, points: Any = slice(None)) -> Weights:
         """For these points, from the stage that has weighed a model of each."""

@@ -199,6 +199,15 @@ def usual_mix(noise: NoiseModel) -> int:
     return int(np.searchsorted(noise.frequencies.cumsum(), noise.frequencies.sum() / 2))
 
 
+def known_median(values: Floats, axis: int) -> Floats:
+    """Of those that are not NaN, or else NaN. Sorting is much faster than numpy's own ways."""
+    values = np.array(np.moveaxis(values, axis, -1), order="C")
+    values.sort()
+    counts = values.shape[-1] - np.isnan(values).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.take_along_axis(values, middle, -1).mean(axis=-1)
+
+
 def on_other_dates(noise: NoiseModel, dates: Dates, variances: Floats) -> NoiseModel:
     """What the points shared on the earlier dates says nothing of others."""
     return attrs.evolve(noise, dates=dates, date_variances=variances, shared=None)

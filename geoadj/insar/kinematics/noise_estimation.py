@@ -25,7 +25,7 @@ from geoadj.insar.kinematics.calibration import roughly
 from geoadj.insar.kinematics.candidates import Candidates
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, OK, OUTLIER
 from geoadj.insar.kinematics.estimates import Estimates
-from geoadj.insar.kinematics.noise import MAX_MIXES, NoiseModel
+from geoadj.insar.kinematics.noise import MAX_MIXES, NoiseModel, known_median
 from geoadj.insar.kinematics.noise_spectrum import Spectrum
 from geoadj.insar.kinematics.outcome import analyse
 from geoadj.insar.kinematics.spells import count_bends
@@ -140,7 +140,7 @@ def _noise_in_bends(bends: Floats, batch: Analysis, mixes: NDArray[np.integer]) 
     correlation time would come out too short wherever bends are common.
     """
     years, noise = batch.layout.timeline.years, batch.noise
-    powers = np.linalg.qr(np.vander(years / years[-1] - 0.5, _DEGREE + 1))[0]
+    powers = np.linalg.qr(np.vander((years - years[0]) / np.ptp(years) - 0.5, _DEGREE + 1))[0]
     beyond = bends - bends @ powers @ powers.T
     dates = noise.correlation_days / (DAYS_PER_YEAR * np.median(np.diff(years)))
     slow = 1 + 2 * dates * noise.shares[mixes, np.newaxis]  # the variance of one slow component
@@ -152,19 +152,13 @@ def _without_outliers(residuals: Floats) -> Floats:
     centre, spread = np.zeros(residuals.shape[1]), np.full(residuals.shape[1], 1.2)
     if well_observed.any():
         values = residuals[:, well_observed]
-        centre[well_observed] = _medians(values)
+        centre[well_observed] = known_median(values, 0)
         deviations = np.abs(values - centre[well_observed])
-        spread[well_observed] = np.maximum(1.4826 * _medians(deviations), 1.0)
+        spread[well_observed] = np.maximum(1.4826 * known_median(deviations, 0), 1.0)
     # What the whole scene shares on a date is noise of that date, unless it stands out itself.
     usual_centre = 1.4826 * np.median(np.abs(centre))
     shared = np.where(np.abs(centre) > max(2.0, _CLIP * usual_centre), centre, 0.0)
     return np.where(np.abs(residuals - centre) > _CLIP * spread, np.nan, residuals - shared)
-
-
-def _medians(values: Floats) -> Floats:
-    """Of each column, without its NaNs. One sort is several times faster than ``np.nanmedian``."""
-    ordered, counts = np.sort(np.ascontiguousarray(values.T)), (~np.isnan(values)).sum(axis=0)
-    return np.take_along_axis(ordered, np.c_[counts - 1, counts] // 2, axis=1).mean(axis=1)
 
 
 @attrs.frozen(eq=False)

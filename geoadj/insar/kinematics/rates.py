@@ -361,15 +361,23 @@ def _rival_moments(
         moments[rows] = mixture(
             block, own, weights, choice.weighted.mix[own.point], 2, False
         ).moments
-    own = rows_of(rivals, rows := np.flatnonzero(adds))
-    about, general = block.points.about[own.point], general[:, own.point]
-    change = at.estimate(*block.inputs, weights, own, 0.0).general - general
-    estimated = general[at.LEAST_SUM] / np.maximum(about["count"] - general[at.PARAMETERS], 1)
-    variance = np.where(about["variance"] > 0, about["variance"], estimated)
-    for quantity, row in enumerate((at.VELOCITY, at.LAST_RATE)):
-        moments[rows, 0, quantity] += change[row]
-        moments[rows, 1 + quantity, quantity] += variance * np.maximum(change[row + 1], 0.0)
+    rows = np.flatnonzero(adds)
+    shifts, variances = _added_by_term(block, weights, rows_of(rivals, rows), general)
+    moments[rows, 0] += shifts
+    moments[rows, 1:] += variances[..., np.newaxis] * np.eye(2)
     return moments
+
+
+def _added_by_term(
+    block: Block, weights: Weights, larger: Models, general: Floats
+) -> tuple[Floats, Floats]:
+    """``(models, 2)``: to the chosen models' mean and last rates, and to their variances."""
+    about, chosen = block.points.about[larger.point], general[:, larger.point]
+    change = (at.estimate(*block.inputs, weights, larger, 0.0).general - chosen).T
+    estimated = chosen[at.LEAST_SUM] / np.maximum(about["count"] - chosen[at.PARAMETERS], 1)
+    variance = np.where(about["variance"] > 0, about["variance"], estimated)[:, np.newaxis]
+    rates = np.array([at.VELOCITY, at.LAST_RATE])
+    return change[:, rates], variance * np.maximum(change[:, rates + 1], 0.0)
 
 
 def _may_hide_steps(block: Block, choice: Choice, rates: Floats) -> Integers:

@@ -21,7 +21,7 @@ from geoadj.insar.kinematics.engine.design import MEAN_RATE
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
 from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import LISTED_EVENTS
-from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
+from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries, known_median
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.outcome import Outcome, Values, analyse, analyse_block, conclude
 from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds, supports
@@ -49,9 +49,9 @@ def shared_series(sample: Floats, batch: Analysis) -> SharedSeries | None:
         warnings.simplefilter("ignore", RuntimeWarning)  # of dates and points without a value
         residuals = sample - trends
         mean = _robust_mean(residuals, FEWEST_POINTS)
-        quiet = 1.05 * np.nanquantile(_median(np.abs(np.diff(residuals - mean)), 1), 0.25)
-        values = mean + _median(trends[:, 0], 0) + _median(trends - trends[:, :1], 0)
-    none, rate = np.zeros(len(mean)), _median(rates, 0)
+        quiet = 1.05 * np.nanquantile(known_median(np.abs(np.diff(residuals - mean)), 1), 0.25)
+        values = mean + known_median(trends[:, 0], 0) + known_median(trends - trends[:, :1], 0)
+    none, rate = np.zeros(len(mean)), known_median(rates, 0)
     if not np.nanstd(np.append(mean, 0.0)) > _SMALL * quiet:
         return SharedSeries(values, none, none, np.zeros(2), f"a steady {rate:.2f} mm/yr")
     own = batch.replace(noise=estimate_noise(values[np.newaxis], batch, heavy=True))
@@ -81,20 +81,11 @@ def _lines(sample: Floats, batch: Analysis) -> tuple[Floats, Floats]:
     return fitted.estimates(lines).predict(lines.layout), fitted["velocity"]
 
 
-def _median(values: Floats, axis: int) -> Floats:
-    """Of those that are not NaN, or else NaN. Sorting is much faster than numpy's own ways."""
-    values = np.array(np.moveaxis(values, axis, -1), order="C")
-    values.sort()
-    counts = values.shape[-1] - np.isnan(values).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
-    return np.take_along_axis(values, middle, -1).mean(axis=-1)
-
-
 def _robust_mean(values: Floats, fewest: int) -> Floats:
     """Of each date: one step from the median, with Tukey's weights."""
-    median = _median(values, 0)
+    median = known_median(values, 0)
     apart = values - median
-    reach, missing = 6 * _median(np.abs(apart[:200]).ravel(), 0) + 1e-300, np.isnan(apart)
+    reach, missing = 6 * known_median(np.abs(apart[:200]).ravel(), 0) + 1e-300, np.isnan(apart)
     apart[missing] = reach  # where the weight is zero
     np.clip(apart, -reach, reach, out=apart)
     weights = (1 - (apart / reach) ** 2) ** 2
@@ -215,7 +206,7 @@ def without_shared_noise(
         around = values[:, others[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]]
         taken = parts * noise[epoch]
         with np.errstate(invalid="ignore", over="ignore"):  # infinite values get their status later
-            excess = (_median(around, 1) - values[:, epoch]) * np.sign(taken)
+            excess = (known_median(around, 1) - values[:, epoch]) * np.sign(taken)
         lacks = excess > 3 * usual
         values[lacks, epoch] += np.copysign(np.minimum(excess, np.abs(taken)), taken)[lacks]
     return values, parts

@@ -193,7 +193,7 @@ def _processes(
     fading, turning = _DAMPING * frequency, np.sqrt(1 - _DAMPING**2) * frequency
     left = np.exp(-fading * intervals)
     cosine, sine = left * np.cos(turning * intervals), left * np.sin(turning * intervals) / turning
-    decay = np.exp(-intervals * DAYS_PER_YEAR / days) + 0 * shares
+    decay = np.exp(-intervals * DAYS_PER_YEAR / np.maximum(days, 1e-9)) + 0 * shares
     p, q, u, v = cosine + fading * sine, sine, -(frequency**2) * sine, cosine - fading * sine
     height, slope = sizes, sizes * frequency**2
     gained = [

@@ -93,3 +93,24 @@ def test_an_update_of_a_few_points_allows_for_the_noise_that_it_cannot_take_off(
     assert (monitoring["anomaly"] == "none").all()
     assert monitoring["residual_std"] == pytest.approx([5**0.5] * 8, rel=0.25)
     assert "Too few points" in monitoring.summary()
+
+
+def test_an_update_of_a_few_points_keeps_what_an_earlier_one_has_found():
+    values, ids = scene(6, points=40), [f"p{row}" for row in range(40)]
+    values[30:34, 101:] += 10
+    first = update_models(
+        select_models(TimeSeries(values[:, :100], DATES[:100], ids=ids)),
+        TimeSeries(values[:, 100:104], DATES[100:104], ids=ids),
+    )
+    second = update_models(first, TimeSeries(values[:5, 104:105], DATES[104:105], ids=ids[:5]))
+    assert (first["anomaly"][30:34] != "none").all()
+    np.testing.assert_array_equal(second["anomaly"][5:], first["anomaly"][5:])
+    np.testing.assert_allclose(second["residual"][5:], first["residual"][5:], atol=1e-9)
+
+
+def test_bends_are_found_where_the_reference_date_is_the_last():
+    values = scene(7, reference=0.0, points=3) + 0.8 * np.maximum(EPOCHS - 60, 0)
+    selection = select_models(series(values - values[:, -1:]), offset=False)
+    errors = selection["velocity_last"] - 0.7 * 365.25 / 12
+    assert (selection["model"] == "linear+breakpoint").all()
+    assert (np.abs(errors) < 3 * selection["velocity_last_std"]).all()

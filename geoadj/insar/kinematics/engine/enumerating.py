@@ -1,8 +1,9 @@
-"""Enumerating: the best model of every name, for points that share their weights.
+"""Enumerating: a model of every name, for points that share their weights.
 
 With one weight matrix, the products of the library's columns with each other are the same for all
 points. They are tabulated once, so a point needs one pass over its dates. This serves libraries
-with at most one event, and one curve of one column and one shape. It finds what a search finds.
+with at most one event, and one curve of one column and one shape.
+Linear models get their best date. For curved ones the search is local, from several starts.
 """
 
 from typing import NamedTuple
@@ -348,13 +349,11 @@ def _curve_and_event(
 ) -> tuple[float, int, float]:
     """The best date for a shape and the best shape for that date in turn, until a date recurs.
 
-    It starts from the shape that has no event, and from the date of each linear base.
+    It starts from the shape that has no event, and from the date of each earlier base.
     """
     (position, first, tolerance), tried, count = start, scratch[_TRIED], 0
     best, names = (-1.0, -1, np.nan), 1 + len(tables.kinds)
     for other in range(len(tables.curved)):
-        if tables.curved[other] and other != base:
-            continue
         epoch = integer(found.events[first + other * names, 0]) // KINDS
         if other == base:
             epoch = _date_beside_curve(basis, tables, base, k, position, scratch)

@@ -159,5 +159,6 @@ def _extended(
             "the limit; select anew on all dates"
         )
     shifts = np.r_[watch.reference_noise, np.zeros(len(dates))]
+    variances = np.r_[watch.variances, np.ones(len(dates))]
     all_dates = np.concatenate([watch.dates, dates])
-    return Watch(all_dates, celsius, shifts, np.ones(count), len(dates), alpha, power)
+    return Watch(all_dates, celsius, shifts, variances, len(dates), alpha, power)

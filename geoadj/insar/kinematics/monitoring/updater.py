@@ -260,15 +260,20 @@ def _with_shared_noise(
     values, known = np.hstack([sample.series.displacement, later]), extension.known
     shared = shared_series(values, Analysis(layout, extension.analysis.noise, knows_sigma=False))
     noise, shown = np.zeros(later.shape[1]), np.zeros(later.shape[1], bool)
+    if shared is not None:
+        shown = ~np.isnan(shared.values[known:])
     if shared is not None and shared.noise.any():
         # More dates give the mean another line, but the points' earlier values keep to the first.
         both, design = ~np.isnan(shared.values[:known] + earlier.values), np.vander(own.years, 2)
         apart = shared.noise[:known] - earlier.noise
         line = design[known:] @ np.linalg.lstsq(design[:known][both], apart[both])[0]
-        shown = ~np.isnan(shared.values[known:])
-        noise = shown * (shared.noise[known:] - line)
+        noise = shared.noise[known:] - line
     left = np.mean(earlier.noise**2) / np.median(sample["sigma"]) ** 2
-    return attrs.evolve(extension.watch, reference_noise=noise, variances=1 + left * ~shown)
+    # What these points cannot show of an earlier update's dates stays as that update found it.
+    watch, variances = extension.watch, extension.watch.variances.copy()
+    variances[-watch.added :] += left
+    noise = np.where(shown, noise, watch.reference_noise)
+    return attrs.evolve(watch, reference_noise=noise, variances=np.where(shown, 1.0, variances))
 
 
 def _sampled(block: Monitoring, rows: Rows) -> Monitoring:
