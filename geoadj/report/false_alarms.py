@@ -39,7 +39,7 @@ def false_alarms(sample: Selection) -> FalseAlarms | None:
     rates = np.resize(sample["velocity_h0"] / sample["sigma"], count)
     random = np.random.default_rng(_SEED)
     values = unshared.simulate(mixes, random) + np.outer(rates, timeline.years)
-    if unshared.odds is not None:  # the thresholds allow for this wander, and so are higher
+    if unshared.priors is not None:  # the thresholds allow for this wander, and so are higher
         values += usual_walks(unshared, timeline.years, count, random)
     outcome = analyse_in_scene(
         analysis, values, (1.0, mixes) if analysis.knows_sigma else (np.nan, None)

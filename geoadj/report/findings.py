@@ -115,7 +115,7 @@ def _doubts_about_noise(digest: Digest, check: ResidualCheck | None) -> Iterator
         )
     if check and check.unmodelled > 0.08 + 3 / values**0.5:
         rates = "are less precise than stated, and"
-        if settings.noise.odds is not None:
+        if settings.noise.priors is not None:
             rates = "allow for such wander in their standard deviations, but"
         yield (
             "The residuals are more correlated in time than the noise model allows. Velocities "

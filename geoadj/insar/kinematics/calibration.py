@@ -180,7 +180,7 @@ def steady_series(
     """
     years, span = batch.layout.timeline.years, batch.layout.timeline.span
     series = batch.noise.simulate(mixes, random)
-    if batch.noise.odds is not None:
+    if batch.noise.priors is not None:
         series += usual_walks(batch.noise, years, len(mixes), random)
     rates = (_ANY_RATES if for_power else (30.0, 0.0)) if batch.heavy else (30.0,)
     for start, rate in enumerate(rates):

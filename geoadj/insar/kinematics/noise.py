@@ -64,6 +64,20 @@ class SharedSeries:
 
 
 @attrs.frozen(eq=False)
+class ScenePriors:
+    """How common things are in a scene.
+
+    ``odds`` are those of hidden events and of slow wander, against the chosen model. ``bends`` is
+    the share of points with a curve or a breakpoint, and ``spells`` has the shares of the kinds of
+    motion that stops and goes.
+    """
+
+    odds: Floats
+    bends: float = 0.0
+    spells: Floats | None = None
+
+
+@attrs.frozen(eq=False)
 class NoiseModel:
     """The covariance of a point, apart from its own scale σ and its own correlated share ρ.
 
@@ -85,10 +99,9 @@ class NoiseModel:
     bursts
         With ``tails``: the standard deviation of the logarithm of the noise's level, and the
         number of dates over which that level is correlated.
-    odds, bends, spells, shared
-        What a selection has learnt of its scene: how common hidden events and slow wander are,
-        models with a curve or a breakpoint, and motion that stops and goes; and the series that
-        all points share.
+    priors, shared
+        What a selection has learnt of its scene: how common each kind of motion is, and the series
+        that all points share.
 
     >>> noise = NoiseModel(["2020-01-01", "2020-01-31"], correlation_days=30, shares=[0.5])
     >>> noise.covariance(sigma=2.0).matrix.round(3)
@@ -105,9 +118,7 @@ class NoiseModel:
     caution: float = attrs.field(default=0.0, converter=_caution, kw_only=True)
     tails: float | None = attrs.field(default=None, kw_only=True)
     bursts: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=_pair, kw_only=True)
-    odds: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
-    bends: float = attrs.field(default=0.0, kw_only=True, repr=False)
-    spells: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+    priors: ScenePriors | None = attrs.field(default=None, kw_only=True, repr=False)
     shared: SharedSeries | None = attrs.field(default=None, kw_only=True, repr=False)
 
     @frequencies.default

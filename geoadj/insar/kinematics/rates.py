@@ -97,9 +97,9 @@ def usual_walks(
     ones, of which it would otherwise be the weak end. All points get its mean measure.
     Where bends are common, their weak end passes for wander too, and is taken off.
     """
-    assert noise.odds is not None
-    shares = np.r_[0.0, noise.odds[2 : 2 + len(WALKS)]] / (1 + noise.odds.sum())
-    bends = max(noise.bends - _BENDS_OF_NOISE, 0.0)
+    assert noise.priors is not None
+    shares = np.r_[0.0, noise.priors.odds[2 : 2 + len(WALKS)]] / (1 + noise.priors.odds.sum())
+    bends = max(noise.priors.bends - _BENDS_OF_NOISE, 0.0)
     shares *= 1 - bends
     shares[0], sizes = 1 - shares.sum(), np.r_[0.0, WALKS]
     quartile = np.exp(np.interp(0.75, shares.cumsum()[1:] - shares[1:] / 2, np.log(WALKS)))
@@ -108,8 +108,8 @@ def usual_walks(
     intervals = np.diff(years, prepend=years[0]) / np.ptp(years)
     variances = np.outer(drawn[rows], intervals)
     series[rows] = np.cumsum(np.sqrt(variances) * random.standard_normal(variances.shape), axis=1)
-    least, *larger = noise.odds[2 + len(WALKS) :]
-    drifting = (least - sum(larger)) / (1 + noise.odds.sum()) - bends
+    least, *larger = noise.priors.odds[2 + len(WALKS) :]
+    drifting = (least - sum(larger)) / (1 + noise.priors.odds.sum()) - bends
     if drifting > 0.05:
         rates = np.cumsum(
             np.sqrt(3 * DRIFTS[0] * intervals) * random.standard_normal(series.shape, np.float32),
@@ -129,7 +129,7 @@ def mixture(
 ) -> Mixture:
     """``mixes`` are the models' shares. Without ``more``, no event is added to them."""
     analysis = block.analysis
-    odds = USUAL_ODDS if analysis.noise.odds is None else analysis.noise.odds
+    odds = _odds_in(analysis.noise)
     event_odds = _event_odds(analysis, odds)
     # Where the rates are the chosen model's own, its latest events count in full.
     recent = analysis.recent if analysis.averages else 0
@@ -191,6 +191,10 @@ def _wandering(
     kept = (np.arange(PARTS) < len(WALKS)) | (costs[rows[eventful], np.newaxis] == 0)
     walks.moments[eventful] += kept[..., np.newaxis, np.newaxis] * own[eventful, np.newaxis]
     return rows, walks, variances
+
+
+def _odds_in(noise: NoiseModel) -> Floats:
+    return noise.priors.odds if noise.priors else USUAL_ODDS
 
 
 def _event_odds(analysis: Analysis, odds: Floats) -> Floats:
@@ -304,13 +308,12 @@ def averaged_rates(
         wandering = found.evidence[:, FIRST_WALK:]
         beyond = wandering[:, _LARGE].max(axis=1) - np.maximum(wandering[:, ~_LARGE].max(axis=1), 0)
         columns["irregular"] = (beyond > _IRREGULAR).astype(np.int8)
-        columns["support"] = supports(found.evidence, analysis.noise.odds)
+        columns["support"] = supports(found.evidence, _odds_in(analysis.noise))
     return columns
 
 
-def supports(evidence: Floats, odds: Floats | None) -> Floats:
+def supports(evidence: Floats, odds: Floats) -> Floats:
     """``(2, models)``: the log evidence of the mixture, without wandering and with it."""
-    odds = USUAL_ODDS if odds is None else odds
     priors = np.r_[1.0, odds, odds[2 : 2 + len(WALKS)]] / (1 + odds.sum())
     best = evidence.max(axis=1)
     terms = np.exp(evidence - best[:, np.newaxis]) * priors
@@ -384,7 +387,7 @@ def _may_hide_steps(block: Block, choice: Choice, rates: Floats) -> Integers:
     """The points without events whose noise is as correlated as steps would make it, or whose rate
     is rare in the scene. ``rates`` has rows of a mean rate and its variance."""
     analysis, noise, models = block.analysis, block.analysis.noise, choice.models
-    odds = 0.0 if noise.odds is None else _event_odds(analysis, noise.odds)[STEP]
+    odds = 0.0 if noise.priors is None else _event_odds(analysis, noise.priors.odds)[STEP]
     if odds <= _LEAST_ODDS[STEP] or block.most_events < 2 or not analysis.heavy:
         return np.empty(0, np.int64)
     mixes, usual, counts = choice.weighted.mix, usual_mix(noise), block.points.about["count"]
@@ -409,7 +412,7 @@ def _with_two_steps(
     So they get weights of their own. As in a walk, they are taken to be as common as one.
     """
     analysis, models, chosen = block.analysis, rows_of(choice.models, rows), choice.weighted
-    assert analysis.noise.odds is not None
+    assert analysis.noise.priors is not None
     for number in range(2):
         found = scan(*block.inputs, weights, models, False)
         possible = found.replaced[:, 0, STEP] < np.inf
@@ -424,7 +427,7 @@ def _with_two_steps(
     statistic = (counts - analysis.layout.library.steady_size) * np.log(ratios)
     statistic = (statistic + chosen.offset[rows] - weighted.offset) / _doubt(analysis)
     # In either order; a weak step has about two likely dates, and its size costs 1/√HIDDEN.
-    prior = 2 * min(analysis.noise.odds[STEP], 1.0) * (2 / counts) ** 2 / HIDDEN
+    prior = 2 * min(analysis.noise.priors.odds[STEP], 1.0) * (2 / counts) ** 2 / HIDDEN
     general = at.estimate(*block.inputs, block.weights(weighted, rows), models, 0.0).general
     variance = general[at.LEAST_SUM] / np.maximum(counts - general[at.PARAMETERS], 1)
     moments = np.zeros((len(rows), 3, 2))

@@ -21,7 +21,7 @@ from geoadj.insar.kinematics.engine.design import MEAN_RATE
 from geoadj.insar.kinematics.engine.records import BREAKPOINT, KINDS, OK, OUTLIER, STEP
 from geoadj.insar.kinematics.events import EVENTS
 from geoadj.insar.kinematics.library import LISTED_EVENTS
-from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries, known_median
+from geoadj.insar.kinematics.noise import NoiseModel, ScenePriors, SharedSeries, known_median
 from geoadj.insar.kinematics.noise_estimation import estimate_noise
 from geoadj.insar.kinematics.outcome import Outcome, Values, analyse, analyse_block, conclude
 from geoadj.insar.kinematics.rates import mixture, rate_distribution, scene_odds, supports
@@ -282,7 +282,7 @@ def with_priors(sample: Floats, batch: Analysis, shared: SharedSeries | None) ->
     outcome = Outcome.concatenate(outcomes)
     spells = spell_shares(batch, values, outcome, supports(evidence, odds))
     bends = float(np.mean(count_bends(batch, outcome.estimates(batch)) > 0))
-    return attrs.evolve(batch.noise, odds=odds, bends=bends, spells=spells, shared=shared)
+    return attrs.evolve(batch.noise, priors=ScenePriors(odds, bends, spells), shared=shared)
 
 
 def analyse_in_scene(

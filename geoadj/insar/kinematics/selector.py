@@ -146,7 +146,7 @@ def requested(
     noise, sigma = given_noise(head, options, timeline.origin if drops_origin else None)
     noise = noise or NoiseModel(head.dates, tails=np.inf)
     if not _allows_tails(options, rule, library, model):
-        noise = attrs.evolve(noise, tails=None, odds=None)
+        noise = attrs.evolve(noise, tails=None, priors=None)
     elif options.tails == "heavy" and noise.tails is None:
         raise InputError(
             "the noise model that is given is Gaussian; give it tails, or leave it out"

@@ -99,7 +99,8 @@ def with_spells(analysis: Analysis, values: NDArray[Any], outcome: Outcome) -> d
 
     The rate itself stays. A spell soon ends, and on real series it is often an excursion of noise.
     """
-    shares, frequencies = analysis.noise.spells, analysis.noise.frequencies
+    priors, frequencies = analysis.noise.priors, analysis.noise.frequencies
+    shares = priors.spells if priors else None
     if shares is None or not (analysis.averages and analysis.heavy):
         return {}
     estimates = outcome.estimates(analysis)

@@ -20,7 +20,7 @@ from geoadj.insar.kinematics.grids import TermGrid
 from geoadj.insar.kinematics.library import Library
 from geoadj.insar.kinematics.model import CANONICAL, KinematicModel, Part
 from geoadj.insar.kinematics.monitoring.watch import Watch
-from geoadj.insar.kinematics.noise import NoiseModel, SharedSeries
+from geoadj.insar.kinematics.noise import NoiseModel, ScenePriors, SharedSeries
 from geoadj.insar.kinematics.rules import RULES, Rule
 from geoadj.insar.kinematics.shapes import Choice, Interval, ShapeParameter
 from geoadj.insar.kinematics.tabulated import NamedRule, TabulatedTerm
@@ -30,7 +30,7 @@ from geoadj.insar.series import TimeSeries
 Tree = Mapping[str, Any]
 
 _NOISE = ("correlation_days", "shares", "frequencies", "date_variances", "matrix", "caution")
-_TAILS = ("tails", "bursts", "odds", "bends", "spells")
+_TAILS, _PRIORS = ("tails", "bursts"), ("odds", "bends", "spells")
 _SHARED = ("values", "noise", "change", "rate_variances", "description", "rates")
 _SEARCH = ("knows_sigma", "exhaustive", "forced", "averages")
 _INTERVAL = ("lower", "upper", "nodes", "logarithmic")
@@ -58,6 +58,7 @@ def settings_tree(settings: Analysis) -> Tree:
             "terms": {g.term.name: _term_tree(g) for g in layout.grids if g.term != Offset()},
         },
         "noise": _picked(noise, (*_NOISE, *_TAILS))
+        | _picked(noise.priors, _PRIORS)
         | {"shared": shared and _picked(shared, _SHARED)},
         "rule": _rule_tree(settings.rule),
         "criterion": {
@@ -86,6 +87,8 @@ def load_settings(tree: Tree, series: TimeSeries) -> Analysis:
         stored.get("irregular", False),
     )
     noise = dict(tree["noise"])
+    if priors := {name: noise.pop(name) for name in _PRIORS if name in noise}:
+        noise["priors"] = ScenePriors(**priors)
     if "shared" in noise:
         noise["shared"] = SharedSeries(**noise["shared"])
     return Analysis(

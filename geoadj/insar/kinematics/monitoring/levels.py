@@ -225,8 +225,10 @@ def _steady_series(extension: Extension, random: np.random.Generator) -> Floats:
         noise = attrs.evolve(analysis.noise, date_variances=np.r_[earlier, drawn + (later - 1)])
         parts.append(noise.simulate(mixes, random))
     series, years = np.vstack(parts), extension.timeline.years
-    if noise.odds is not None:  # which leave out the chosen model
-        odds = np.r_[1.0, noise.odds[FIRST_WALK - 1 :][: len(WALKS)] * (WALKS <= _LARGEST_WALK)]
+    if noise.priors is not None:  # which leave out the chosen model
+        odds = np.r_[
+            1.0, noise.priors.odds[FIRST_WALK - 1 :][: len(WALKS)] * (WALKS <= _LARGEST_WALK)
+        ]
         walks = random.choice(np.r_[0.0, WALKS], len(series), p=odds / odds.sum())
         gains = np.outer(walks, np.diff(years, prepend=years[0]) / extension.timeline.span)
         series += np.cumsum(np.sqrt(gains) * random.standard_normal(series.shape), axis=1)

@@ -59,7 +59,7 @@ class Rehearsal:
         random = np.random.default_rng(_SEED)
         velocity = _FAST * sigma / timeline.span if setup.velocity is None else setup.velocity
         steady = sigma * truth.noise.simulate(np.zeros(count, np.intp), random)
-        if truth.noise.odds is not None:
+        if truth.noise.priors is not None:
             steady += sigma * usual_walks(truth.noise, timeline.years, int(count), random)
         steady += velocity * timeline.years
         if truth.layout.drops_origin:

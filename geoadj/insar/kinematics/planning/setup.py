@@ -66,7 +66,7 @@ class Setup:
             or not noise.estimated
             or not isinstance(rule, CalibratedRule)
         ):
-            gaussian = attrs.evolve(noise.structure, tails=None, odds=None)
+            gaussian = attrs.evolve(noise.structure, tails=None, priors=None)
             noise = attrs.evolve(noise, structure=gaussian)
         velocity = settings.get("velocity")
         if velocity is not None and abs(finite_number(velocity, named("velocity"))) > 1e6:
