@@ -51,13 +51,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="51bdbae")
     parser.add_argument("--points", type=int, default=300_000)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--data", **DATA_OPTION)
     arguments = parser.parse_args()
     given = arguments.points, arguments.data.resolve() / BURSTS["descending"]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", arguments.commit, "geoadj"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        earlier, now = seconds_in(folder, *given), seconds_in(ROOT, *given)
+        # They take turns, so that a slow spell of the machine does not hit one alone.
+        rounds = [
+            [seconds_in(at, *given) for at in (folder, ROOT)] for _ in range(arguments.rounds)
+        ]
+    earlier, now = (
+        {n: min(s[n] for s in own) for n in own[0]} for own in zip(*rounds, strict=True)
+    )
     ratios = {name: now[name] / earlier[name] for name in now}
     print_table(
         f"The default call on {arguments.points:,} points; the target is {LIMIT:g}",

@@ -190,7 +190,7 @@ def each_slice(
     """``work`` on the rows of consecutive blocks, at least one, on all threads."""
     epochs = analysis.layout.timeline.epochs
     # Larger blocks spread Python's share, but not if they are copies or grow in the search.
-    cost = epochs if values.dtype != np.float64 else epochs // (3 if analysis.heavy else 5) + 1
+    cost = epochs if values.dtype != np.float64 else epochs // 5 + 1
     cost = min(cost, _MOST_COST)
     if analysis.matrix is not None or (analysis.exhaustive and analysis.layout.most_events > 1):
         cost = epochs * max(epochs // 8, 64)

@@ -241,22 +241,26 @@ def simulated_mdv_factors(
     steady = analyse(batch.replace(exhaustive=False), noise, told)
     # An MDV speaks both of this series and of another one that the point might have had.
     noise[1::2] = steady_series(batch, mixes[1::2], random, for_power=True)
-    reported_mixes, factors = np.maximum(steady["mix"], 0), {}
-    for part in parts:
-        unit_mdvs = steady[f"mdv_{part.name}"][:, np.newaxis]
-        logarithm = np.full(len(shares), np.log(4.0))
-        # An infinite MDV stays so whatever the rule.
-        stages = zip(counts, (1.6, 0.35), strict=True) if np.isfinite(unit_mdvs).all() else ()
-        for count, reach in stages:
-            tried = logarithm[reported_mixes[:count]] + np.linspace(-reach, reach, count)
-            sizes = np.exp(tried)[:, np.newaxis] * unit_mdvs[:count]
-            series = noise[:count] + sizes * least_visible_signal(batch, part)
-            found = flags(batch, series, mixes[:count], settling)
-            logarithm = probit_size(tried, found, shares, reported_mixes[:count], power)
-            if np.isnan(logarithm).any():
-                break
-        factors[part.name] = np.exp(logarithm)[np.newaxis]
-    return factors
+    reported_mixes = np.maximum(steady["mix"], 0)
+    logarithms = {part.name: np.full(len(shares), np.log(4.0)) for part in parts}
+    # An infinite MDV stays so whatever the rule.
+    signals = {
+        part.name: np.outer(steady[f"mdv_{part.name}"], least_visible_signal(batch, part))
+        for part in parts
+        if np.isfinite(steady[f"mdv_{part.name}"]).all()
+    }
+    for count, reach in zip(counts, (1.6, 0.35), strict=True):
+        own, spread = reported_mixes[:count], np.linspace(-reach, reach, count)
+        tried = {name: logarithms[name][own] + spread for name in signals}
+        tried = {name: sizes for name, sizes in tried.items() if not np.isnan(sizes).any()}
+        if not tried:
+            break
+        series = [noise[:count] + np.c_[np.exp(tried[n])] * signals[n][:count] for n in tried]
+        # All terms go together, since a call on a few series is mostly overhead.
+        found = flags(batch, np.vstack(series), np.tile(mixes[:count], len(tried)), settling)
+        for (name, sizes), flagged in zip(tried.items(), found.reshape(-1, count), strict=True):
+            logarithms[name] = probit_size(sizes, flagged, shares, own, power)
+    return {name: np.exp(logarithm)[np.newaxis] for name, logarithm in logarithms.items()}
 
 
 def least_visible_signal(batch: Analysis, part: Part) -> Floats:
