@@ -21,7 +21,7 @@ INNER_LOOPS = [
 _X86 = r"\sv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)pd\s.*%([xyz]mm)\d"
 _ARM = r"\sf(?:add|sub|mul|div|mla|mls)(?:\s+[vz]\d+)?(\.2?d)\b"
 PACKED = {"x86_64": _X86, "amd64": _X86, "arm64": _ARM, "aarch64": _ARM}
-_LOOP = re.compile(r"^(\.?LBB\w+):((?:\n(?!\.?LBB).*)*?\s\1)$", re.MULTILINE)
+_LOOP = re.compile(r"^(\.?LBB\w+):(?=(.*?\s\1)$)", re.MULTILINE | re.DOTALL)
 _IN_FRESH_CACHE = "--in-fresh-cache"
 
 
@@ -35,7 +35,7 @@ def vectorises():
 
 
 def packed_loops(assembly, pattern):
-    """The registers of the packed arithmetic in each innermost loop that has some."""
+    """The registers of packed arithmetic, between each label and the first jump back to it."""
     registers = (re.findall(pattern, body) for _, body in _LOOP.findall(assembly))
     return [found for found in registers if found]
 

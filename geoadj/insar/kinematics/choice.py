@@ -110,7 +110,7 @@ def _enumerate(block: Block, weights: Weights, deviances: Deviances, ranking: Ra
     analysis, about = block.analysis, block.points.about
     fixed = analysis.knows_sigma and not (block.weighs or analysis.forced)
     left = about["count"] < analysis.layout.observations
-    left |= not (fixed and analysis.exhaustive and analysis.layout.most_events <= 1)
+    left |= not (fixed and analysis.layout.most_events <= 1)
     for row in np.flatnonzero(np.bincount(weights.row[~left])):
         points = np.flatnonzero(~left & (weights.row == row))
         if tables := tables_of(*block.inputs, weights, points[0]):
