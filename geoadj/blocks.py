@@ -93,6 +93,30 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+_IDLE: dict[tuple[int, int], ThreadPoolExecutor] = {}
+"""The last pool that has finished its work, by process and number of threads."""
+
+
+@contextmanager
+def _mapping(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A ``map`` over so many threads, which serve no other caller meanwhile.
+
+    They are kept for the next call, since new threads get other heaps, which all grow to full size.
+    """
+    if threads <= 1:
+        yield map
+        return
+    key = os.getpid(), threads
+    pool = _IDLE.pop(key, None) or ThreadPoolExecutor(threads)
+    try:
+        yield pool.map
+    except BaseException:  # on Ctrl-C, wait for the running blocks only
+        pool.shutdown(cancel_futures=True)
+        raise
+    _IDLE.clear()  # the threads of a pool that is dropped end by themselves
+    _IDLE[key] = pool
+
+
 def for_each_block(
     rows: int,
     work: Callable[[slice], _Result],
@@ -106,15 +130,11 @@ def for_each_block(
     """
     size = schedule.block_size or _BLOCK_COST
     blocks = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
-    threads = min(schedule.threads or available_threads(), len(blocks))
-    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    threads = (schedule.threads or available_threads()) if len(blocks) > 1 else 1
     results = []
-    try:
-        for block, result in zip(blocks, (pool.map if pool else map)(work, blocks), strict=True):
+    with _mapping(threads) as mapped:
+        for block, result in zip(blocks, mapped(work, blocks), strict=True):
             results.append(result)
             if progress:
                 progress(block.stop)
-    finally:
-        if pool:  # on Ctrl-C, wait for the running blocks only
-            pool.shutdown(cancel_futures=True)
     return results

@@ -56,3 +56,15 @@ def test_numbas_thread_limit_is_respected(monkeypatch):
 def test_a_bad_schedule_is_refused(name, value):
     with pytest.raises(InputError, match=f"{name} must be a whole number"):
         Schedule(**{name: value})
+
+
+def test_threads_serve_the_next_call_and_calls_within_calls():
+    schedule, both = Schedule(threads=2, block_size=1), threading.Barrier(2, timeout=30)
+
+    def worker(rows):
+        both.wait()
+        return threading.current_thread()
+
+    assert set(for_each_block(2, worker, schedule)) == set(for_each_block(2, worker, schedule))
+    nested = for_each_block(3, lambda _: for_each_block(2, lambda r: r.start, schedule), schedule)
+    assert nested == [[0, 1]] * 3

@@ -8,6 +8,7 @@ from scipy import linalg
 from geoadj.insar import Simulator, TimeSeries, select_models
 from geoadj.insar.kinematics import NoiseModel, spells
 from geoadj.insar.kinematics.engine.oscillating import oscillate
+from geoadj.insar.kinematics.noise import ScenePriors
 from geoadj.insar.kinematics.rates import USUAL_ODDS, usual_walks
 from geoadj.insar.kinematics.reliability import term_reliability
 
@@ -99,9 +100,9 @@ def test_weak_bends_at_every_point_leave_the_noise_and_the_power_alone():
 
 def test_the_least_drift_is_no_noise_where_bends_are_common():
     odds = np.r_[0 * USUAL_ODDS[:5] + 1e-9, 2.0, 0 * USUAL_ODDS[6:]]
-    noise, random = NoiseModel(DATES, tails=np.inf, odds=odds), np.random.default_rng(6)
-    assert usual_walks(noise, YEARS, 10, random).any()
-    assert not usual_walks(attrs.evolve(noise, bends=0.8), YEARS, 10, random).any()
+    for bends, wanders in (0.0, True), (0.8, False):
+        noise = NoiseModel(DATES, tails=np.inf, priors=ScenePriors(odds, bends))
+        assert usual_walks(noise, YEARS, 10, np.random.default_rng(6)).any() == wanders
 
 
 def test_an_error_on_the_middle_date_is_not_handed_to_the_ends():
