@@ -57,6 +57,9 @@ _STEP_IF_QUIET = 0.25
 """A hidden step makes its point's noise look more correlated than is usual, and its evidence is
 weighed under that noise. Where there is no such sign, its odds are lower by this factor."""
 
+_RATES = np.array([at.VELOCITY, at.LAST_RATE])
+"""Their rows in what is estimated, in the order of a mixture's quantities."""
+
 _GAUSSIAN_STEP = 16.0
 """About the threshold of a step in white noise, at the usual α."""
 
@@ -375,12 +378,17 @@ def _added_by_term(
     block: Block, weights: Weights, larger: Models, general: Floats
 ) -> tuple[Floats, Floats]:
     """``(models, 2)``: to the chosen models' mean and last rates, and to their variances."""
-    about, chosen = block.points.about[larger.point], general[:, larger.point]
-    change = (at.estimate(*block.inputs, weights, larger, 0.0).general - chosen).T
-    estimated = chosen[at.LEAST_SUM] / np.maximum(about["count"] - chosen[at.PARAMETERS], 1)
-    variance = np.where(about["variance"] > 0, about["variance"], estimated)[:, np.newaxis]
-    rates = np.array([at.VELOCITY, at.LAST_RATE])
-    return change[:, rates], variance * np.maximum(change[:, rates + 1], 0.0)
+    chosen = general[:, larger.point]
+    change = at.estimate(*block.inputs, weights, larger, 0.0).general - chosen
+    variance = _unit_variances(block, larger.point, chosen)
+    return change[_RATES].T, (variance * np.maximum(change[_RATES + 1], 0.0)).T
+
+
+def _unit_variances(block: Block, points: Integers, general: Floats) -> Floats:
+    """σ² of these points: as given, or else from what has been estimated of their models."""
+    about = block.points.about[points]
+    estimated = general[at.LEAST_SUM] / np.maximum(about["count"] - general[at.PARAMETERS], 1)
+    return np.where(about["variance"] > 0, about["variance"], estimated)
 
 
 def _may_hide_steps(block: Block, choice: Choice, rates: Floats) -> Integers:
@@ -429,9 +437,9 @@ def _with_two_steps(
     # In either order; a weak step has about two likely dates, and its size costs 1/√HIDDEN.
     prior = 2 * min(analysis.noise.priors.odds[STEP], 1.0) * (2 / counts) ** 2 / HIDDEN
     general = at.estimate(*block.inputs, block.weights(weighted, rows), models, 0.0).general
-    variance = general[at.LEAST_SUM] / np.maximum(counts - general[at.PARAMETERS], 1)
+    variance = _unit_variances(block, rows, general)
     moments = np.zeros((len(rows), 3, 2))
-    for quantity, row in enumerate((at.VELOCITY, at.LAST_RATE)):
+    for quantity, row in enumerate(_RATES):
         moments[:, 0, quantity] = general[row]
         moments[:, 1 + quantity, quantity] = variance * general[row + 1]
     known = np.isfinite(statistic) & np.isfinite(moments).all(axis=(1, 2))
