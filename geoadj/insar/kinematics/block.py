@@ -1,7 +1,7 @@
 """A block of points with the engine's stages at hand, and the loop over blocks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -177,7 +177,7 @@ def each_block(
     )
 
 
-def noise_of(noise: tuple[Any, Any], rows: slice) -> list[Any]:
+def noise_of(noise: Sequence[Any], rows: slice | Integers) -> list[Any]:
     return [given[rows] if np.ndim(given) else given for given in noise]
 
 

@@ -317,7 +317,6 @@ def _own_changes(
         return departs
     rows = np.flatnonzero((departs > 0) | (np.std(shared.change) > outcome["sigma"]))
     change = shared.change - shared.change[analysis.layout.timeline.origin]
-    given = (each[rows] if np.ndim(each) else each for each in noise)
-    alone = analyse_block(Block.of(analysis, values[rows] - change, *given))
+    alone = analyse_block(Block.of(analysis, values[rows] - change, *noise_of(noise, rows)))
     departs[rows] = alone["lasting_change"] > 0
     return departs
